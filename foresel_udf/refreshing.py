@@ -1,5 +1,6 @@
 """A scheduled run: it reuses the last calibration, scores earlier runs, and publishes."""
 
+from collections.abc import Iterator
 from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
 from functools import partial
@@ -140,13 +141,13 @@ def _actuals(source: Source, options: Options, stack: ExitStack) -> Any:
     """The values as the methods see them, merged and on their calendar. An absent one is NaN."""
     columns = [(TIME, pa.int64()), (options.value_col, pa.float64()), (accuracy.OPEN, pa.float64())]
     schema = pa.schema([(KEY, pa.dictionary(pa.int32(), pa.string())), *columns])
-    return source.frame(job.batches_of(source, options, stack), partial(_periods, schema=schema), schema)
+    return source.frame(job.batches_of(source, options, stack).map(partial(_periods, schema=schema)), schema)
 
 
-def _periods(item: Batch | Rejected, schema: pa.Schema) -> pa.Table:
+def _periods(item: Batch | Rejected, schema: pa.Schema) -> Iterator[pa.Table]:
     """Each series' periods and its next one. Of a series that is up to date, the last two are open."""
     if isinstance(item, Rejected):
-        return schema.empty_table()
+        return
     series, current = np.arange(len(item.keys), dtype=np.int32), item.counts["behind"] == 0
     is_open = np.zeros(len(item.values))
     is_open[item.offsets[1:] - 1] = current
@@ -157,4 +158,4 @@ def _periods(item: Batch | Rejected, schema: pa.Schema) -> pa.Table:
         np.concatenate([item.values, np.full(len(series), np.nan)]),
         np.concatenate([is_open, current]),
     ]
-    return pa.table(columns, schema=schema)
+    yield pa.table(columns, schema=schema)

@@ -14,7 +14,7 @@ from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.pipeline.scores import Backtest
 from foresel_udf.tables.cells import write_csv, write_csv_on_spark
 from foresel_udf.tables.files.paths import local_path
-from foresel_udf.tables.frames import to_portable
+from foresel_udf.tables.frames import collected, to_portable
 from foresel_udf.tables.location import Folder, parse
 
 BACKTEST_TABLES = tuple(field.name for field in fields(Backtest) if not field.name.startswith("_"))
@@ -65,8 +65,7 @@ def save_backtest(backtest: Backtest, location: str) -> None:
 
 
 def backtest_frames(backtest: Backtest) -> dict[str, pd.DataFrame]:
-    frames = {name: getattr(backtest, name) for name in BACKTEST_TABLES}
-    return {name: f if isinstance(f, pd.DataFrame) else f.toPandas() for name, f in frames.items()}
+    return {name: collected(getattr(backtest, name)) for name in BACKTEST_TABLES}
 
 
 def _files_at(uri: str, spark: Any) -> Any:

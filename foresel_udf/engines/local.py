@@ -1,6 +1,5 @@
 """A pandas frame as a source, in this process."""
 
-from collections.abc import Callable
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
@@ -10,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from foresel_udf.arrays import Ints, Texts, offsets_of
+from foresel_udf.cores import cores
 from foresel_udf.engines.columns import check_columns
 from foresel_udf.engines.keys import group_rows
 from foresel_udf.engines.local_columns import identify, labelled, read_times, read_values, write_times
@@ -20,9 +20,11 @@ from foresel_udf.pipeline.source import KEY, TIME
 from foresel_udf.series.rows import Rows
 from foresel_udf.series.timeline import in_order
 
-# Large enough to hide Python's overhead, small enough for the processor's cache and for every core.
-BATCH_POINTS = 25_000
-BATCH_SERIES = 256
+# The larger size hides Python's overhead. A table too small to give each core a few such gets smaller ones.
+MIN_BATCH_POINTS, MAX_BATCH_POINTS = 25_000, 100_000
+BATCHES_PER_CORE = 8
+# A shorter series costs about as much as one of this length.
+MIN_COST = 100
 
 
 class LocalSource:
@@ -59,12 +61,14 @@ class LocalSource:
             bounds = offsets[start : stop + 1] - offsets[start]
             return Rows(keys[start:stop], groups[start:stop], bounds, self._times[rows], self._values[rows])
 
-        return LocalShards([partial(batch, start, stop) for start, stop in pairwise(batch_starts(offsets))])
+        starts = batch_starts(offsets, BATCHES_PER_CORE * cores())
+        return LocalShards([partial(batch, start, stop) for start, stop in pairwise(starts)])
 
-    def frame(self, shards: Any, part: Callable[[Any], pa.Table], schema: pa.Schema) -> pd.DataFrame:
-        table = pa.concat_tables([*shards.each(part)] or [schema.empty_table()])
+    def frame(self, tables: Any, schema: pa.Schema) -> pd.DataFrame:
+        table = pa.concat_tables([*tables.each(lambda part: part)] or [schema.empty_table()])
         _, examples, keys = self._series
-        plain = table.select([name for name in table.column_names if name not in (KEY, TIME)]).to_pandas()
+        lists = [field.name for field in schema if pa.types.is_list(field.type)]
+        plain = table.select([name for name in schema.names if name not in (KEY, TIME, *lists)]).to_pandas()
         series = _positions(table[KEY], keys) if KEY in table.column_names else None
         columns = {}
         for name in table.column_names:
@@ -73,10 +77,11 @@ class LocalSource:
                     columns[id_col] = self._columns[id_col].iloc[examples[series]].reset_index(drop=True)
             elif name == TIME:
                 time_col = self._options.time_col
-                columns[time_col] = write_times(table[TIME].to_numpy(), self._format, self._columns[time_col])
+                written = write_times(table[TIME].to_numpy(), self._format, self._columns[time_col])
+                columns[time_col] = written.copy()  # what Arrow hands over is read-only
             else:
-                columns[name] = plain[name]
-        frame = pd.DataFrame(columns)
+                columns[name] = _arrays(table[name]) if name in lists else plain[name]
+        frame = pd.DataFrame(columns, copy=False)
         if series is not None and (np.diff(series) < 0).any():
             frame = frame.take(np.argsort(series, kind="stable")).reset_index(drop=True)
         return frame
@@ -91,11 +96,18 @@ class LocalSource:
         return names[group[order[group_rows([pa.array(group[order])], self._times[order], offsets)]]]
 
 
-def batch_starts(offsets: Ints) -> list[int]:
-    """The series at which batches start, and the end. Batches are of about equal work."""
-    work = np.cumsum(np.maximum(np.diff(offsets), BATCH_POINTS / BATCH_SERIES))
-    shares = np.linspace(0, work[-1], int(np.ceil(work[-1] / BATCH_POINTS)) + 1)
+def batch_starts(offsets: Ints, wanted: int = 1) -> list[int]:
+    """The series at which batches start, and the end: about `wanted` batches of equal work."""
+    work = np.cumsum(np.maximum(np.diff(offsets), MIN_COST))
+    points = np.clip(work[-1] / wanted, MIN_BATCH_POINTS, MAX_BATCH_POINTS)
+    shares = np.linspace(0, work[-1], int(np.ceil(work[-1] / points)) + 1)
     return np.unique(np.searchsorted(work, shares, side="right")).tolist()
+
+
+def _arrays(column: pa.ChunkedArray) -> pd.Series:
+    """Views of each chunk. Converted whole, the chunks would be copied into one first."""
+    parts = [chunk.to_numpy(zero_copy_only=False) for chunk in column.chunks]
+    return pd.Series(np.concatenate([np.empty(0, object), *parts]), dtype=object, copy=False)
 
 
 def _positions(column: pa.ChunkedArray, keys: Texts) -> Ints:

@@ -1,7 +1,6 @@
 """A Spark frame as a source, in a classic session or through Connect."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -62,7 +61,7 @@ class SparkSource:
         packed = rows.repartition(layout.partitions, *ids).groupBy(*ids).agg({"cells": "collect_list"})
         return SparkShards(layout, packed, (partial(as_rows, self._format),))
 
-    def frame(self, shards: Any, part: Callable[[Any], pa.Table], schema: pa.Schema) -> Any:
+    def frame(self, tables: Any, schema: pa.Schema) -> Any:
         columns: list[tuple[str, pa.DataType]] = []
         for field in schema:
             if field.name == KEY:
@@ -72,8 +71,8 @@ class SparkSource:
             else:
                 columns.append((field.name, field.type))
         sent = pa.schema([(f"c{position}", sendable(kind)) for position, (_, kind) in enumerate(columns)])
-        table = partial(with_own_columns, part, schema.names, self._id_types, self._format, sent)
-        return shards.table(table, spark_schema(sent)).toDF(*(name for name, _ in columns))
+        table = partial(with_own_columns, schema.names, self._id_types, self._format, sent)
+        return tables.table(table, spark_schema(sent)).toDF(*(name for name, _ in columns))
 
     def small_frame(self, table: pa.Table) -> Any:
         return spark_frame(table, self._spark)

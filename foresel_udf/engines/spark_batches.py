@@ -2,9 +2,8 @@
 
 import ast
 import json
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -40,17 +39,16 @@ def as_rows(time_format: TimeFormat, batches: Iterable[pa.RecordBatch]) -> Itera
 
 
 def with_own_columns(
-    part: Callable[[Any], pa.Table],
     names: list[str],
     id_types: list[pa.DataType],
     time_format: TimeFormat,
     schema: pa.Schema,
-    item: Any,
+    table: pa.Table,
 ) -> pa.Table:
-    """The item's table in `schema`, with KEY and TIME turned into the input's own columns."""
-    table, columns = part(item), []
+    """The table in `schema`, with KEY and TIME turned into the input's own columns."""
     if not table.num_rows:
         return schema.empty_table()
+    columns = []
     for name in names:
         if name == KEY:
             columns += _ids(table[KEY], id_types)

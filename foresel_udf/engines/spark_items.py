@@ -1,7 +1,8 @@
 """Python objects as rows of a Spark frame.
 
 An item is pickled and cut into pieces, a row each. Before Spark 4 an Arrow batch is limited in rows
-and not in bytes, so small rows are what keeps a worker's memory flat.
+and not in bytes, so small rows are what keeps a worker's memory flat. A `Named` item is stored as its
+value, with the name in a column by which the JVM can filter.
 """
 
 import pickle
@@ -11,16 +12,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-SCHEMA = "item long, position int, piece binary"
+from foresel_udf.pipeline.source import Named
+
+SCHEMA = "item long, name string, position int, piece binary"
 PIECE_BYTES = 4096  # 40 MB in a batch of 10,000 rows
 
 
 def write_items(items: Iterable[Any]) -> Iterator[pd.DataFrame]:
     for number, item in enumerate(items):
-        blob = pickle.dumps(item, pickle.HIGHEST_PROTOCOL)
+        name, value = (item.name, item.value) if isinstance(item, Named) else ("", item)
+        blob = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
         pieces = [blob[start : start + PIECE_BYTES] for start in range(0, len(blob), PIECE_BYTES)]
         positions = np.arange(len(pieces), dtype=np.int32)
-        yield pd.DataFrame({"item": np.int64(number), "position": positions, "piece": pieces})
+        yield pd.DataFrame({"item": np.int64(number), "name": name, "position": positions, "piece": pieces})
 
 
 def read_items(batches: Iterable[pd.DataFrame]) -> Iterator[Any]:
@@ -44,7 +48,7 @@ def join_pieces(rows: Iterable[tuple[int, bytes]]) -> Iterator[Any]:
 def numbered(pieces: Any) -> Any:
     """`pieces` with item numbers that differ between partitions, and are the same on a retry."""
     return pieces.selectExpr(
-        "shiftleft(bigint(spark_partition_id()), 32) + item AS item", "position", "piece"
+        "shiftleft(bigint(spark_partition_id()), 32) + item AS item", "name", "position", "piece"
     )
 
 

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from foresel_udf.cores import cores
 from foresel_udf.engines.spark_java import ensure_java
 from foresel_udf.errors import ForeselError
 
@@ -67,18 +68,17 @@ def prepare_local_environment() -> None:
 
 def local_settings() -> dict[str, str]:
     """A quiet Spark on loopback, sized for this machine."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     log_settings = Path(__file__).with_name("spark_log4j2.properties").as_uri()
     return {
-        "spark.master": f"local[{cores}]",
+        "spark.master": f"local[{cores()}]",
         "spark.driver.host": _LOOPBACK,
         "spark.driver.bindAddress": _LOOPBACK,
-        "spark.driver.memory": f"{_HEAP_MEGABYTES + _HEAP_MEGABYTES_PER_CORE * cores}m",
+        "spark.driver.memory": f"{_HEAP_MEGABYTES + _HEAP_MEGABYTES_PER_CORE * cores()}m",
         # The parallel collector costs least where nothing waits on a pause.
         "spark.driver.defaultJavaOptions": f"-XX:+UseParallelGC -Dlog4j2.configurationFile={log_settings}",
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
-        "spark.sql.shuffle.partitions": str(2 * cores),
+        "spark.sql.shuffle.partitions": str(2 * cores()),
         "spark.sql.execution.arrow.pyspark.enabled": "true",
         **{f"spark.executorEnv.{name}": "1" for name in _THREAD_VARIABLES},
     }

@@ -2,10 +2,6 @@
 
 import logging
 import math
-import pickle
-import re
-import sys
-import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -13,8 +9,7 @@ from functools import partial
 from typing import Any
 
 import pyarrow as pa
-from pyspark import StorageLevel, cloudpickle
-from threadpoolctl import threadpool_limits
+from pyspark import StorageLevel
 
 from foresel_udf.engines.spark_items import (
     SCHEMA,
@@ -26,6 +21,7 @@ from foresel_udf.engines.spark_items import (
 )
 from foresel_udf.engines.spark_scratch import Scratch
 from foresel_udf.engines.spark_stage import watched
+from foresel_udf.engines.spark_udf import Stream, udf_of
 
 # A partial result can be 50 MB. So a task folds several stored partitions, workers merge what the
 # tasks return, and the driver gets only a few.
@@ -33,9 +29,7 @@ PARTITIONS_PER_FOLD = 16
 RESULTS_PER_MERGE = 32
 RESULTS_COLLECTED = 4
 
-_SPARKS_ARCHIVE = re.compile(r"pyspark\.zip|py4j-[^/]*\.zip|spark-core[^/]*\.jar")
 _log = logging.getLogger("foresel")
-Stream = Callable[[Iterable[Any]], Iterable[Any]]
 
 
 @dataclass(frozen=True)
@@ -99,12 +93,19 @@ class SparkShards:
     layout: Layout
     base: Any  # a Spark frame, or `Kept`
     steps: tuple[Stream, ...]
+    name: str | None = None  # of the kept items to read, or None for all
 
     def map(self, function: Callable[[Any], Iterable[Any]]) -> "SparkShards":
         return self._then(partial(_flat_map, function))
 
+    def map_together(self, function: Stream) -> "SparkShards":
+        return self._then(function)
+
     def keep(self) -> "SparkShards":
         return SparkShards(self.layout, Kept(self), (read_items,))
+
+    def named(self, name: str) -> "SparkShards":
+        return replace(self, name=name)
 
     def release(self) -> None:
         if isinstance(self.base, Kept) and len(self.steps) == 1:
@@ -127,21 +128,22 @@ class SparkShards:
     def pieces(self) -> Any:
         """The items as a frame of pickled pieces."""
         if self.steps[0] is read_items:
-            return self._frame().mapInPandas(_udf((*self.steps, write_items)), SCHEMA)
-        return self._frame().mapInArrow(_udf((*self.steps, write_items, _from_pandas)), SCHEMA)
+            return self._frame().mapInPandas(udf_of((*self.steps, write_items)), SCHEMA)
+        return self._frame().mapInArrow(udf_of((*self.steps, write_items, _from_pandas)), SCHEMA)
 
     def table(self, part: Callable[[Any], pa.Table], schema: Any) -> Any:
         """The tables that `part` takes out of the items, as one frame with the Spark `schema`."""
         with watched(self.layout.spark, "output"):
             frame = self._frame()
         first = (_to_pandas,) if self.steps[0] is read_items else ()
-        return frame.mapInArrow(_udf((*first, *self.steps, partial(_to_batches, part))), schema)
+        return frame.mapInArrow(udf_of((*first, *self.steps, partial(_to_batches, part))), schema)
 
     def _then(self, step: Stream) -> "SparkShards":
         return replace(self, steps=(*self.steps, step))
 
     def _frame(self) -> Any:
-        return self.base.pieces() if isinstance(self.base, Kept) else self.base
+        frame = self.base.pieces() if isinstance(self.base, Kept) else self.base
+        return frame if self.name is None else frame.where(f"name = '{self.name}'")
 
     def _in_fewer_tasks(self) -> tuple["SparkShards", int]:
         """Only stored items are read in long tasks: computing them needs short ones, to balance."""
@@ -151,38 +153,6 @@ class SparkShards:
         self.base.compute()
         tasks = math.ceil(tasks / self.layout.cores) * self.layout.cores
         return replace(self, base=self.base.pieces().coalesce(tasks)), tasks
-
-
-def _udf(steps: tuple[Stream, ...]) -> Callable[[Iterable[Any]], Iterator[Any]]:
-    """Spark finds a cached result by the bytes of its UDF, which Connect pickles anew for each query.
-
-    So the steps are pickled once, here, and with a mark that keeps one run from reading another's.
-    """
-    pickled = cloudpickle.dumps((uuid.uuid4().bytes, steps))
-
-    def foresel(batches: Iterable[Any]) -> Iterator[Any]:
-        return _run(pickled, batches)
-
-    return foresel
-
-
-def _run(pickled: bytes, stream: Iterable[Any]) -> Iterator[Any]:
-    for step in pickle.loads(pickled)[1]:
-        stream = step(stream)
-    # Spark runs a worker per core already.
-    with threadpool_limits(1):
-        yield from stream
-    _forget_sparks_archives()
-
-
-def _forget_sparks_archives() -> None:
-    """Before each task, Spark has every importer in this cache list its archive again.
-
-    For Spark's own archives, which never change, that is most of the cost of a short task.
-    Python makes the importers anew, from its saved listings, if it needs them.
-    """
-    for path in [path for path in sys.path_importer_cache if _SPARKS_ARCHIVE.search(path)]:
-        del sys.path_importer_cache[path]
 
 
 def _flat_map(function: Callable[[Any], Iterable[Any]], items: Iterable[Any]) -> Iterator[Any]:

@@ -1,7 +1,7 @@
-"""Shards in this process. Kernels release the interpreter's lock, so threads use every core."""
+"""Shards in this process, on a thread for each core."""
 
 import logging
-import os
+import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -9,17 +9,16 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache, partial
 from typing import Any, TypeVar
 
-from foresel_udf.pipeline.source import Shards
+from foresel_udf.cores import cores
+from foresel_udf.pipeline.source import Named, Shards
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 PROGRESS_SECONDS = 10.0
+# More tasks than this in one would make progress jerky.
+MAX_TOGETHER = 32
 log = logging.getLogger("foresel")
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class LocalShards(Shards[Item]):
@@ -37,8 +36,20 @@ class LocalShards(Shards[Item]):
     def map(self, function: Callable[[Item], Iterable[Result]]) -> "LocalShards[Result]":
         return self._of(partial(_mapped, task, function) for task in self._tasks)
 
+    def map_together(self, function: Callable[[Iterable[Item]], Iterable[Result]]) -> "LocalShards[Result]":
+        """Ever fewer tasks go together, so that the cores finish at the same time."""
+        start, joined = 0, []
+        while start < len(self._tasks):
+            count = min(math.ceil((len(self._tasks) - start) / (3 * cores())), MAX_TOGETHER)
+            joined.append(partial(_together, self._tasks[start : start + count], function))
+            start += count
+        return self._of(joined)
+
     def keep(self) -> "LocalShards[Item]":
         return self._of(cache(task) for task in self._tasks)
+
+    def named(self, name: str) -> "LocalShards[Any]":
+        return self.map(lambda item: [item.value] if isinstance(item, Named) and item.name == name else [])
 
     def release(self) -> None:
         for task in self._tasks:
@@ -72,6 +83,12 @@ class LocalShards(Shards[Item]):
 
 def _one(maker: Callable[[], Item]) -> list[Item]:
     return [maker()]
+
+
+def _together(
+    tasks: list[Callable[[], list[Item]]], function: Callable[[Iterable[Item]], Iterable[Result]]
+) -> list[Result]:
+    return list(function(item for task in tasks for item in task()))
 
 
 def _mapped(task: Callable[[], list[Item]], function: Callable[[Item], Iterable[Result]]) -> list[Result]:

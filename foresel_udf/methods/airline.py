@@ -26,16 +26,18 @@ JITTER = 1e-100
 def _whiten_season(w: Floats, season: int, seasonal_theta: float, u: Floats) -> float:
     """Fill `u` with the standardised innovations of the seasonal factor; return its log determinant."""
     square = seasonal_theta * seasonal_theta
-    variance, carry, determinant = 1 + square, 0.0, 0.0
-    for t in range(len(w)):
-        if t % season == 0:
-            if t > 0:
-                carry = seasonal_theta / np.sqrt(variance)
-                variance = 1 + square - square / variance
-            weight, log_variance = 1 / np.sqrt(variance), np.log(variance)
-        u[t] = weight * (w[t] + JITTER + (carry * u[t - season] if t >= season else 0.0))
-        determinant += log_variance
-    return determinant
+    variance, whole_cycles = 1 + square, 1.0
+    weight = 1 / np.sqrt(variance)
+    for t in range(season if season < len(w) else len(w)):
+        u[t] = weight * (w[t] + JITTER)
+    last = 0
+    for last in range(season, len(w), season):
+        carry, whole_cycles = seasonal_theta * weight, whole_cycles * variance
+        variance = 1 + square - square / variance
+        weight = 1 / np.sqrt(variance)
+        for t in range(last, last + season if last + season < len(w) else len(w)):
+            u[t] = weight * (w[t] + JITTER + carry * u[t - season])
+    return season * np.log(whole_cycles) + (len(w) - last) * np.log(variance)
 
 
 @kernel

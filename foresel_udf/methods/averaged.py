@@ -99,9 +99,10 @@ def _average(y: Floats, settings: Floats, forecast: Floats, fit: Floats) -> None
             level, trend = level + trend + load(own, DRIFT), load(grid, PHI) * trend + JITTER
             store(sums, step * WIDTH, load(sums, step * WIDTH) + load(own, CHANCE) * level)
     for step in range(len(forecast)):
-        forecast[step] = 0.0
+        value = 0.0
         for lane in range(WIDTH):
-            forecast[step] += sums[step * WIDTH + lane] / total
+            value += sums[step * WIDTH + lane]
+        forecast[step] = value / total
     fit[LIKELIHOOD] = (best + np.log(total / (groups * WIDTH)) / temper) / (n - 1) + PER_VALUE
     fit[PARAMETERS] = alpha / total
 
@@ -115,11 +116,12 @@ def averaged(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit
     n = len(y) // bucket if len(y) // bucket < settings[WINDOW] else int(settings[WINDOW])
     means, path = np.zeros(n), np.empty(len(forecast) // bucket + 3)
     slope, recent = 0.0, y[len(y) - n * bucket :]
+    for k in range(bucket):
+        for t in range(n):
+            means[t] += recent[t * bucket + k] * (1 / bucket)
     for t in range(n):
-        for k in range(bucket):
-            means[t] += recent[t * bucket + k]
-        means[t] /= bucket
-        slope += (t - 0.5 * (n - 1)) * means[t] * 12 / (n * (n * n - 1.0))
+        slope += (t - 0.5 * (n - 1)) * means[t]
+    slope *= 12 / (n * (n * n - 1.0))
     _average(means, settings, path, fit)
     fit[LIKELIHOOD] *= len(y)
     lag = (1 - (1 - fit[PARAMETERS]) ** n) / fit[PARAMETERS]

@@ -13,8 +13,9 @@ import numpy as np
 from foresel_udf.arrays import Floats
 from foresel_udf.jit import kernel
 from foresel_udf.lanes import WIDTH, load, spread, store
+from foresel_udf.methods.literals import any_int
 from foresel_udf.methods.method import PARAMETERS, Method
-from foresel_udf.series.classical import moving_average, phase
+from foresel_udf.series.classical import find_indices, phase
 from foresel_udf.series.views import View
 
 # A grid is one array with a row of CAPACITY points for each of these.
@@ -22,6 +23,7 @@ CAPACITY = 96
 ALPHA, BETA, GAMMA, SQUARES, LEVEL, TREND, AXES = (row * CAPACITY for row in range(7))
 ROWS = AXES + 3 * CAPACITY
 FIRST_GRID = (6, 4, 4)
+SIDE = 3  # of the later grids
 # The first grid keeps this far from alpha's ends, where beta or gamma has no effect to steer by.
 INSET = 0.04
 MAX_ROUNDS = 20
@@ -35,87 +37,86 @@ SEED_POINTS = 4
 def seed(y: Floats, period: float, bins: int, positive: bool, seeds: Floats) -> None:
     """Fill `seeds` with `bins` indices by classical decomposition, then the level and the trend."""
     n = len(y)
-    centre, count = np.empty(n), np.empty(bins)
-    for k in range(bins):
-        seeds[k], count[k] = 0.0, 0.0
-    moving_average(y, bins, centre)
-    for t in range(bins // 2, n - bins // 2):
-        k = phase(t - n, period, bins)
-        if count[k] < SEED_CYCLES:
-            seeds[k] += y[t] / centre[t] if positive else y[t] - centre[t]
-            count[k] += 1
-    mean = 0.0
-    for k in range(bins):
-        seeds[k] = seeds[k] / count[k] if count[k] > 0 else 1.0 * positive
-        mean += seeds[k] / bins
-    for k in range(bins):
-        seeds[k] = seeds[k] / mean if positive else seeds[k] - mean
+    find_indices(y, period, positive, any_int(SEED_CYCLES), seeds[:bins])
     level, slope = 0.0, 0.0
     first = bins if bins > SEED_POINTS else SEED_POINTS
     for t in range(n):
         index = seeds[phase(t - n, period, bins)]
         adjusted = y[t] / index if positive else y[t] - index
-        slope += (t - 0.5 * (n - 1)) * adjusted * 12 / (n * (n * n - 1.0))
+        slope += (t - 0.5 * (n - 1)) * adjusted
         level += adjusted / first if t < first else 0.0
+    slope *= 12 / (n * (n * n - 1.0))
     start = level - slope * 0.5 * (first + 1)
     seeds[bins], seeds[bins + 1] = (level if positive and start <= 0 else start), slope
 
 
 @kernel
-def _sweep(y: Floats, slots: Floats, seeds: Floats, positive: bool, grid: Floats, indices: Floats) -> None:
-    """Smooth with the grid's first WIDTH points, leaving their final seasonal indices in `indices`."""
+def _sweep(
+    y: Floats, slots: Floats, seeds: Floats, positive: bool, points: int, grid: Floats, indices: Floats
+) -> None:
+    """Smooth with the grid's first points, leaving their final seasonal indices in `indices`.
+
+    All points take each step together, so that one's division overlaps with the others'.
+    """
     bins = len(seeds) - 2
-    for k in range(bins):
-        store(indices, k * WIDTH, spread(seeds[k]))
-    alpha, beta, gamma = load(grid, ALPHA), load(grid, BETA), load(grid, GAMMA)
-    level, trend, squares = spread(seeds[bins]), spread(seeds[bins + 1]), spread(0.0)
+    for start in range(0, points, WIDTH):
+        for k in range(bins):
+            store(indices, k * CAPACITY + start, spread(seeds[k]))
+        store(grid, LEVEL + start, spread(seeds[bins]))
+        store(grid, TREND + start, spread(seeds[bins + 1]))
+        store(grid, SQUARES + start, spread(0.0))
     for t in range(len(y)):
-        slot = int(slots[t])
-        base, index = level + trend, load(indices, slot)
-        if positive:
-            error = y[t] - base * index
-            share = error / (base * index)
-            surprise = share * base
-            store(indices, slot, index + gamma * index * share)
-        else:
-            error = surprise = y[t] - base - index
-            store(indices, slot, index + gamma * error)
-        level, trend, squares = base + alpha * surprise, trend + beta * surprise, squares + error * error
-    store(grid, SQUARES, squares)
-    store(grid, LEVEL, level)
-    store(grid, TREND, trend)
+        value, slot = y[t], int(slots[t])
+        for start in range(0, points, WIDTH):
+            trend, index = load(grid, TREND + start), load(indices, slot + start)
+            base, gamma = load(grid, LEVEL + start) + trend, load(grid, GAMMA + start)
+            if positive:
+                error = value - base * index
+                share = error / (base * index)
+                surprise = share * base
+                store(indices, slot + start, index + gamma * index * share)
+            else:
+                error = surprise = value - base - index
+                store(indices, slot + start, index + gamma * error)
+            store(grid, LEVEL + start, base + load(grid, ALPHA + start) * surprise)
+            store(grid, TREND + start, trend + load(grid, BETA + start) * surprise)
+            store(grid, SQUARES + start, load(grid, SQUARES + start) + error * error)
 
 
 @kernel
-def _place(grid: Floats, point: int, axis: int, position: float, max_beta: float) -> None:
-    """Set one coordinate of a point, alpha first. Squares give small values the finer steps."""
-    position = 0.0 if position < 0 else 1.0 if position > 1 else position
-    top = 1.0 if axis == 0 else max_beta * grid[ALPHA + point] if axis == 1 else 1 - grid[ALPHA + point]
-    grid[AXES + axis * CAPACITY + point] = position
-    grid[axis * CAPACITY + point] = top * position * position
+def _lay_out(grid: Floats, ticks: Floats, first: bool, max_beta: float) -> int:
+    """Every combination of the axes' positions. Squares give small values the finer steps."""
+    point = 0
+    for k in range(FIRST_GRID[2] if first else SIDE):
+        for j in range(FIRST_GRID[1] if first else SIDE):
+            for i in range(FIRST_GRID[0] if first else SIDE):
+                a, b, c = ticks[0, i], ticks[1, j], ticks[2, k]
+                grid[AXES + point], grid[AXES + CAPACITY + point], grid[AXES + 2 * CAPACITY + point] = a, b, c
+                grid[ALPHA + point] = a * a
+                grid[BETA + point], grid[GAMMA + point] = max_beta * a * a * b * b, (1 - a * a) * c * c
+                point += 1
+    return point
 
 
 @kernel
 def _search(y: Floats, slots: Floats, seeds: Floats, positive: bool, max_beta: float, fit: Floats) -> None:
     """A grid, then the best point's neighbours, which draw in whenever none of them gains much."""
     bins = len(seeds) - 2
-    indices, grid, centre = np.empty(bins * WIDTH), np.empty(ROWS), np.empty(3)
+    indices, grid, centre = np.empty(bins * CAPACITY), np.empty(ROWS), np.empty(3)
+    ticks = np.empty((3, FIRST_GRID[0]))
     least, reach = np.inf, 1.0
     for search in range(MAX_ROUNDS):
-        points = CAPACITY if search == 0 else 2 * WIDTH
-        for point in range(points):
-            rest = point
-            for axis in range(3):
-                side = FIRST_GRID[axis] if search == 0 else 3
-                spacing, offset = 1 / (FIRST_GRID[axis] - 1), rest % side
+        for axis in range(3):
+            spacing = 1 / (FIRST_GRID[axis] - 1)
+            for offset in range(FIRST_GRID[0]):
                 if search > 0:
                     position = centre[axis] + (offset - 1) * spacing * reach
                 else:
                     position = offset * spacing if axis else INSET + offset * spacing * (1 - 2 * INSET)
-                _place(grid, point, axis, position if axis < 2 or bins > 1 else 0.0, max_beta)
-                rest //= side
-        for start in range(0, points, WIDTH):
-            _sweep(y, slots, seeds, positive, grid[start:], indices)
+                fixed = position < 0 or (axis == 2 and bins == 1)
+                ticks[axis, offset] = 0.0 if fixed else 1.0 if position > 1 else position
+        points = _lay_out(grid, ticks, search == 0, max_beta)
+        _sweep(y, slots, seeds, positive, points, grid, indices)
         before = least
         for point in range(points):
             if grid[SQUARES + point] < least:
@@ -139,17 +140,17 @@ def holt_winters(y: Floats, periods: Floats, settings: Floats, forecast: Floats,
     positive, slots = bins > 1, np.empty(n)
     for t in range(n):
         positive = positive and y[t] > 0
-        slots[t] = WIDTH * phase(t - n, period, bins)
-    seeds, indices, grid = np.empty(bins + 2), np.empty(bins * WIDTH), np.empty(AXES)
+        slots[t] = CAPACITY * phase(t - n, period, bins)
+    seeds, indices, grid = np.empty(bins + 2), np.empty(bins * CAPACITY), np.empty(AXES)
     seed(y, period, bins, positive, seeds)
     if fit[PARAMETERS] != fit[PARAMETERS]:
         # A trend that is free to turn within a cycle chases the season's errors, and is then extrapolated.
         _search(y, slots, seeds, positive, 1 / (period * period) if settings[0] else 1.0, fit)
     for axis in range(3):
         store(grid, axis * CAPACITY, spread(fit[PARAMETERS + axis]))
-    _sweep(y, slots, seeds, positive, grid, indices)
+    _sweep(y, slots, seeds, positive, any_int(1), grid, indices)
     for step in range(len(forecast)):
-        base, index = grid[LEVEL] + (step + 1) * grid[TREND], indices[WIDTH * phase(step, period, bins)]
+        base, index = grid[LEVEL] + (step + 1) * grid[TREND], indices[CAPACITY * phase(step, period, bins)]
         forecast[step] = base * index if positive else base + index
     return grid[SQUARES] < np.inf
 

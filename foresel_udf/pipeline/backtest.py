@@ -15,12 +15,12 @@ from foresel_udf.pipeline.calibrate import calibrate
 from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.pipeline.census import Census, take_census, tasks_of
 from foresel_udf.pipeline.decide import MIN_OBSERVATIONS, decide
-from foresel_udf.pipeline.evidence import Gathered, gather, take, values_after
+from foresel_udf.pipeline.evidence import Gathered, gather, values_after
 from foresel_udf.pipeline.job import NO_ROWS, batches_of, kept
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.pipeline.scores import Backtest, Scores, score
 from foresel_udf.pipeline.source import Shards, Source
-from foresel_udf.series.batch import Batch, Rejected
+from foresel_udf.series.batch import Batch, Rejected, take
 
 TOO_SHORT = f"too short: fewer than {MIN_OBSERVATIONS} periods precede the window. Lower horizon or windows."
 NO_ACTUALS = "no actuals: the series has no value in the window."

@@ -1,6 +1,7 @@
 """Learning across series: workers reduce the evidence, and the driver fits on what is left."""
 
 import json
+from dataclasses import fields
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any
@@ -8,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from foresel_udf.arrays import Ints
+from foresel_udf.cores import on_all_cores
 from foresel_udf.pipeline import intervals
 from foresel_udf.pipeline.calibration import Calibration, learned_under
-from foresel_udf.pipeline.census import HASH_RANGE, Name, Task, Tasks
-from foresel_udf.pipeline.combine import combine
+from foresel_udf.pipeline.census import Name, Task, Tasks
+from foresel_udf.pipeline.combine import Combined, combine
 from foresel_udf.pipeline.evidence import Gathered, gather
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.pipeline.source import Shards
@@ -19,6 +21,7 @@ from foresel_udf.selectors.evidence import Evidence
 from foresel_udf.selectors.selector import Ensemble, Learned, Sums, added
 from foresel_udf.series.batch import COUNTS, Batch, Rejected
 
+BLOCK_NUMBERS = 400_000
 Reduced = dict[Name, tuple[Sums, list[Evidence]]]
 
 
@@ -38,7 +41,7 @@ def calibrate(evidence: Shards[Gathered | Rejected], tasks: Tasks, plan: Plan) -
                 "series": task.ensemble.size,
                 "methods": list(task.pool),
                 "learned": learned,
-                "intervals": intervals.fit(sample, combine(sample, task.pool, learned, plan)),
+                "intervals": intervals.fit(sample, _combined(sample, task.pool, learned, plan)),
             }
         )
     return Calibration(learned_under(plan.options), entries, datetime.now(UTC))
@@ -55,7 +58,7 @@ def _reduce(item: Gathered | Rejected, tasks: Tasks, plan: Plan) -> Reduced:
             if plan.selector.reduces:
                 shown = item.evidence(members).only(task.pool, plan.selector.features())
                 sums = plan.selector.reduce(shown, task.ensemble, plan.options)
-            sampled = members[item.hashes[members] < task.sampled_share * HASH_RANGE]
+            sampled = members[task.samples(item.hashes[members])]
             reduced[batch.calendar, group] = sums, [item.evidence(sampled)] if len(sampled) else []
     return reduced
 
@@ -80,6 +83,13 @@ def _learn(sums: Sums, sample: Evidence, task: Task, plan: Plan) -> Learned:
     learned: dict[str, Any] = plan.selector.fit(sums, shown, task.ensemble, plan.options)
     # Through JSON, so that this run applies exactly what a later one will read.
     return json.loads(json.dumps(learned, allow_nan=False))
+
+
+def _combined(sample: Evidence, pool: tuple[str, ...], learned: Learned, plan: Plan) -> Combined:
+    """In blocks, which use every core and need less memory."""
+    blocks = np.array_split(np.arange(len(sample)), 1 + sample.forecasts.size // BLOCK_NUMBERS)
+    parts = on_all_cores(lambda b: combine(sample.take(b), pool, learned, plan), filter(len, blocks))
+    return Combined(*(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(Combined)))
 
 
 def _learn_elsewhere(pool: tuple[str, ...], plan: Plan) -> Learned | None:

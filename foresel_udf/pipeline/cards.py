@@ -26,17 +26,17 @@ _TIMES = ("history_times", "times")
 _VALUES = ("history", "forecast")
 
 
-def cards_of(item: tables.Item, plan: Plan) -> pa.Table:
-    columns = tables.series_columns(item, plan)
+def cards_of(item: tables.Item, columns: dict[str, Any], plan: Plan) -> pa.Table:
+    """`columns` are those of the item's series table."""
     chance = hashes_of(item.keys).astype(float)
     ranks = {name: np.where(columns["status"] == name, chance, np.nan) for name in ("fallback", "rejected")}
     ranks["sampled"] = chance
     if isinstance(item, Decided):
-        columns |= _curves(item, plan)
+        columns = columns | _curves(item, plan)
         ranks["worst_error"] = -np.where(columns["backtest_mase"] > 0, columns["backtest_mase"], np.nan)
         ranks["far_from_history"] = -_distance(item, plan)
-    columns |= {f"rank_{name}": rank for name, rank in ranks.items()}
-    return tables.with_nulls(columns | {KEY: item.keys}, _schema(plan))
+    ranked = {f"rank_{name}": rank for name, rank in ranks.items()}
+    return tables.with_nulls(columns | ranked | {KEY: item.keys}, _schema(plan))
 
 
 def merge_cards(left: pa.Table, right: pa.Table) -> pa.Table:

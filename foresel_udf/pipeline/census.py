@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from foresel_udf.arrays import Flags
+from foresel_udf.arrays import Flags, Ints
 from foresel_udf.errors import ForeselError
 from foresel_udf.pipeline.evidence import hashes_of
 from foresel_udf.pipeline.plan import Plan
@@ -76,6 +76,9 @@ class Task:
     pool: tuple[str, ...]
     sampled_share: float
 
+    def samples(self, hashes: Ints) -> Flags:
+        return hashes < self.sampled_share * HASH_RANGE
+
 
 Tasks = dict[Name, Task]
 
@@ -102,7 +105,15 @@ def tasks_of(census: Census, plan: Plan) -> Tasks:
 
 def sampled(batch: Batch, tasks: Tasks) -> Flags:
     """Whether each series is in the sample of its calendar or of its group."""
-    groups, group_of = np.unique(batch.groups, return_inverse=True)
-    whole = tasks[batch.calendar, None]
-    shares = np.array([tasks.get((batch.calendar, group), whole).sampled_share for group in groups])
-    return hashes_of(batch.keys) < np.maximum(shares, whole.sampled_share)[group_of] * HASH_RANGE
+    hashes = hashes_of(batch.keys)
+    chosen = tasks[batch.calendar, None].samples(hashes)
+    for group in np.unique(batch.groups):
+        if task := tasks.get((batch.calendar, group)):
+            chosen |= task.samples(hashes) & (batch.groups == group)
+    return chosen
+
+
+def sampled_share(tasks: Tasks) -> float:
+    """About how much of the table the samples are together."""
+    taken = sum(min(task.sampled_share, 1) * task.ensemble.size for task in tasks.values())
+    return taken / sum(task.ensemble.size for (_, group), task in tasks.items() if group is None)

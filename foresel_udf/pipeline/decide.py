@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
@@ -43,7 +44,7 @@ class Decision:
     def fell_back(self) -> Flags:
         return self.reasons.astype(bool)
 
-    @property
+    @cached_property
     def mean_weights(self) -> Floats:
         return self.weights.mean(axis=2)
 

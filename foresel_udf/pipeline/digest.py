@@ -77,8 +77,8 @@ class Digest:
 
 
 def digest_of(item: tables.Item, plan: Plan) -> Digest:
-    digest, keys = Digest(cards_of(item, plan)), item.keys
     columns = tables.series_columns(item, plan)
+    digest, keys = Digest(cards_of(item, columns, plan)), item.keys
     for name in REPAIRS:
         digest.repairs.add(name, keys, columns[name])
     if not isinstance(item, Decided):

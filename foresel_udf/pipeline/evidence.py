@@ -6,21 +6,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from foresel_udf.arrays import Flags, Floats, Ints, spans
+from foresel_udf.arrays import Flags, Floats, Ints
 from foresel_udf.features import registry as features
+from foresel_udf.jit import kernel
 from foresel_udf.methods.method import LIKELIHOOD, PARAMETERS
 from foresel_udf.methods.registry import METHODS, simplest_first
 from foresel_udf.options import Options
 from foresel_udf.pipeline.plan import BENCHMARK, FALLBACK, Plan
 from foresel_udf.selectors.evidence import Evidence
-from foresel_udf.series.batch import Batch
+from foresel_udf.series.batch import Batch, take
 from foresel_udf.series.histories import Histories, cut, window_of
 from foresel_udf.series.movement import Movement, measure
 from foresel_udf.series.periods import seek_periods
 from foresel_udf.series.views import View, Views
 
 # Numbers in one chunk's forecasts and histories together. It bounds a worker's memory.
-CHUNK_SIZE = 1_500_000
+CHUNK_SIZE = 800_000
 # A forecast is implausible this many ranges of its history outside it, and more for far steps.
 IMPLAUSIBLE = 5.0
 
@@ -63,23 +64,6 @@ class Gathered:
 
 def hashes_of(keys: np.ndarray) -> Ints:
     return (pd.util.hash_array(keys, categorize=False) >> np.uint64(1)).astype(np.int64)
-
-
-def take(batch: Batch, index: Ints, lengths: Ints | None = None) -> Batch:
-    """Some series of a batch, whole or cut to their first `lengths` periods."""
-    positions, offsets = spans(
-        batch.offsets[index], np.diff(batch.offsets)[index] if lengths is None else lengths
-    )
-    return replace(
-        batch,
-        keys=batch.keys[index],
-        groups=batch.groups[index],
-        offsets=offsets,
-        values=batch.values[positions],
-        times=batch.times[positions],
-        future=batch.future[index],
-        counts={name: counts[index] for name, counts in batch.counts.items()},
-    )
 
 
 def gather(batch: Batch, plans: Sequence[Plan], teaching: Flags | None = None) -> Iterator[Gathered]:
@@ -202,10 +186,21 @@ def _fit(
 def _drop_implausible(forecasts: Floats, histories: Histories, movement: Movement) -> None:
     reach = 1 + (forecasts.shape[-1] + histories.lead) / np.diff(histories.offsets)
     margin = IMPLAUSIBLE * reach * (movement.highest - movement.lowest + movement.scale)
-    sound = (forecasts.min(axis=2) >= (movement.lowest - margin)[:, None]) & (
-        forecasts.max(axis=2) <= (movement.highest + margin)[:, None]
-    )
-    forecasts[~sound] = np.nan
+    _keep_between(forecasts, movement.lowest - margin, movement.highest + margin)
+
+
+@kernel
+def _keep_between(forecasts: Floats, low: Floats, high: Floats) -> None:
+    """A method that strays outside at any step has NaN at all."""
+    cases, methods, steps = forecasts.shape
+    for case in range(cases):
+        for method in range(methods):
+            inside = 0
+            for step in range(steps):
+                value = forecasts[case, method, step]
+                inside += (low[case] <= value) & (value <= high[case])
+            for step in range(steps if inside < steps else 0):
+                forecasts[case, method, step] = np.nan
 
 
 def values_after(values: Floats, offsets: Ints, lengths: Ints, horizon: int) -> Floats:

@@ -1,8 +1,8 @@
 """The whole flow on any engine: pack, evidence, calibrate, decide."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any
@@ -15,19 +15,22 @@ from foresel_udf.options import Options
 from foresel_udf.pipeline import tables
 from foresel_udf.pipeline.calibrate import calibrate
 from foresel_udf.pipeline.calibration import Calibration
-from foresel_udf.pipeline.census import Census, Tasks, sampled, take_census, tasks_of
+from foresel_udf.pipeline.census import Census, Tasks, sampled, sampled_share, take_census, tasks_of
 from foresel_udf.pipeline.decide import decide
 from foresel_udf.pipeline.digest import Digest, digest_of, record_of
-from foresel_udf.pipeline.evidence import Gathered, gather, take
+from foresel_udf.pipeline.evidence import Gathered, gather
 from foresel_udf.pipeline.plan import Plan
-from foresel_udf.pipeline.source import Shards, Source
+from foresel_udf.pipeline.source import Named, Shards, Source
 from foresel_udf.pipeline.tally import Tally, id_text
-from foresel_udf.series.batch import Batch, Rejected
+from foresel_udf.series.batch import Batch, Rejected, join, take
 from foresel_udf.series.reasons import AFTER_CUTOFF
 from foresel_udf.series.regular import regularise
 from foresel_udf.series.survey import Survey, take_survey
 
 NO_ROWS = "The table has no rows to forecast from. Check the input, and cutoff if it is set."
+DIGEST = "digest"
+# Up to this share of the table, fitting the sample twice costs less than storing everyone's evidence.
+SMALL_SAMPLE = 0.25
 
 
 @dataclass(frozen=True)
@@ -44,37 +47,29 @@ class Outcome:
 
 
 def forecast(source: Source, plan: Plan) -> Outcome:
+    tables.check_feature_columns(plan)
     started_at = datetime.now(UTC)
     with ExitStack() as on_failure:
         with ExitStack() as stack:
-            batches = batches_of(source, plan.options, stack)
-            if plan.calibration is None:
-                tasks = _tasks(batches, plan)
-                evidence = kept(batches.map(partial(_gathered, plan=plan, tasks=tasks)), stack)
-                calibration = calibrate(evidence, tasks, plan)
-            else:
-                evidence, calibration = batches.map(partial(_gathered, plan=plan)), plan.calibration
-            decided = kept(evidence.map(partial(_decided, calibration=calibration, plan=plan)), on_failure)
-            digest = decided.reduce(partial(digest_of, plan=plan), Digest.merge, "Forecasting")
+            calibration, evidence = _calibrated(batches_of(source, plan.options, stack), plan, stack)
+            outputs = evidence.map_together(partial(_outputs, calibration=calibration, plan=plan))
+            outputs = kept(outputs, on_failure)
+            # Merging may change a digest, which is safe since they are read only here.
+            digest = outputs.named(DIGEST).reduce(lambda part: part, Digest.merge, "Forecasting")
         if digest is None:
             raise ForeselError(NO_ROWS)
         check_rejected(digest.counts["series"], digest.causes, plan.options)
-        frames = {
-            name: source.frame(decided, partial(tables.table_of, name=name, plan=plan), schema)
-            for name, schema in tables.schemas(plan).items()
-        }
+        schemas = tables.schemas(plan)
+        frames = {name: source.frame(outputs.named(name), schema) for name, schema in schemas.items()}
         record = record_of(digest, calibration, source.clock, plan, started_at)
         return Outcome(**frames, calibration=calibration, record=record, release=on_failure.pop_all().close)
 
 
 def learn(source: Source, plan: Plan) -> Calibration:
-    """The calibration alone. A selector that learns from a sample has only that fitted."""
+    """The calibration alone."""
     with ExitStack() as stack:
         batches = batches_of(source, plan.options, stack)
-        tasks = _tasks(batches, plan)
-        if not plan.selector.reduces:
-            batches = batches.map(partial(_only_sampled, tasks=tasks))
-        return calibrate(batches.map(partial(_gathered, plan=plan)), tasks, plan)
+        return _learn(batches, _tasks(batches, plan), plan)
 
 
 def kept(shards: Shards[Any], stack: ExitStack) -> Shards[Any]:
@@ -118,9 +113,35 @@ def _tasks(batches: Shards[Batch | Rejected], plan: Plan) -> Tasks:
     return tasks_of(census, plan)
 
 
-def _only_sampled(item: Batch | Rejected, tasks: Tasks) -> Iterator[Batch]:
-    if isinstance(item, Batch) and (chosen := sampled(item, tasks)).any():
-        yield take(item, np.flatnonzero(chosen))
+def _calibrated(
+    batches: Shards[Batch | Rejected], plan: Plan, stack: ExitStack
+) -> tuple[Calibration, Shards[Gathered | Rejected]]:
+    """The calibration, and the evidence to apply it to. That is stored only if learning reads much of it."""
+    calibration = plan.calibration
+    if calibration is None:
+        tasks = _tasks(batches, plan)
+        if plan.selector.reduces or sampled_share(tasks) > SMALL_SAMPLE:
+            evidence = kept(batches.map(partial(_gathered, plan=plan, tasks=tasks)), stack)
+            return calibrate(evidence, tasks, plan), evidence
+        calibration = _learn(batches, tasks, plan)
+    return calibration, batches.map(partial(_gathered, plan=replace(plan, calibration=calibration)))
+
+
+def _learn(batches: Shards[Batch | Rejected], tasks: Tasks, plan: Plan) -> Calibration:
+    """A selector that learns from a sample has only that fitted."""
+    if not plan.selector.reduces:
+        batches = batches.map_together(partial(_only_sampled, tasks=tasks))
+    return calibrate(batches.map(partial(_gathered, plan=plan)), tasks, plan)
+
+
+def _only_sampled(items: Iterable[Batch | Rejected], tasks: Tasks) -> Iterator[Batch]:
+    """Joined, since a batch of a large table holds hardly one sampled series."""
+    by_calendar: dict[object, list[Batch]] = {}
+    for item in items:
+        if isinstance(item, Batch) and (chosen := sampled(item, tasks)).any():
+            calendar = item.calendar, item.periods, item.seek_season
+            by_calendar.setdefault(calendar, []).append(take(item, np.flatnonzero(chosen)))
+    return map(join, by_calendar.values())
 
 
 def _gathered(
@@ -131,5 +152,13 @@ def _gathered(
     return gather(item, [plan], sampled(item, tasks) if tasks and not plan.selector.reduces else None)
 
 
-def _decided(item: Gathered | Rejected, calibration: Calibration, plan: Plan) -> Iterator[tables.Item]:
-    yield item if isinstance(item, Rejected) else decide(item, calibration, plan)
+def _outputs(items: Iterable[Gathered | Rejected], calibration: Calibration, plan: Plan) -> Iterator[Named]:
+    """Each item's rows of every table, then one digest of them all."""
+    digest = None
+    for item in items:
+        decided = item if isinstance(item, Rejected) else decide(item, calibration, plan)
+        yield from (Named(name, table) for name, table in tables.tables_of(decided, plan).items())
+        own = digest_of(decided, plan)
+        digest = own if digest is None else digest.merge(own)
+    if digest is not None:
+        yield Named(DIGEST, digest)

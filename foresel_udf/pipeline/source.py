@@ -1,6 +1,7 @@
 """All that the pipeline asks of an engine."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
 import pyarrow as pa
@@ -16,14 +17,28 @@ KEY = "__key"
 TIME = "__time"
 
 
+@dataclass(frozen=True)
+class Named:
+    """One of several kinds of item that a single pass makes."""
+
+    name: str
+    value: Any
+
+
 class Shards(Protocol[Item]):
     """A lazy collection of batches, wherever the engine keeps them. Items can be pickled."""
 
     def map(self, function: Callable[[Item], Iterable[Result]]) -> "Shards[Result]":
         """Each item replaced by those that `function` yields. A chain of maps is one pass."""
 
+    def map_together(self, function: Callable[[Iterable[Item]], Iterable[Result]]) -> "Shards[Result]":
+        """As `map`, but `function` gets a stream of as many items as the engine sees fit."""
+
     def keep(self) -> "Shards[Item]":
         """The same items, computed once however often they are read, until `release`."""
+
+    def named(self, name: str) -> "Shards[Any]":
+        """Straight after `keep`: the values of the `Named` items with this name. No other is unpacked."""
 
     def reduce(
         self, function: Callable[[Item], Result], merge: Callable[[Result, Result], Result], stage: str
@@ -45,8 +60,8 @@ class Source(Protocol):
     def pack(self) -> Shards[Rows]:
         """The table as batches of whole series. Every series is in exactly one."""
 
-    def frame(self, shards: Shards[Item], part: Callable[[Item], pa.Table], schema: pa.Schema) -> Any:
-        """A frame of the kind that came in, from the table that `part` takes out of each item.
+    def frame(self, tables: Shards[pa.Table], schema: pa.Schema) -> Any:
+        """The tables as one frame of the kind that came in.
 
         KEY and TIME become the input's own id and time columns, with their names and types.
         """

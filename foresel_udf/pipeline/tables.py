@@ -1,6 +1,5 @@
 """The output tables of a batch, in Arrow. An engine turns KEY and TIME into the input's own columns."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from foresel_udf.arrays import Floats, Ints, Texts, spans
+from foresel_udf.errors import ForeselError
 from foresel_udf.features.registry import FEATURES
 from foresel_udf.methods.registry import METHODS
 from foresel_udf.options import Options
@@ -48,6 +48,15 @@ def column_names(options: Options) -> list[str]:
     return list(dict.fromkeys(ours))
 
 
+def check_feature_columns(plan: Plan) -> None:
+    """A selector's own features get columns too, which the options alone do not show."""
+    for name in plan.options.id_col:
+        if name.lower() in plan.features:
+            raise ForeselError(
+                f"Column {name!r} clashes with the output's {name.lower()!r}. Rename it in the input."
+            )
+
+
 def history_length(options: Options) -> int:
     """How many recent periods a plot shows."""
     return int(np.clip(4 * options.horizon, 48, 240))
@@ -68,13 +77,16 @@ def schemas(plan: Plan) -> dict[str, pa.Schema]:
     }
 
 
-def table_of(item: Item, name: str, plan: Plan) -> pa.Table:
-    schema = schemas(plan)[name]
-    if name == "series":
-        return with_nulls(series_columns(item, plan) | {KEY: _keys(item, np.arange(len(item.keys)))}, schema)
-    if isinstance(item, Rejected):
-        return schema.empty_table()
-    return with_nulls(_COLUMNS[name](item, plan), schema)
+def tables_of(item: Item, plan: Plan) -> dict[str, pa.Table]:
+    """Rejected series have rows in `series` alone."""
+    columns = {"series": series_columns(item, plan) | {KEY: _keys(item, np.arange(len(item.keys)))}}
+    if isinstance(item, Decided):
+        columns |= {
+            "forecasts": _forecasts(item, plan),
+            "weights": _weights(item),
+            "history": _history(item, plan),
+        }
+    return {name: with_nulls(columns[name], s) for name, s in schemas(plan).items() if name in columns}
 
 
 def with_nulls(columns: dict[str, Any], schema: pa.Schema) -> pa.Table:
@@ -144,7 +156,7 @@ def _forecasts(item: Decided, plan: Plan) -> dict[str, Any]:
     }
 
 
-def _weights(item: Decided, plan: Plan) -> dict[str, Any]:
+def _weights(item: Decided) -> dict[str, Any]:
     decision = item.decision
     series, method = np.nonzero(decision.mean_weights > 0)
     texts = [
@@ -177,10 +189,3 @@ def _history(item: Decided, plan: Plan) -> dict[str, Any]:
         TIME: item.batch.times[positions],
         plan.options.value_col: item.batch.values[positions],
     }
-
-
-_COLUMNS: dict[str, Callable[[Decided, Plan], dict[str, Any]]] = {
-    "forecasts": _forecasts,
-    "weights": _weights,
-    "history": _history,
-}

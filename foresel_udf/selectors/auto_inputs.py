@@ -8,7 +8,6 @@ from foresel_udf.arrays import Flags, Floats
 from foresel_udf.features import profile
 from foresel_udf.methods.registry import METHODS
 from foresel_udf.selectors.evidence import RECENT_ORIGINS, SPARSE, Evidence
-from foresel_udf.selectors.middle import median_weights
 from foresel_udf.selectors.selector import MIN_TRAINING
 
 # Beside the features of `profile`. Each lies about between -1 and 1.
@@ -64,14 +63,14 @@ def inputs_of(evidence: Evidence) -> Inputs:
     noise = np.nan_to_num(evidence.noise[..., 1:], nan=1.0)
     tiny = ROUNDING * np.nan_to_num(level) + 1e-5 * noise
     known = np.where(available[..., None], forecasts, 0.0)
-    middle = np.einsum("somh,somh->soh", median_weights(forecasts), known)[:, :, None]
+    middle = np.nan_to_num(median_of(forecasts.swapaxes(2, 3), available[:, :, None])).swapaxes(2, 3)
     sparse = _sparseness(evidence)
     # A forecast of no demand is exact for as long as none comes, which proves nothing.
     slack = tiny + 0.5 * sparse * level / np.sqrt(1.01 - evidence.zeros[..., None])
     errors, windows = _errors(evidence, np.where(available[..., None], forecasts, middle), slack)
-    means = known.mean(axis=3)
+    means = _over_steps(known)
     known -= middle
-    distance = np.abs(known, out=known).mean(axis=3)
+    distance = _over_steps(np.abs(known, out=known))
     spread = median_of(distance, available)
     yardstick = spread + 0.1 * noise + tiny
     start, centre = middle[..., 0], middle.mean(axis=3)
@@ -102,6 +101,11 @@ def inputs_of(evidence: Evidence) -> Inputs:
         handicap,
     )
     return Inputs(*(np.nan_to_num(values).reshape(-1, *values.shape[2:]) for values in by_case))
+
+
+def _over_steps(values: Floats) -> Floats:
+    """The mean. `mean` itself is several times slower along so short an axis."""
+    return np.einsum("somh->som", values) / values.shape[-1]
 
 
 def _feature(evidence: Evidence, name: str) -> Floats:
@@ -170,7 +174,9 @@ def _sparse_handicap(evidence: Evidence, sparse: Floats, errors: Floats, means: 
 
 def median_of(values: Floats, chosen: Flags) -> Floats:
     """Over the chosen methods, keeping their axis. NaN where there is none."""
-    ordered = np.sort(np.where(chosen, values, np.nan), axis=-1)
+    ordered = values.copy()
+    np.copyto(ordered, np.nan, where=~chosen)
+    ordered.sort(axis=-1)
     count = chosen.sum(axis=-1, keepdims=True)
     lower, upper = (np.take_along_axis(ordered, place, axis=-1) for place in ((count - 1) // 2, count // 2))
     return (lower + upper) / 2

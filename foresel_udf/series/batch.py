@@ -1,8 +1,12 @@
 """Series on their calendar: what cleaning hands to the methods."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
-from foresel_udf.arrays import Floats, Ints, Texts
+import numpy as np
+
+from foresel_udf.arrays import Floats, Ints, Texts, offsets_of, spans
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,37 @@ class Rejected:
 
 
 # observations: periods with a value. filled: periods without. merged: rows folded into another by
-# `aggregate`. set_aside: rows left out for a null or stray time. behind: periods from the series'
-# last value to the table's.
+# `aggregate`. set_aside: rows at a null, stray or closed time, and null rows that stand for no filled
+# period. behind: periods from the series' last value to the table's.
 COUNTS = ("observations", "filled", "merged", "set_aside", "behind")
+
+
+def take(batch: Batch, index: Ints, lengths: Ints | None = None) -> Batch:
+    """Some series of a batch, whole or cut to their first `lengths` periods."""
+    positions, offsets = spans(
+        batch.offsets[index], np.diff(batch.offsets)[index] if lengths is None else lengths
+    )
+    return replace(
+        batch,
+        keys=batch.keys[index],
+        groups=batch.groups[index],
+        offsets=offsets,
+        values=batch.values[positions],
+        times=batch.times[positions],
+        future=batch.future[index],
+        counts={name: counts[index] for name, counts in batch.counts.items()},
+    )
+
+
+def join(batches: Sequence[Batch]) -> Batch:
+    """Batches of one calendar, end to end."""
+    arrays: dict[str, Any] = {
+        name: np.concatenate([getattr(batch, name) for batch in batches])
+        for name in ("keys", "groups", "values", "times", "future")
+    }
+    return replace(
+        batches[0],
+        offsets=offsets_of(np.concatenate([np.diff(batch.offsets) for batch in batches])),
+        counts={name: np.concatenate([batch.counts[name] for batch in batches]) for name in COUNTS},
+        **arrays,
+    )

@@ -68,6 +68,27 @@ def has_season(y: Floats, lag: int) -> bool:
 
 
 @kernel
+def find_indices(y: Floats, period: float, positive: bool, cycles: int, index: Floats) -> None:
+    """Fill `index` from the first `cycles` cycles: ratios with a mean of 1, or else differences."""
+    n, bins = len(y), len(index)
+    trend, count = np.empty(n), np.empty(bins)
+    for k in range(bins):
+        index[k], count[k] = 0.0, 0.0
+    moving_average(y, bins, trend)
+    for t in range(bins // 2, n - bins // 2):
+        k = phase(t - n, period, bins)
+        if count[k] < cycles:
+            index[k] += y[t] / trend[t] if positive else y[t] - trend[t]
+            count[k] += 1
+    mean = 0.0
+    for k in range(bins):
+        index[k] = index[k] / count[k] if count[k] > 0 else 1.0 * positive
+        mean += index[k] / bins
+    for k in range(bins):
+        index[k] = index[k] / mean if positive else index[k] - mean
+
+
+@kernel
 def _adjust(
     values: Floats, offsets: Ints, lead: Ints, periods: Floats, test: bool, factor: Floats, shift: Floats
 ) -> None:
@@ -81,22 +102,14 @@ def _adjust(
             bins = int(period + 0.5)
             if bins < 2 or n < 2 * bins or (test and not has_season(y, bins)):
                 continue
-            trend, index, count = np.empty(n), np.zeros(bins), np.zeros(bins)
-            moving_average(y, bins, trend)
-            for t in range(bins // 2, n - bins // 2):
-                k = phase(t - n, period, bins)
-                index[k] += y[t] / trend[t] if positive else y[t] - trend[t]
-                count[k] += 1
-            mean = 0.0
-            for k in range(bins):
-                index[k] = index[k] / count[k] if count[k] > 0 else 1.0 * positive
-                mean += index[k] / bins
+            index = np.empty(bins)
+            find_indices(y, period, positive, n, index)
             for t in range(n):
                 k = phase(t - n, period, bins)
-                y[t] = y[t] * mean / index[k] if positive else y[t] - index[k] + mean
+                y[t] = y[t] / index[k] if positive else y[t] - index[k]
             for step in range(factor.shape[1]):
                 k = phase(lead[case] + step, period, bins)
                 if positive:
-                    factor[case, step] *= index[k] / mean
+                    factor[case, step] *= index[k]
                 else:
-                    shift[case, step] += index[k] - mean
+                    shift[case, step] += index[k]

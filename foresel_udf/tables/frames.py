@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any
 from zoneinfo import available_timezones
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -16,22 +17,17 @@ def spark_of(frame: Any) -> Any:
     return None if isinstance(frame, pd.DataFrame) else frame.sparkSession
 
 
-def to_arrow(frame: pd.DataFrame) -> pa.Table:
-    """With what pandas needs to get its own dtypes back. A column of mixed objects becomes text."""
-    mixed = [name for name, column in frame.items() if column.dtype == object and not _fits_arrow(column)]
-    if mixed:
-        frame = frame.copy()
-        for name in mixed:
-            frame[name] = frame[name].map(str, na_action="ignore")
-    return pa.Table.from_pandas(frame, preserve_index=False)
+def to_portable(frame: pd.DataFrame, schema: pa.Schema | None = None) -> pa.Table:
+    """In types that Spark, databases and CSV all have. A slice takes the `schema` of its whole frame."""
+    kinds = [None] * frame.shape[1] if schema is None else schema.types
+    columns = [_portable(column, kind) for (_, column), kind in zip(frame.items(), kinds, strict=True)]
+    return pa.table(columns, names=[str(name) for name in frame.columns])
 
 
-def to_portable(frame: pd.DataFrame) -> pa.Table:
-    """In types that Spark, databases and CSV all have."""
-    periods = [name for name, dtype in frame.dtypes.items() if isinstance(dtype, pd.PeriodDtype)]
-    table = to_arrow(frame.assign(**{name: frame[name].dt.to_timestamp() for name in periods}))
-    columns = [column.cast(portable_type(column.type), safe=False) for column in table.columns]
-    return pa.table(columns, names=table.column_names)
+def holds_arrays(column: pd.Series) -> bool:
+    """Whether it is a column of arrays of doubles, going by its first."""
+    first = column.iloc[0] if len(column) and column.dtype == object else None
+    return isinstance(first, np.ndarray) and first.dtype == np.float64
 
 
 def to_pandas(table: pa.Table) -> pd.DataFrame:
@@ -63,8 +59,11 @@ def collected(frame: Any) -> pd.DataFrame:
 def schema_of(frame: Any) -> pa.Schema:
     """The portable types of either kind of frame."""
     if isinstance(frame, pd.DataFrame):
-        fields = zip(to_portable(frame).schema, frame.dtypes, strict=True)
-        return pa.schema([field.with_metadata({_DTYPE: str(dtype)}) for field, dtype in fields])
+        telling = (column.iloc[:1] if holds_arrays(column) else column for _, column in frame.items())
+        fields = [
+            pa.field(str(c.name), _portable(c, None).type, True, {_DTYPE: str(c.dtype)}) for c in telling
+        ]
+        return pa.schema(fields)
     from pyspark.sql.pandas.types import to_arrow_schema
 
     zone = frame.sparkSession.conf.get("spark.sql.session.timeZone")
@@ -103,13 +102,22 @@ def first_line(error: Exception) -> str:
     return " ".join((lines or [type(error).__name__])[0].split(". ")[0].split()).strip(":. ")
 
 
-def _fits_arrow(column: pd.Series) -> bool:
-    if pd.api.types.infer_dtype(column, skipna=True) == "string":
-        return True
-    try:
-        return not isinstance(pa.array(column, from_pandas=True).type, pa.BaseExtensionType)
-    except (pa.ArrowException, OverflowError):
-        return False
+def _portable(column: pd.Series, kind: pa.DataType | None) -> pa.Array | pa.ChunkedArray:
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.to_timestamp()
+    converted = _objects(column, kind) if column.dtype == object else pa.array(column, from_pandas=True)
+    return converted.cast(kind or portable_type(converted.type), safe=False)
+
+
+def _objects(column: pd.Series, kind: pa.DataType | None) -> pa.Array | pa.ChunkedArray:
+    """Mixed objects become text."""
+    # Unless told the type, Arrow inspects every array in the column first.
+    told = pa.list_(pa.float64()) if holds_arrays(column) else kind if kind == pa.string() else None
+    with suppress(pa.ArrowException, OverflowError):
+        converted = pa.array(column, told, from_pandas=True)
+        if not isinstance(converted.type, pa.BaseExtensionType):
+            return converted
+    return pa.array(column.map(str, na_action="ignore"), from_pandas=True)
 
 
 def portable_type(kind: pa.DataType) -> pa.DataType:

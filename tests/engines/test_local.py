@@ -11,7 +11,7 @@ import pytest
 
 import foresel_udf as fs
 from foresel_udf.arrays import offsets_of
-from foresel_udf.engines.local import BATCH_POINTS, BATCH_SERIES, batch_starts
+from foresel_udf.engines.local import MAX_BATCH_POINTS, batch_starts
 
 MONTHS = pd.Series(pd.date_range("2022-11-01", periods=14, freq="MS"))
 DAYS = pd.Series(pd.date_range("2024-02-17", periods=14))
@@ -247,8 +247,22 @@ def test_a_table_that_cannot_be_read_is_refused_with_the_remedy(frame, options, 
 
 
 def test_batches_are_balanced_by_points():
-    short = np.diff(batch_starts(offsets_of(np.full(1000, 3))))
-    assert short.sum() == 1000 and short.max() <= BATCH_SERIES and np.ptp(short) <= 1
-    offsets = offsets_of(np.random.default_rng(0).integers(100, 2000, 1000))
+    short = np.diff(batch_starts(offsets_of(np.full(1000, 3)), wanted=100))
+    assert short.tolist() == [250] * 4
+    offsets = offsets_of(np.random.default_rng(0).integers(100, 2000, 4000))
     points = np.diff(offsets[batch_starts(offsets)])
-    assert points.sum() == offsets[-1] and np.abs(points - BATCH_POINTS).max() < 3000
+    assert points.sum() == offsets[-1] and np.abs(points - MAX_BATCH_POINTS).max() < 5000
+    assert len(batch_starts(offsets, wanted=64)) - 1 == 64
+
+
+@pytest.mark.parametrize(
+    "times", [np.arange(9), pd.date_range("2024", periods=9, tz="UTC"), pd.date_range("2024", periods=9)]
+)
+def test_every_cell_of_the_result_can_be_set_without_changing_the_input(times):
+    frame = pd.DataFrame({"unique_id": 7, "ds": times, "y": np.arange(9.0)})
+    before, run = frame.copy(), fs.forecast(frame, horizon=2, methods=["naive", "drift"], selector="mean")
+    for table in (run.forecasts, run.series, run.weights, run.history):
+        for name in table:
+            table.at[0, name] = table[name].iloc[-1]
+        assert table.iloc[0].astype(str).equals(table.iloc[-1].astype(str))
+    assert frame.equals(before)

@@ -105,7 +105,7 @@ def test_every_series_comes_out_once_in_any_order_and_batching(seed, kind, optio
     expected = tables_of(fs.forecast(frame, max_rejected=1, **options))
     check_complete(frame, *expected, options["horizon"])
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(local, "BATCH_POINTS", 80)
+        patch.setattr(local, "MAX_BATCH_POINTS", 80)
         check_same(
             tables_of(fs.forecast(frame.sample(frac=1, random_state=0), max_rejected=1, **options)), expected
         )

@@ -63,9 +63,9 @@ def echoed(one):
 
     def part(rows):
         keys = pa.array(np.repeat(rows.keys, np.diff(rows.offsets)), pa.string())
-        return pa.table([keys.dictionary_encode(), rows.times], schema=schema)
+        yield pa.table([keys.dictionary_encode(), rows.times], schema=schema)
 
-    return one.frame(one.pack(), part, schema)
+    return one.frame(one.pack().map(part), schema)
 
 
 def test_a_run_is_the_local_engines_and_leaves_the_session_as_it_was(

@@ -40,7 +40,7 @@ def random_trials(counts, series):
 @pytest.mark.parametrize("loss", ["mape", "mse"])
 @pytest.mark.parametrize("selector", ["leic", "nleic"])
 def test_weights_and_curves_equal_a_search_of_every_point(selector, loss, monkeypatch):
-    monkeypatch.setattr(local, "BATCH_POINTS", 150)
+    monkeypatch.setattr(local, "MAX_BATCH_POINTS", 150)
     evidence, _ = evidence_of(SERIES, selector=selector)
     actuals = evidence.actuals[:, 1, None] * evidence.unit[:, None, None]
     errors = evidence.forecasts[:, 1] * evidence.unit[:, None, None] - actuals

@@ -59,7 +59,7 @@ def held_out():
 
 
 def test_equations_from_many_batches_equal_least_squares_on_the_whole(monkeypatch):
-    monkeypatch.setattr(local, "BATCH_POINTS", 700)
+    monkeypatch.setattr(local, "MAX_BATCH_POINTS", 700)
     learned = learned_by(SERIES, selector="regression", methods=POOL)
     evidence, _, losses = held_out()
     features = dict(zip(evidence.feature_names, evidence.features[:, 1].clip(-1000, 1000).T, strict=True))

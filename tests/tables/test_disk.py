@@ -4,7 +4,9 @@ import shutil
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 
+import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 
 import foresel_udf as fs
@@ -104,6 +106,28 @@ def test_csv_is_cut_into_files_that_a_spreadsheet_can_show(tmp_path, monkeypatch
     target.write(run)
     assert len(list((tmp_path / "latest/forecasts").iterdir())) == 3
     assert_whole(target, run)
+
+
+@pytest.mark.parametrize(
+    ("ids", "stored"),
+    [
+        ([1.0, True, "a"], ["1.0", "True", "a"]),
+        ([2, 3, 4.5], [2.0, 3.0, 4.5]),
+        ([None, "a", "b"], [None, "a", "b"]),
+    ],
+)
+def test_the_parquet_files_of_a_large_table_share_their_types(tmp_path, monkeypatch, ids, stored):
+    data = pd.DataFrame(
+        {"unique_id": np.repeat([1, 2, 3], 5), "ds": np.tile(np.arange(5), 3), "y": np.arange(15.0)}
+    )
+    run = fs.forecast(data, horizon=2, methods="naive")
+    run.weights["unique_id"] = pd.Series(ids, dtype=object)
+    monkeypatch.setattr(parts, "PARQUET_CELLS", 1)
+    run.write(tmp_path)
+    files = sorted((tmp_path / "latest" / "weights").iterdir())
+    assert [pq.read_table(file)["unique_id"].to_pylist() for file in files] == [[one] for one in stored]
+    assert len({pq.read_schema(file) for file in files}) == 1
+    assert np.stack(fs.load(tmp_path).weights["step_forecasts"]).tolist() == [[4, 4], [9, 9], [14, 14]]
 
 
 def test_pruning_leaves_what_is_not_ours(tmp_path):

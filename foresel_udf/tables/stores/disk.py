@@ -106,7 +106,7 @@ class DiskStore:
     def put(self, attempt: Attempt, table: str, frame: Any, schema: pa.Schema, key: list[str]) -> None:
         place, file_format = self._draft(attempt) / table, folder_format(self.file_format)
         if isinstance(frame, pd.DataFrame):
-            write_parts(frame, place, file_format)
+            write_parts(frame, schema, place, file_format)
             return
         write_parts_on_spark(frame, f"file:{place}", file_format)
         if not any(place.glob("part-*")):

@@ -8,14 +8,16 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from foresel_udf.cores import on_all_cores
 from foresel_udf.errors import ForeselError
 from foresel_udf.tables.cells import read_csv_on_spark, read_marked_csv, write_csv, write_csv_on_spark
-from foresel_udf.tables.frames import spark_schema, to_pandas, to_portable
+from foresel_udf.tables.frames import holds_arrays, spark_schema, to_pandas, to_portable
 from foresel_udf.tables.manifest import Manifest
 
 MANIFEST = "run.json"
 # Excel shows 1,048,576 rows of a file.
 CSV_ROWS = 1_000_000
+PARQUET_CELLS = 2_000_000
 
 
 def folder_format(output_format: str | None) -> str:
@@ -34,14 +36,31 @@ def unglobbed(path: str) -> str:
     return re.sub(r"([\\*?\[\]{}])", r"\\\1", path)
 
 
-def write_parts(frame: pd.DataFrame, folder: Path, file_format: str) -> None:
-    table = to_portable(frame)
+def write_parts(frame: pd.DataFrame, schema: pa.Schema, folder: Path, file_format: str) -> None:
+    """A large frame becomes several files, since Arrow writes one on one core."""
+    rows = CSV_ROWS if file_format == "csv" else PARQUET_CELLS // _cells_per_row(frame)
+    repeating = [field.name for field in schema if not _is_measured(field.type)]
     folder.mkdir()
-    if file_format == "parquet":
-        pq.write_table(table, folder / "part-00000.parquet")
-        return
-    for number, start in enumerate(range(0, max(len(table), 1), CSV_ROWS)):
-        write_csv(table.slice(start, CSV_ROWS), folder / f"part-{number:05}.csv")
+
+    def write(start: int) -> None:
+        part = to_portable(frame.iloc[start : start + rows], schema)
+        path = folder / f"part-{start // rows:05}.{file_format}"
+        if file_format == "csv":
+            write_csv(part, path)
+        else:
+            pq.write_table(part, path, use_dictionary=repeating)
+
+    on_all_cores(write, range(0, max(len(frame), 1), rows))
+
+
+def _cells_per_row(frame: pd.DataFrame) -> int:
+    arrays = (len(column.iloc[0]) for _, column in frame.items() if holds_arrays(column))
+    return min(frame.shape[1] + sum(arrays), PARQUET_CELLS)
+
+
+def _is_measured(kind: pa.DataType) -> bool:
+    """Such values hardly repeat, so Parquet would build a dictionary of them only to drop it."""
+    return pa.types.is_floating(kind) or pa.types.is_list(kind)
 
 
 def read_parts(folder: Path, manifest: Manifest, table: str) -> pd.DataFrame:
@@ -60,7 +79,9 @@ def write_parts_on_spark(frame: Any, path: str, file_format: str) -> None:
     if file_format == "csv":
         write_csv_on_spark(frame, path)
     else:
-        frame.write.parquet(path)
+        lists = [field.name for field in frame.schema if field.dataType.typeName() == "array"]
+        plain = {f"parquet.enable.dictionary#{name}.list.element": False for name in lists}
+        frame.write.options(**plain).parquet(path)
 
 
 def read_parts_on_spark(spark: Any, path: str, manifest: Manifest, table: str) -> Any:

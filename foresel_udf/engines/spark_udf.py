@@ -1,0 +1,59 @@
+"""The one UDF that runs every pass, and what it does to keep a worker's cost per task low."""
+
+import gc
+import pickle
+import re
+import sys
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
+from typing import Any
+
+from pyspark import cloudpickle
+from threadpoolctl import threadpool_limits
+
+Stream = Callable[[Iterable[Any]], Iterable[Any]]
+_SPARKS_ARCHIVE = re.compile(r"pyspark\.zip|py4j-[^/]*\.zip|spark-core[^/]*\.jar")
+
+
+def udf_of(steps: tuple[Stream, ...]) -> Callable[[Iterable[Any]], Iterator[Any]]:
+    """Spark finds a cached result by the bytes of its UDF, which Connect pickles anew for each query.
+
+    So the steps are pickled once, here, and with a mark that keeps one run from reading another's.
+    """
+    pickled = cloudpickle.dumps((uuid.uuid4().bytes, steps))
+
+    def foresel(batches: Iterable[Any]) -> Iterator[Any]:
+        return _run(pickled, batches)
+
+    return foresel
+
+
+def _run(pickled: bytes, stream: Iterable[Any]) -> Iterator[Any]:
+    for step in pickle.loads(pickled)[1]:
+        stream = step(stream)
+    # Spark runs a worker per core already.
+    with threadpool_limits(1):
+        yield from stream
+    _forget_sparks_archives()
+    _freeze_once_for(len(sys.modules))
+
+
+@cache
+def _freeze_once_for(modules: int) -> None:
+    """After each task Spark collects garbage, which takes 0.1 s to walk the objects of numba and pandas.
+
+    Those last as long as the worker, so the collector is told to pass over them, again after new imports.
+    """
+    gc.collect()
+    gc.freeze()
+
+
+def _forget_sparks_archives() -> None:
+    """Before each task, Spark has every importer in this cache list its archive again.
+
+    For Spark's own archives, which never change, that is most of the cost of a short task.
+    Python makes the importers anew, from its saved listings, if it needs them.
+    """
+    for path in [path for path in sys.path_importer_cache if _SPARKS_ARCHIVE.search(path)]:
+        del sys.path_importer_cache[path]

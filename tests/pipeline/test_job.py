@@ -1,0 +1,76 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import foresel_udf as fs
+from foresel_udf.engines import local
+from foresel_udf.pipeline import census, evidence, job
+from tests.pipeline.frames import table, walks
+
+
+@pytest.fixture
+def large(monkeypatch):
+    """A table of which the sample is a small part: two calendars, three groups and a rejected series."""
+    monkeypatch.setattr(census, "SAMPLE_SERIES", 12)
+    monkeypatch.setattr(census, "MIN_SAMPLE", 12)
+    monkeypatch.setattr(local, "MAX_BATCH_POINTS", 2000)
+    quarterly = {f"q{name}": y for name, y in walks(150, 24, seed=1).items()}
+    data = pd.concat([table(walks(250, 30) | {"nulls": [np.nan] * 30}), table(quarterly, "QS")])
+    return data.assign(kind=data["unique_id"].str[:1])
+
+
+@pytest.fixture
+def fitted(monkeypatch):
+    """For each chunk that is fitted in this process: its methods, and each series' number of origins."""
+    chunks, real = [], evidence._gather
+
+    def recording(batch, lengths, methods, *rest):
+        chunks.append((methods, (lengths > 0).sum(axis=1)))
+        return real(batch, lengths, methods, *rest)
+
+    monkeypatch.setattr(evidence, "_gather", recording)
+    return chunks
+
+
+@pytest.mark.parametrize("selector", ["auto", "variance"])
+def test_learning_first_gives_what_storing_the_evidence_gives(
+    engine, large, monkeypatch, assert_same, selector
+):
+    options, learned, real = {"horizon": 3, "selector": selector, "pool_by": "kind"}, [], job._learn
+    monkeypatch.setattr(job, "_learn", lambda *given: learned.append(1) or real(*given))
+    with fs.forecast(engine.frame(large), **options) as first:
+        monkeypatch.setattr(job, "SMALL_SAMPLE", 0)
+        stored = fs.forecast(large, **options)
+        assert len(learned) == 1
+        for name in ("forecasts", "series", "weights"):
+            assert_same(engine.collect(getattr(first, name)), getattr(stored, name))
+    assert first.record["counts"] == {"series": 401, "ok": 400, "fallback": 0, "rejected": 1}
+    assert first.record["sample"]["lists"] == stored.record["sample"]["lists"]
+    assert first.record["weights"]["overall"] == pytest.approx(stored.record["weights"]["overall"], abs=2e-6)
+
+
+def test_only_the_sample_is_fitted_twice_and_at_every_origin(large, fitted):
+    fs.forecast(large, horizon=3)
+    origins = np.concatenate([counts for _, counts in fitted])
+    assert (origins == 6).sum() == 400
+    assert (origins == 10).sum() == len(origins) - 400 == pytest.approx(24, abs=12)
+
+
+def test_a_saved_calibration_fits_no_method_that_it_does_not_use(fitted):
+    random = np.random.default_rng(0)
+    data = table({f"s{k}": 100 + 3 * np.arange(30) + random.normal(0, 1, 30) for k in range(40)}, "YS")
+    options = {"horizon": 3, "selector": "logit", "methods": ["naive", "average", "linear_trend"]}
+    full = fs.forecast(data, **options)
+    assert "average" in fitted[-1][0]
+    again = fs.forecast(data, horizon=3, calibration=full.calibration)
+    assert "average" not in fitted[-1][0]
+    assert again.forecasts.equals(full.forecasts)
+
+
+def test_an_id_named_like_a_feature_of_the_selector_is_refused():
+    data = table(walks(2, 20)).rename(columns={"unique_id": "Season_Strength"})
+    with pytest.raises(
+        fs.ForeselError, match="'Season_Strength' clashes with the output's 'season_strength'"
+    ):
+        fs.forecast(data, horizon=2, id_col="Season_Strength")
+    assert len(fs.forecast(data, horizon=2, id_col="Season_Strength", methods="naive").series) == 2
