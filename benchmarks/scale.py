@@ -1,11 +1,13 @@
 """Scaling, Parquet to Parquet: python -m benchmarks.scale [sizes engines cores skew peer]
 
 Every measurement is a new process, timed after a small run has started Spark and loaded the kernels.
-Peak memory is resident memory, sampled twice a second.
+Peak memory is resident memory, sampled twice a second. A ratio between two of our own runs is the
+median of several pairs, since the speed of a shared machine drifts.
 """
 
 import argparse
 import json
+import logging
 import os
 import tempfile
 import threading
@@ -14,6 +16,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from functools import cache, partial
+from itertools import pairwise
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
@@ -28,6 +31,7 @@ from benchmarks.synthetic import HORIZON
 from foresel_udf.engines.spark_session import session
 
 WARM_UP_SERIES = 600
+PEER_TASKS = 20
 PARTS = ("sizes", "engines", "cores", "skew", "peer")
 
 
@@ -58,6 +62,23 @@ def measured(work: Callable[[], object]) -> dict[str, float]:
     return {"wall": wall, "cpu": sum(seconds.values()) - before} | peaks
 
 
+class Stages(logging.Handler):
+    """The wall seconds between the lines with which a run announces its stages."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._starts = [("Starting", time.time())]
+        logging.getLogger("foresel").setLevel(logging.INFO)
+        logging.getLogger("foresel").addHandler(self)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if ":" not in record.getMessage():  # else it is progress within one
+            self._starts.append((record.getMessage(), record.created))
+
+    def seconds(self) -> dict[str, float]:
+        return {name: end - start for (name, start), (_, end) in pairwise([*self._starts, ("", time.time())])}
+
+
 def _ours(spark: Any, source: Path, target: Path) -> None:
     data = spark.read.parquet(str(source)) if spark else pd.read_parquet(source)
     with fs.forecast(data, horizon=HORIZON) as run:
@@ -68,6 +89,8 @@ def _theirs(spark: Any, source: Path, target: Path) -> None:
     from statsforecast import StatsForecast
 
     data = spark.read.parquet(str(source)).selectExpr("unique_id", "timestamp(ds) AS ds", "y")
+    # Left alone, Spark would merge so few bytes into fewer tasks than there are cores.
+    data = data.repartition(PEER_TASKS, "unique_id")
     peer = StatsForecast(peers.auto_ets(12), freq="MS")
     peer.forecast(df=data, h=HORIZON, level=list(peers.LEVELS)).write.parquet(str(target))
 
@@ -82,8 +105,11 @@ def _in_process(engine: str, cores: int, source: Path, warm_up: Path, job: Calla
             else None
         )
         job(spark, warm_up, Path(folder, "warm"))
-        result = measured(partial(job, spark, source, Path(folder, "output")))
+        stages, output = Stages(), Path(folder, "output")
+        result = measured(partial(job, spark, source, output))
+        result["output_mb"] = sum(file.stat().st_size for file in output.rglob("part-*")) / 2**20
         if spark:
+            result |= stages.seconds()
             spark.stop()
             result["skew"] = _skew(next(Path(folder).glob("local-*")))
         return result
@@ -101,49 +127,65 @@ def _skew(event_log: Path) -> float:
 
 
 class Bench:
-    """Remembers its tables and measurements, which several parts share."""
+    """Remembers its tables, which several parts share."""
 
-    def __init__(self, folder: Path) -> None:
-        self.table = cache(lambda series, long: synthetic.write(folder / f"{series}-{long}", series, long))
-        self.run = cache(self._run)
+    def __init__(self, folder: Path, repeats: int) -> None:
+        self._table = cache(lambda series, long: synthetic.write(folder / f"{series}-{long}", series, long))
+        self._repeats = repeats
 
-    def _run(self, engine: str, series: int, cores: int = 2, long: int = 0, job: Callable = _ours) -> dict:
-        warm_up = self.table(WARM_UP_SERIES if job is _ours else 10, 0)
+    def run(self, engine: str, series: int, cores: int = 2, long: int = 0, job: Callable = _ours) -> dict:
+        warm_up = self._table(WARM_UP_SERIES if job is _ours else 2 * PEER_TASKS, 0)
         with ProcessPoolExecutor(1, get_context("spawn")) as process:
-            result = process.submit(
-                _in_process, engine, cores, self.table(series, long), warm_up, job
-            ).result()
+            source = self._table(series, long)
+            result = process.submit(_in_process, engine, cores, source, warm_up, job).result()
         figures = ", ".join(f"{name} {value:.4g}" for name, value in result.items())
         print(f"  {engine}{job.__name__}, {series + long:,} series, {cores} cores: {figures}", flush=True)
         return result
+
+    def ratio(self, first: tuple[Any, ...], second: tuple[Any, ...]) -> str:
+        """The wall time of one run over another's."""
+        ratios = [self.run(*first)["wall"] / self.run(*second)["wall"] for _ in range(self._repeats)]
+        return f"{np.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
+
+
+def _sizes(bench: Bench, sizes: list[int]) -> None:
+    before = None
+    for size in sizes:
+        result = bench.run("spark", size)
+        each, ets = result["wall"] / size, speed.peer_cpu(peers.auto_ets(12), datasets.load("m3_monthly"), 60)
+        growth = f" ({each / before - 1:+.0%})" if before else ""
+        print(
+            f"{size:,} series: {1e3 * each:.2f} ms each{growth}, "
+            f"and the CPU of AutoETS ({1e3 * ets:.0f} ms) for {result['cpu'] / ets:,.0f}"
+        )
+        before = each
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=PARTS)
     parser.add_argument("--sizes", type=int, nargs="+", default=[10_000, 100_000, 1_000_000])
+    parser.add_argument("--core-series", type=int, default=20_000, help="the table for one core and two")
     parser.add_argument("--peer-series", type=int, default=20_000, help="fewer are scaled up to 20,000")
+    parser.add_argument("--repeats", type=int, default=3, help="pairs of runs for a ratio")
     chosen = parser.parse_args()
+    if unknown := set(chosen.parts) - set(PARTS):
+        parser.error(f"there is no part {unknown.pop()!r}; choose from {', '.join(PARTS)}")
     with tempfile.TemporaryDirectory() as folder:
-        run = Bench(Path(folder)).run
-        for size in chosen.sizes if "sizes" in chosen.parts else ():
-            result = run("spark", size)
-            ets = speed.peer_cpu(peers.auto_ets(12), datasets.load("m3_monthly"), 60)
-            print(
-                f"{size:,} series: {1e3 * result['wall'] / size:.2f} ms each, "
-                f"and the CPU of AutoETS ({1e3 * ets:.0f} ms) for {result['cpu'] / ets:,.0f}"
-            )
+        bench = Bench(Path(folder), chosen.repeats)
+        if "sizes" in chosen.parts:
+            _sizes(bench, chosen.sizes)
         if "engines" in chosen.parts:
-            print(f"Spark over local: {run('spark', 100_000)['wall'] / run('local', 100_000)['wall']:.2f}")
+            print(f"Spark over local: {bench.ratio(('spark', 100_000), ('local', 100_000))}")
         for engine in ("local", "spark") if "cores" in chosen.parts else ():
-            print(
-                f"1 core to 2, {engine}: {run(engine, 20_000, 1)['wall'] / run(engine, 20_000)['wall']:.2f}"
-            )
+            one, two = ((engine, chosen.core_series, cores) for cores in (1, 2))
+            print(f"1 core to 2, {engine}: {bench.ratio(one, two)}")
         if "skew" in chosen.parts:
-            print(f"Slowest task over the median: {run('spark', 19_800, long=200)['skew']:.2f}")
+            print(f"Slowest task over the median: {bench.run('spark', 19_800, long=200)['skew']:.2f}")
         if "peer" in chosen.parts:
-            theirs = run("spark", chosen.peer_series, job=_theirs)["wall"] * 20_000 / chosen.peer_series
-            print(f"AutoETS on Spark over ours, 20,000 series: {theirs / run('spark', 20_000)['wall']:.1f}")
+            theirs = bench.run("spark", chosen.peer_series, job=_theirs)["wall"] * 20_000 / chosen.peer_series
+            ours = bench.run("spark", 20_000)["wall"]
+            print(f"AutoETS on Spark over ours, 20,000 series: {theirs / ours:.1f}")
 
 
 if __name__ == "__main__":

@@ -37,7 +37,9 @@ STAGES = {
     "  of which methods and seasons": ("evidence.py", "_fit"),
     "calibrate": ("calibrate.py", "calibrate"),
     "decide": ("decide.py", "decide"),
-    "tables": ("local.py", "frame"),
+    "tables": ("tables.py", "tables_of"),
+    "the run's record": ("digest.py", "digest_of"),
+    "frames": ("local.py", "frame"),
 }
 # In a step of `averaged._sweep`, counting a fused multiply-add as two.
 SWEEP_OPERATIONS = 34
