@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from foresel_udf.arrays import Ints
-from foresel_udf.cores import on_all_cores
 from foresel_udf.pipeline import intervals
 from foresel_udf.pipeline.calibration import Calibration, learned_under
 from foresel_udf.pipeline.census import Name, Task, Tasks
@@ -21,7 +20,6 @@ from foresel_udf.selectors.evidence import Evidence
 from foresel_udf.selectors.selector import Ensemble, Learned, Sums, added
 from foresel_udf.series.batch import COUNTS, Batch, Rejected
 
-BLOCK_NUMBERS = 400_000
 Reduced = dict[Name, tuple[Sums, list[Evidence]]]
 
 
@@ -86,9 +84,7 @@ def _learn(sums: Sums, sample: Evidence, task: Task, plan: Plan) -> Learned:
 
 
 def _combined(sample: Evidence, pool: tuple[str, ...], learned: Learned, plan: Plan) -> Combined:
-    """In blocks, which use every core and need less memory."""
-    blocks = np.array_split(np.arange(len(sample)), 1 + sample.forecasts.size // BLOCK_NUMBERS)
-    parts = on_all_cores(lambda b: combine(sample.take(b), pool, learned, plan), filter(len, blocks))
+    parts = sample.in_blocks(lambda block: combine(block, pool, learned, plan))
     return Combined(*(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(Combined)))
 
 

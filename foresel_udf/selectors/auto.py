@@ -8,11 +8,12 @@ as far as that helped, so a regime that fills one half of the history cannot car
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
+from foresel_udf.cores import on_all_cores
 from foresel_udf.features import profile
 from foresel_udf.features.registry import FEATURES
 from foresel_udf.options import Options
 from foresel_udf.selectors.auto_coefficients import as_array, by_name, prior
-from foresel_udf.selectors.auto_inputs import OF_METHODS, OF_SERIES, inputs_of
+from foresel_udf.selectors.auto_inputs import OF_METHODS, OF_SERIES, Inputs, inputs_of
 from foresel_udf.selectors.auto_model import Cases, cases_of, correction, far_share, weights_of
 from foresel_udf.selectors.evidence import RECENT_ORIGINS, Evidence
 from foresel_udf.selectors.selector import MIN_TRAINING, Ensemble, Learned, Schedule, Selector, Sums
@@ -85,7 +86,7 @@ class Auto(Selector):
 
     def fit(self, sums: Sums, sample: Evidence, ensemble: Ensemble, options: Options) -> Learned:
         sample = sample.take(np.arange(min(len(sample), MAX_SERIES)))
-        inputs = inputs_of(sample)
+        inputs = Inputs.join(sample.in_blocks(inputs_of))
         cases = cases_of(sample, inputs)
         cases = cases.take(np.random.default_rng(0).permutation(len(cases))[:MAX_CASES])
         coefficients = as_array(prior(), sample.methods)
@@ -116,7 +117,9 @@ def _judged_correction(cases: Cases, start: Floats) -> tuple[float, Floats]:
     if later.all():
         return 0.0, np.zeros_like(start)
     halves = [cases.take(np.flatnonzero(chosen)) for chosen in (later, ~later)]
-    fitted = [correction(half, start, RIDGE[0] + RIDGE[1] / len(half), ITERATIONS) for half in halves]
+    fitted = on_all_cores(
+        lambda half: correction(half, start, RIDGE[0] + RIDGE[1] / len(half), ITERATIONS), halves
+    )
     none, half, whole = (
         sum(unseen.loss(start + share * own)[0] for unseen, own in zip(halves[::-1], fitted, strict=True))
         for share in (0.0, 0.5, 1.0)

@@ -1,18 +1,23 @@
 """Evidence: what every method forecast at every origin of a batch of series, and what then happened."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints, offsets_of, spans
+from foresel_udf.cores import on_all_cores
 from foresel_udf.jit import kernel
 
 # How many origins back a series' own errors are read, for the default weights and for intervals.
 RECENT_ORIGINS = 5
 # Above this share of zeros a series is intermittent.
 SPARSE = 0.2
+# The forecasts in a block of `in_blocks`.
+BLOCK_NUMBERS = 400_000
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -87,6 +92,13 @@ class Evidence:
         positions, offsets = spans(self.offsets[index], np.diff(self.offsets)[index])
         arrays: dict[str, Any] = {name: getattr(self, name)[index] for name in _BY_SERIES}
         return replace(self, values=self.values[positions], offsets=offsets, **arrays)
+
+    def in_blocks(self, function: Callable[["Evidence"], Result]) -> list[Result]:
+        """`function` of a few series at a time, in order. That uses every core, and needs less memory."""
+        count = max(1, min(len(self), 1 + self.forecasts.size // BLOCK_NUMBERS))
+        return on_all_cores(
+            lambda rows: function(self.take(rows)), np.array_split(np.arange(len(self)), count)
+        )
 
     @staticmethod
     def join(parts: Sequence["Evidence"]) -> "Evidence":
