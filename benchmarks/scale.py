@@ -16,7 +16,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from functools import cache, partial
-from itertools import pairwise
+from itertools import pairwise, product
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
@@ -165,7 +165,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=PARTS)
     parser.add_argument("--sizes", type=int, nargs="+", default=[10_000, 100_000, 1_000_000])
-    parser.add_argument("--core-series", type=int, default=20_000, help="the table for one core and two")
+    parser.add_argument("--core-sizes", type=int, nargs="+", default=[20_000, 100_000])
     parser.add_argument("--peer-series", type=int, default=20_000, help="fewer are scaled up to 20,000")
     parser.add_argument("--repeats", type=int, default=3, help="pairs of runs for a ratio")
     chosen = parser.parse_args()
@@ -177,9 +177,10 @@ def main() -> None:
             _sizes(bench, chosen.sizes)
         if "engines" in chosen.parts:
             print(f"Spark over local: {bench.ratio(('spark', 100_000), ('local', 100_000))}")
-        for engine in ("local", "spark") if "cores" in chosen.parts else ():
-            one, two = ((engine, chosen.core_series, cores) for cores in (1, 2))
-            print(f"1 core to 2, {engine}: {bench.ratio(one, two)}")
+        for size, engine in product(chosen.core_sizes, ("local", "spark")) if "cores" in chosen.parts else ():
+            print(
+                f"1 core to 2, {engine}, {size:,} series: {bench.ratio((engine, size, 1), (engine, size, 2))}"
+            )
         if "skew" in chosen.parts:
             print(f"Slowest task over the median: {bench.run('spark', 19_800, long=200)['skew']:.2f}")
         if "peer" in chosen.parts:
