@@ -1,4 +1,4 @@
-"""The decorator that every compiled kernel shares, and its cache on disk.
+"""The decorators that all compiled kernels share, and their cache on disk.
 
 numba's own cache fails without a writable folder, cannot work from a zip file, has an index that
 concurrent workers corrupt, and misses edits to callees in other files. Ours is optional, keeps one
@@ -25,11 +25,13 @@ import numpy as np
 from numba.core import compiler, errors, serialize
 from numba.core.caching import NullCache
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # None of these assumes NaN or infinity away.
 FAST_MATH = {"contract", "reassoc", "nsz"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": FAST_MATH}
 _DISABLED = getattr(numba.config, "DISABLE_JIT", False)
 CACHE_VARIABLE = "FORESEL_CACHE_DIR"
 _OWN_IMPORT = re.compile(r"^from (foresel_udf\.[\w.]+) import", re.MULTILINE)
@@ -39,10 +41,23 @@ warnings.filterwarnings("ignore", "First-class function type", errors.NumbaExper
 
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call. Division by zero gives infinity or NaN, as in numpy."""
-    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", fastmath=FAST_MATH)(function)
+    dispatcher: Any = numba.njit(**_OPTIONS)(function)
     if not _DISABLED:
         dispatcher._cache = _KernelCache(function)
     return dispatcher
+
+
+def inner(function: Function) -> Function:
+    """A kernel that only kernels call, and that is cached within them. It compiles sooner."""
+    options = _OPTIONS | {"nopython": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    dispatcher: Any = function if _DISABLED else _InnerKernel(function, targetoptions=options)
+    return dispatcher
+
+
+class _InnerKernel(CPUDispatcher):
+    def __call__(self, *args: Any) -> Any:
+        """It has no compiled entry from Python, and numba would jump there all the same."""
+        return self.py_func(*args)
 
 
 def compiled_for(driver: Any, signature: Any) -> Any:

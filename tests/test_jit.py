@@ -33,6 +33,18 @@ def test_a_kernel_is_compiled_once_and_again_only_if_its_file_is_damaged(folder)
     assert [run_fresh(), run_fresh()] == [0, 1]
 
 
+@jit.inner
+def ratio(a, b):
+    return a / b
+
+
+def test_an_inner_kernel_is_compiled_into_its_caller_and_is_plain_python_elsewhere(folder):
+    assert jit.kernel(lambda a: ratio(a, 0.0))(1.0) == np.inf
+    assert len(list(folder.iterdir())) == 1
+    with pytest.raises(ZeroDivisionError):
+        ratio(1.0, 0.0)
+
+
 def test_a_folder_that_others_can_write_to_is_not_used(folder):
     folder.mkdir()
     folder.chmod(0o777)

@@ -5,9 +5,9 @@ import numpy as np
 from foresel_udf.arrays import Floats
 from foresel_udf.features.family import Family
 from foresel_udf.features.shapes import RECENT, ROUNDING, last_is_extreme, trend_agreement
-from foresel_udf.jit import kernel
+from foresel_udf.jit import inner, kernel
+from foresel_udf.literals import any_bool, any_int
 from foresel_udf.methods.filters import autocovariance, differencing, filtered, mean_of
-from foresel_udf.methods.literals import any_bool, any_int
 from foresel_udf.methods.method import MIN_VARIANCE
 from foresel_udf.methods.regression import regress_on_lags
 from foresel_udf.methods.trends import fit_line
@@ -60,7 +60,7 @@ def _correlations(y: Floats, periods: Floats, scale: float, out: Floats) -> None
         out[3 * LAGS + d] = 1.0 if d == calmest else 0.0
 
 
-@kernel
+@inner
 def _score(errors: float, total: float, n: int, regressors: int, out: Floats) -> None:
     """A regression's adjusted R squared and variance ratio, from its sums of squares."""
     if total > n * MIN_VARIANCE and n > regressors + 1:

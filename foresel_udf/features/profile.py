@@ -4,8 +4,8 @@ import numpy as np
 
 from foresel_udf.arrays import Floats
 from foresel_udf.features.family import Family
-from foresel_udf.jit import kernel
-from foresel_udf.methods.literals import any_int
+from foresel_udf.jit import inner, kernel
+from foresel_udf.literals import any_int
 from foresel_udf.series.views import View
 
 # Changes under this share of a history's size are rounding.
@@ -15,7 +15,7 @@ MIN_LENGTH = 4
 MIN_SILENCE, MAX_SILENCE = 8, 26
 
 
-@kernel
+@inner
 def _change_variance(y: Floats, lag: int) -> float:
     """The variance of changes over `lag` periods, around what the whole history's drift would give."""
     n, total, later = len(y), 0.0, y[lag:]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from foresel_udf.arrays import Floats
-from foresel_udf.jit import kernel
+from foresel_udf.jit import inner
 from foresel_udf.methods.trends import fit_line
 
 RECENT = 6
@@ -11,7 +11,7 @@ RECENT = 6
 ROUNDING = 1e-9
 
 
-@kernel
+@inner
 def trend_agreement(y: Floats) -> float:
     """1 if the whole and the recent line slope the same way, -1 if opposite ways, 0 if one is flat."""
     if len(y) < RECENT:
@@ -22,7 +22,7 @@ def trend_agreement(y: Floats) -> float:
     return 1.0 if basic * recent > 0 else -1.0
 
 
-@kernel
+@inner
 def last_is_extreme(y: Floats) -> float:
     """1 if the last value is above 0.9 of the earlier maximum or below 1.1 of the earlier minimum."""
     if len(y) < 2:

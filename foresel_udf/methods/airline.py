@@ -9,7 +9,7 @@ exact likelihood at a cost that does not grow with the period. Forecasts use the
 import numpy as np
 
 from foresel_udf.arrays import Floats
-from foresel_udf.jit import kernel
+from foresel_udf.jit import inner, kernel
 from foresel_udf.lanes import WIDTH, load, spread, store
 from foresel_udf.methods.method import PARAMETERS, Method
 from foresel_udf.series.views import View
@@ -22,7 +22,7 @@ MIN_DIFFERENCES = 4
 JITTER = 1e-100
 
 
-@kernel
+@inner
 def _whiten_season(w: Floats, season: int, seasonal_theta: float, u: Floats) -> float:
     """Fill `u` with the standardised innovations of the seasonal factor; return its log determinant."""
     square = seasonal_theta * seasonal_theta
@@ -40,7 +40,7 @@ def _whiten_season(w: Floats, season: int, seasonal_theta: float, u: Floats) -> 
     return season * np.log(whole_cycles) + (len(w) - last) * np.log(variance)
 
 
-@kernel
+@inner
 def _search(w: Floats, season: int, fit: Floats) -> None:
     """A grid with theta in lanes, then a finer one around its best point."""
     n = len(w)
@@ -83,7 +83,7 @@ def _search(w: Floats, season: int, fit: Floats) -> None:
     fit[PARAMETERS], fit[PARAMETERS + 1] = best_theta, best_seasonal
 
 
-@kernel
+@inner
 def _predict(w: Floats, season: int, theta: float, seasonal_theta: float, ahead: Floats) -> None:
     """Fill `ahead[t]` with the prediction of `w[t]`, to `season + 1` steps past its end.
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from foresel_udf.arrays import Floats
-from foresel_udf.jit import kernel
+from foresel_udf.jit import inner, kernel
 from foresel_udf.lanes import WIDTH
+from foresel_udf.literals import any_int
 from foresel_udf.methods.arma import BASE, MAX_ORDER, PHI, THETA, best_order, deviance, predict, workspace
 from foresel_udf.methods.filters import (
     autocovariance,
@@ -15,7 +16,6 @@ from foresel_udf.methods.filters import (
     mean_of,
     unfilter,
 )
-from foresel_udf.methods.literals import any_int
 from foresel_udf.methods.method import LIKELIHOOD, PARAMETERS, Method
 from foresel_udf.options import Options
 
@@ -30,7 +30,7 @@ MA = AR + MAX_ORDER
 FILTER = MA + MAX_ORDER
 
 
-@kernel
+@inner
 def _to_partials(coefficients: Floats, order: int, partials: Floats) -> None:
     """Durbin and Levinson's recursion, backwards."""
     for i in range(order):
@@ -45,7 +45,7 @@ def _to_partials(coefficients: Floats, order: int, partials: Floats) -> None:
             )
 
 
-@kernel
+@inner
 def fit_arma(w: Floats, max_order: int, fit: Floats, work: Floats) -> float:
     """Choose a model for `w`, or keep the one in `fit`, and run it. Returns the mean, which `w` loses."""
     n, partials = len(w), np.empty(WIDTH)

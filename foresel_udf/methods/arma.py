@@ -10,7 +10,7 @@ last lane and a nudge of each parameter in the others, which gives a Levenberg-M
 import numpy as np
 
 from foresel_udf.arrays import Floats
-from foresel_udf.jit import kernel
+from foresel_udf.jit import inner, kernel
 from foresel_udf.lanes import WIDTH, load, spread, store
 from foresel_udf.methods.method import MIN_VARIANCE
 from foresel_udf.methods.regression import solve
@@ -36,7 +36,7 @@ def workspace(n: int) -> Floats:
     return np.empty(ERRORS + 2 * WIDTH * n)
 
 
-@kernel
+@inner
 def _polynomials(partials: Floats, p: int, q: int, work: Floats) -> None:
     """Durbin and Levinson's recursion: PHI, THETA, and in PURE the autocovariances of the AR part."""
     for side in range(2):
@@ -67,7 +67,7 @@ def _polynomials(partials: Floats, p: int, q: int, work: Floats) -> None:
         store(work, PURE + lag * WIDTH, covariance)
 
 
-@kernel
+@inner
 def _start(p: int, q: int, work: Floats) -> None:
     """The model's autocovariances in GAMMA, and from them the filter's first gains."""
     size = p if p > q else q
@@ -121,7 +121,7 @@ def deviance(w: Floats, partials: Floats, p: int, q: int, work: Floats) -> float
     return n * np.log(work[TOTALS + WIDTH + BASE] / n + MIN_VARIANCE) + np.log(work[TOTALS + BASE])
 
 
-@kernel
+@inner
 def _linearise(n: int, count: int, work: Floats) -> None:
     """The Gauss-Newton matrix of the last pass in NORMAL, with the gradient in its BASE lane.
 
@@ -144,7 +144,7 @@ def _linearise(n: int, count: int, work: Floats) -> None:
         store(work, NORMAL + i * WIDTH, total)
 
 
-@kernel
+@inner
 def _improve(w: Floats, partials: Floats, p: int, q: int, work: Floats) -> float:
     """Move `partials` to a local maximum of the likelihood, and return the deviance there."""
     count = p + q
@@ -179,7 +179,7 @@ def _improve(w: Floats, partials: Floats, p: int, q: int, work: Floats) -> float
     return least
 
 
-@kernel
+@inner
 def best_order(w: Floats, max_order: int, partials: Floats, work: Floats) -> tuple[int, int]:
     """Fit every order up to `max_order`; return the one of least AIC, and fill its `partials`.
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from foresel_udf.arrays import Floats
-from foresel_udf.jit import kernel
+from foresel_udf.jit import inner, kernel
+from foresel_udf.literals import any_int
 from foresel_udf.methods.filters import (
     MAX_DIFFERENCES,
     autocovariance,
@@ -14,7 +15,6 @@ from foresel_udf.methods.filters import (
     mean_of,
     unfilter,
 )
-from foresel_udf.methods.literals import any_int
 from foresel_udf.methods.method import LIKELIHOOD, MIN_VARIANCE, PARAMETERS, Method, log_likelihood
 from foresel_udf.methods.regression import regress_on_lags
 
@@ -24,7 +24,7 @@ MAX_LONG_ORDER = 26
 VALUES_PER_LAG = 4
 
 
-@kernel
+@inner
 def _extrapolate(w: Floats, coefficients: Floats, forecast: Floats) -> None:
     """`coefficients` are the constant, then one for each lag."""
     for step in range(len(forecast)):
@@ -50,7 +50,7 @@ def short_ar(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit
     return unfilter(y, form, forecast)
 
 
-@kernel
+@inner
 def _yule_walker(w: Floats, chosen: Floats) -> int:
     """Fill `chosen` with the constant and coefficients of the order of least AIC, and return the order."""
     n, mean, top = len(w), mean_of(w), len(chosen) - 1

@@ -13,7 +13,7 @@ from itertools import product
 import numpy as np
 
 from foresel_udf.arrays import Floats
-from foresel_udf.jit import kernel
+from foresel_udf.jit import inner, kernel
 from foresel_udf.lanes import WIDTH, load, spread, store
 from foresel_udf.methods.method import LIKELIHOOD, MIN_VARIANCE, PARAMETERS
 from foresel_udf.methods.smoothing import JITTER
@@ -73,7 +73,7 @@ def _sweep(y: Floats, grid: Floats, results: Floats) -> None:
     store(results, DRIFT, drift)
 
 
-@kernel
+@inner
 def _average(y: Floats, settings: Floats, forecast: Floats, fit: Floats) -> None:
     n, groups = len(y), (len(settings) - GRID) // GROUP
     results, sums = np.empty(groups * RESULTS), np.zeros(len(forecast) * WIDTH)

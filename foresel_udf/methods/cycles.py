@@ -3,7 +3,7 @@
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
-from foresel_udf.jit import kernel
+from foresel_udf.jit import inner, kernel
 from foresel_udf.methods.regression import solve
 
 # Positions in the settings of `lag_regression`.
@@ -33,7 +33,7 @@ def cycle_mean(y: Floats, periods: Floats, settings: Floats, forecast: Floats, f
     return True
 
 
-@kernel
+@inner
 def _choose_lags(n: int, periods: Floats, settings: Floats, lags: Ints) -> int:
     """The first few, and those around whole cycles, as far as half the history."""
     count = 0

@@ -7,8 +7,8 @@ Lag 0 is no filter. Differences and Parzen's long-memory filters are all of this
 import numpy as np
 
 from foresel_udf.arrays import Floats
-from foresel_udf.jit import kernel
-from foresel_udf.methods.literals import any_bool, any_int
+from foresel_udf.jit import inner, kernel
+from foresel_udf.literals import any_bool, any_int
 from foresel_udf.methods.method import MIN_VARIANCE
 from foresel_udf.methods.regression import regress_on_lags
 
@@ -20,7 +20,7 @@ MAX_MEMORY_LAG = 15
 LONG_MEMORY = 0.93
 
 
-@kernel
+@inner
 def differencing(d: int) -> Filter:
     return (0.0, 0.0, 0.0) if d == 0 else (1.0, 1.0, 0.0) if d == 1 else (1.0, 2.0, -1.0)
 
@@ -50,7 +50,7 @@ def unfilter(y: Floats, form: Filter, forecast: Floats) -> bool:
     return True
 
 
-@kernel
+@inner
 def mean_of(y: Floats) -> float:
     total = 0.0
     for t in range(len(y)):
@@ -58,7 +58,7 @@ def mean_of(y: Floats) -> float:
     return total / len(y)
 
 
-@kernel
+@inner
 def autocovariance(y: Floats, mean: float, lag: int) -> float:
     total, later = 0.0, y[lag:]
     for t in range(len(later)):

@@ -6,7 +6,7 @@ States start at the history's means, since a sparse series has too few demands t
 import numpy as np
 
 from foresel_udf.arrays import Floats
-from foresel_udf.jit import kernel
+from foresel_udf.jit import inner, kernel
 from foresel_udf.lanes import WIDTH, load, spread, store
 from foresel_udf.methods.method import PARAMETERS, Method
 from foresel_udf.series.views import View
@@ -17,7 +17,7 @@ TSB_CONSTANTS = (0.05, 0.1, 0.2, 0.3)
 MIN_ADIDA_ALPHA, MAX_ADIDA_ALPHA = 0.1, 0.3
 
 
-@kernel
+@inner
 def _demands(y: Floats) -> tuple[float, float]:
     """The mean size of a demand, and the mean number of periods per demand."""
     total, count = 0.0, 0
@@ -27,7 +27,7 @@ def _demands(y: Floats) -> tuple[float, float]:
     return total / count, len(y) / count
 
 
-@kernel
+@inner
 def _keep_best(table: Floats, forecast: Floats) -> int:
     """Forecast the rate (second row) of the lane with the least sum of squares (first row)."""
     best = 0

@@ -7,7 +7,7 @@ import numpy as np
 from numba import types
 
 from foresel_udf.arrays import Flags, Floats, Ints
-from foresel_udf.jit import compiled_for, kernel
+from foresel_udf.jit import compiled_for, inner, kernel
 from foresel_udf.options import Options
 from foresel_udf.series.views import View, Views
 
@@ -69,7 +69,7 @@ class Method:
         return shown.restore(forecasts), fits
 
 
-@kernel
+@inner
 def log_likelihood(squares: float, n: int) -> float:
     """The Gaussian log-likelihood of `n` errors with that sum of squares, at the best variance."""
     variance = squares / n if squares > n * MIN_VARIANCE else MIN_VARIANCE

@@ -13,7 +13,7 @@ beta = 1.5 a^2 (2 - a), gamma = a^3.
 import numpy as np
 
 from foresel_udf.arrays import Floats
-from foresel_udf.jit import kernel
+from foresel_udf.jit import inner, kernel
 from foresel_udf.lanes import WIDTH, load, spread, store
 from foresel_udf.methods.method import MIN_VARIANCE, PARAMETERS, Method
 from foresel_udf.methods.trends import fit_line
@@ -34,7 +34,7 @@ CONSTANT, ALPHA, BETA, GAMMA, PHI, LEVEL, TREND, CURVE, SQUARES = (row * WIDTH f
 JITTER = 1e-100
 
 
-@kernel
+@inner
 def _lay_out(table: Floats, model: int, sweep: int, held: float) -> None:
     """The parameters of one sweep. Small constants get the finer steps."""
     for lane in range(WIDTH):
@@ -53,7 +53,7 @@ def _lay_out(table: Floats, model: int, sweep: int, held: float) -> None:
         table[PHI + lane] = PHIS[sweep // len(BETA_SHARES)] if model == DAMPED else 1.0
 
 
-@kernel
+@inner
 def _sweep(y: Floats, seeded: int, has_trend: bool, table: Floats) -> None:
     """Fill the table's final states, and its squared errors from every origin past the seed."""
     n, steps = len(y), (len(table) - SQUARES) // WIDTH

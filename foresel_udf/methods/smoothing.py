@@ -11,9 +11,9 @@ best seeds follow from six running sums. The parameters come from a grid, then e
 import numpy as np
 
 from foresel_udf.arrays import Floats
-from foresel_udf.jit import kernel
+from foresel_udf.jit import inner, kernel
 from foresel_udf.lanes import WIDTH, load, spread, store
-from foresel_udf.methods.literals import any_int
+from foresel_udf.literals import any_int
 from foresel_udf.methods.method import LIKELIHOOD, PARAMETERS, Method, log_likelihood
 from foresel_udf.series.views import View
 
@@ -26,7 +26,7 @@ HAS_TREND, MAX_BETA, BETA_UNDER_ALPHA, MIN_PHI, MAX_PHI = range(5)
 JITTER = 1e-100
 
 
-@kernel
+@inner
 def sweep(y: Floats, grid: Floats, points: int, seed_penalty: float) -> None:
     """For each point of the grid, the least sum of squares and the final states that go with it.
 
@@ -63,7 +63,7 @@ def sweep(y: Floats, grid: Floats, points: int, seed_penalty: float) -> None:
 NO_TREND = 1e100
 
 
-@kernel
+@inner
 def _lay_out(grid: Floats, box: Floats, settings: Floats) -> int:
     """Fill the grid from `box`: the low ends, the steps and the counts of three axes.
 

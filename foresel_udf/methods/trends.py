@@ -3,7 +3,7 @@
 import numpy as np
 
 from foresel_udf.arrays import Floats
-from foresel_udf.jit import kernel
+from foresel_udf.jit import inner, kernel
 from foresel_udf.methods.method import LIKELIHOOD, MIN_VARIANCE, PARAMETERS, Method, log_likelihood
 from foresel_udf.series.ranks import quantile
 
@@ -12,7 +12,7 @@ RHO_TOLERANCE = 1e-8
 BISECTIONS = 36
 
 
-@kernel
+@inner
 def fit_line(y: Floats, rho: float) -> tuple[float, float]:
     """The value at mid-history and the slope of the generalised least-squares line, for AR(1) errors.
 
@@ -31,7 +31,7 @@ def fit_line(y: Floats, rho: float) -> tuple[float, float]:
     return level / level_weight, slope / slope_weight
 
 
-@kernel
+@inner
 def _residual_sums(y: Floats, level: float, slope: float) -> tuple[float, float, float]:
     """P, Q and R, such that the whitened residuals' sum of squares is P - 2 rho Q + rho^2 R."""
     n = len(y)
@@ -45,7 +45,7 @@ def _residual_sums(y: Floats, level: float, slope: float) -> tuple[float, float,
     return squares, products, inner
 
 
-@kernel
+@inner
 def _best_rho(n: int, p: float, q: float, r: float) -> float:
     """The root in (-1, 1) of the likelihood's cubic first-order condition."""
     low, high = -1.0, 1.0

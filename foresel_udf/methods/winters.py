@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from foresel_udf.arrays import Floats
-from foresel_udf.jit import kernel
+from foresel_udf.jit import inner, kernel
 from foresel_udf.lanes import WIDTH, load, spread, store
-from foresel_udf.methods.literals import any_int
+from foresel_udf.literals import any_int
 from foresel_udf.methods.method import PARAMETERS, Method
 from foresel_udf.series.classical import find_indices, phase
 from foresel_udf.series.views import View
@@ -33,7 +33,7 @@ SEED_CYCLES = 5
 SEED_POINTS = 4
 
 
-@kernel
+@inner
 def seed(y: Floats, period: float, bins: int, positive: bool, seeds: Floats) -> None:
     """Fill `seeds` with `bins` indices by classical decomposition, then the level and the trend."""
     n = len(y)
@@ -50,7 +50,7 @@ def seed(y: Floats, period: float, bins: int, positive: bool, seeds: Floats) -> 
     seeds[bins], seeds[bins + 1] = (level if positive and start <= 0 else start), slope
 
 
-@kernel
+@inner
 def _sweep(
     y: Floats, slots: Floats, seeds: Floats, positive: bool, points: int, grid: Floats, indices: Floats
 ) -> None:
@@ -83,7 +83,7 @@ def _sweep(
             store(grid, SQUARES + start, load(grid, SQUARES + start) + error * error)
 
 
-@kernel
+@inner
 def _lay_out(grid: Floats, ticks: Floats, first: bool, max_beta: float) -> int:
     """Every combination of the axes' positions. Squares give small values the finer steps."""
     point = 0
@@ -98,7 +98,7 @@ def _lay_out(grid: Floats, ticks: Floats, first: bool, max_beta: float) -> int:
     return point
 
 
-@kernel
+@inner
 def _search(y: Floats, slots: Floats, seeds: Floats, positive: bool, max_beta: float, fit: Floats) -> None:
     """A grid, then the best point's neighbours, which draw in whenever none of them gains much."""
     bins = len(seeds) - 2

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
-from foresel_udf.jit import kernel
+from foresel_udf.jit import inner, kernel
 
 SPACING = 0.25
 
@@ -181,7 +181,7 @@ def _add_regions(
             total[cell] += work[cell]
 
 
-@kernel
+@inner
 def _accumulate(flat: Floats, size: int, stride: int) -> None:
     """Running sums along the axis with this stride."""
     for start in range(0, len(flat), size * stride):

@@ -7,7 +7,8 @@ that is not positive, removes several periods in turn, and takes periods that ar
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
-from foresel_udf.jit import kernel
+from foresel_udf.jit import inner, kernel
+from foresel_udf.literals import any_bool
 from foresel_udf.series.histories import Histories
 
 # The seasonal autocorrelation must exceed this many of Bartlett's standard errors: a test at 90%.
@@ -26,14 +27,14 @@ def adjust_classically(histories: Histories, horizon: int, when: str) -> tuple[F
     return values, factor, shift
 
 
-@kernel
+@inner
 def phase(time: int, period: float, bins: int) -> int:
     """Which of `bins` parts of the cycle holds `time`, counted from the period after the history."""
     cycles = (time + 0.5) / period
     return int((cycles - np.floor(cycles)) * bins)
 
 
-@kernel
+@inner
 def moving_average(y: Floats, width: int, trend: Floats) -> None:
     """The centred average over `width` periods, written to all but `width // 2` places at each end."""
     half = width // 2
@@ -67,7 +68,7 @@ def has_season(y: Floats, lag: int) -> bool:
     return correlation > CRITICAL_VALUE * np.sqrt(bartlett / n) or (correlation > SWING and halfway < -SWING)
 
 
-@kernel
+@inner
 def find_indices(y: Floats, period: float, positive: bool, cycles: int, index: Floats) -> None:
     """Fill `index` from the first `cycles` cycles: ratios with a mean of 1, or else differences."""
     n, bins = len(y), len(index)
@@ -95,7 +96,7 @@ def _adjust(
     for case in range(len(lead)):
         y = values[offsets[case] : offsets[case + 1]]
         n = len(y)
-        positive = True
+        positive = any_bool(True)
         for t in range(n):
             positive = positive and y[t] > 0
         for period in periods[case]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints, offsets_of
-from foresel_udf.jit import kernel
+from foresel_udf.jit import inner, kernel
 from foresel_udf.options import MAX_PERIODS
 
 # A history is at most this many recent periods, or this many of its longest season if that is more.
@@ -93,7 +93,7 @@ def _cut(
         position += n
 
 
-@kernel
+@inner
 def _before_launch(y: Floats) -> int:
     """How many leading periods to trim. In sparse demand a long run of zeros is part of the rate."""
     launch, zeros, seen = 0, 0, 0
@@ -112,7 +112,7 @@ def _before_launch(y: Floats) -> int:
     return launch if unlikely or (zeros == 0 and seen >= STEADY_VALUES) else 0
 
 
-@kernel
+@inner
 def _fill(y: Floats, season: int, scale: float, out: Floats) -> None:
     """Bridge each gap with a line, bent as the other cycles bend between the same two phases."""
     n = len(y)

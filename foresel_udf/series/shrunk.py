@@ -8,7 +8,7 @@ above the same harmonic of those prediction errors: a Wiener filter in place of 
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
-from foresel_udf.jit import kernel
+from foresel_udf.jit import inner, kernel
 from foresel_udf.lanes import WIDTH, load, spread, store
 from foresel_udf.series.classical import moving_average, phase
 from foresel_udf.series.histories import Histories
@@ -89,7 +89,7 @@ def _adjust(
                     shift[case, step] += ahead
 
 
-@kernel
+@inner
 def _trend(y: Floats, bins: int, ratios: bool) -> Floats:
     """The centred moving average. Each end is extended by the cycle next to it, at its latest growth."""
     n, half = len(y), bins // 2
@@ -109,7 +109,7 @@ def _trend(y: Floats, bins: int, ratios: bool) -> Floats:
     return trend[half : half + n]
 
 
-@kernel
+@inner
 def _discount(deviations: Floats, slots: Ints, bins: int) -> float:
     """The weight of a cycle against the next: a mean over candidates, by how well each predicted."""
     sums, row = np.zeros(2 * bins * WIDTH), np.empty(2 * WIDTH)
@@ -134,7 +134,7 @@ def _discount(deviations: Floats, slots: Ints, bins: int) -> float:
     return mean_discount / total
 
 
-@kernel
+@inner
 def _smooth_indices(index: Floats, n: int, period: float, shrink: bool) -> None:
     """Replace the deviations in `index[:n]` by seasonal indices, and continue them to its end."""
     bins = int(period + 0.5)
@@ -217,7 +217,7 @@ def _filter(rows: Floats, errors: float, certainty: float) -> Floats:
     return taps
 
 
-@kernel
+@inner
 def _among_neighbours(values: Floats, out: Floats) -> None:
     """Means whose weights fall by REACH with each place of distance."""
     count = len(values)

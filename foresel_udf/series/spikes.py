@@ -3,7 +3,8 @@
 import numpy as np
 
 from foresel_udf.arrays import Floats
-from foresel_udf.jit import kernel
+from foresel_udf.jit import inner, kernel
+from foresel_udf.literals import any_int
 from foresel_udf.series.ranks import quantile
 
 MIN_LENGTH = 8
@@ -19,7 +20,7 @@ MAX_RATIO = 5.0
 ROUNDING = 1e-9
 
 
-@kernel
+@inner
 def _middle(a: float, b: float, c: float) -> float:
     low, high = (a, b) if a < b else (b, a)
     return low if c < low else high if c > high else c
@@ -56,7 +57,7 @@ def remove_spikes(y: Floats, periods: Floats, out: Floats) -> None:
         _close_shift(out, base, work, periods, usual)
 
 
-@kernel
+@inner
 def _unusual_part(
     y: Floats, base: Floats, excesses: Floats, t: int, periods: Floats, usual: float, limit: float
 ) -> float:
@@ -84,10 +85,10 @@ def _unusual_part(
     return removed if excess > 0 else -removed
 
 
-@kernel
+@inner
 def _close_shift(y: Floats, base: Floats, changes: Floats, periods: Floats, usual: float) -> None:
     """Move what precedes the largest jump up to what follows it, if the history has stayed there."""
-    n, at, lowest = len(y), 0, y[0]
+    n, at, lowest = len(y), any_int(0), y[0]
     changes[0] = 0.0
     for t in range(1, n):
         changes[t], lowest = y[t] - y[t - 1], y[t] if y[t] < lowest else lowest
