@@ -6,6 +6,8 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
 INSTALL ?= $(if $(shell command -v uv),uv pip install -q --python $(BIN)/python,$(BIN)/python -m pip install -q --no-compile)
 PROCESSES ?= 2
 BROWSER_FOUND := $(or $(CHROMIUM),$(CI),$(shell command -v chromium || command -v chromium-browser || command -v google-chrome))
+POSTGRES_FOUND := $(or $(CI),$(shell command -v initdb),$(wildcard /usr/lib/postgresql/*/bin/initdb))
+LEFT_OUT := $(if $(BROWSER_FOUND),,services) $(if $(POSTGRES_FOUND),,postgres)
 # Nothing is compiled at install, and without bytecode every Spark worker takes seconds to start.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -16,7 +18,8 @@ demo: $(VENV)/.demo
 
 test: $(VENV)/.dev
 	$(if $(BROWSER_FOUND),,@echo "No Chromium or Chrome was found, so the browser tests are left out.")
-	$(BIN)/python -m pytest -q -n $(PROCESSES) --dist loadgroup --no-loadscope-reorder $(if $(BROWSER_FOUND),,-m "not services") $(ARGS)
+	$(if $(POSTGRES_FOUND),,@echo "No PostgreSQL was found, so the database, Delta and Iceberg tests are left out.")
+	$(BIN)/python -m pytest -q -n $(PROCESSES) --dist loadgroup --no-loadscope-reorder -m "$(subst $() not, and not,$(foreach mark,$(LEFT_OUT),not $(mark)))" $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

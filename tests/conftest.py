@@ -13,7 +13,10 @@ from foresel_udf.tables.frames import to_spark
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    """Tests that share a costly fixture go to one test process: those of a file, and of the warehouse."""
+    """Mark the warehouse, and send tests that share a costly fixture to one test process."""
+    for item in items:
+        if "/warehouse/" in item.nodeid:
+            item.add_marker(pytest.mark.postgres)
     if config.pluginmanager.hasplugin("xdist"):
         # The longest group starts first, or it would run on alone at the end.
         items.sort(key=lambda item: "/warehouse/" not in item.nodeid)
