@@ -13,6 +13,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from unittest import mock
 
 import numba
@@ -95,19 +96,17 @@ def profile(data: datasets.Dataset) -> dict[str, float]:
 
 
 @jit.kernel
-def _multiply_add(out: np.ndarray, count: int) -> None:
-    """Independent chains, enough to keep the arithmetic units full."""
+def _multiply_add(out: np.ndarray, count: int, chains: int, factor: float) -> None:
+    """Three or six independent chains. Six keep wide units full, but overflow narrow registers."""
     a, b, c, d, e, f = load(out, 0), load(out, 1), load(out, 2), load(out, 3), load(out, 4), load(out, 5)
-    half = spread(0.5)
-    for _ in range(count):
-        a, b, c, d, e, f = (
-            a * half + half,
-            b * half + half,
-            c * half + half,
-            d * half + half,
-            e * half + half,
-            f * half + half,
-        )
+    half = spread(factor)  # a constant would let the compiler merge steps
+    if chains == 3:
+        for _ in range(count):
+            a, b, c = a * half + half, b * half + half, c * half + half
+    else:
+        for _ in range(count):
+            a, b, c = a * half + half, b * half + half, c * half + half
+            d, e, f = d * half + half, e * half + half, f * half + half
     store(out, 0, a + b + c + d + e + f)
 
 
@@ -116,12 +115,14 @@ def kernel_rates() -> tuple[float, float, str]:
     sweep = numba.njit(fastmath=jit.FAST_MATH, error_model="numpy")(averaged._sweep.py_func)
     y, out = np.random.default_rng(0).normal(size=20_000_000), np.ones(averaged.RESULTS)
     grid = np.array(averaged.grid_of(np.linspace(0.1, 1, WIDTH), [(0.9, 0.1)], [1])[averaged.GRID :])
-    sweep(y[:9], grid, out)
-    _multiply_add(out, 1)
+
+    def rate(operations: int, work: Callable[[], object]) -> float:
+        return operations * len(y) * WIDTH / min(cpu(work) for _ in range(5))
+
+    ours = rate(SWEEP_OPERATIONS, lambda: sweep(y, grid, out))
+    peak = max(rate(2 * chains, partial(_multiply_add, out, len(y), chains, 0.5)) for chains in (3, 6))
     registers = re.findall(r"vfn?madd\w+pd\s.*%([xyz]mm)", sweep.inspect_asm(sweep.signatures[0]))
-    work = len(y) * WIDTH
-    rate = SWEEP_OPERATIONS * work / cpu(lambda: sweep(y, grid, out))
-    return rate, 12 * 5 * work / cpu(lambda: _multiply_add(out, 5 * len(y))), " ".join(sorted(set(registers)))
+    return ours, peak, " ".join(sorted(set(registers)))
 
 
 def main() -> None:
