@@ -9,7 +9,7 @@ import foresel_udf as fs
 ROOT = Path(fs.__file__).parent
 # A part imports only itself and those before it.
 ORDER = (
-    *("version", "errors", "arrays", "cores", "jit", "lanes", "measures"),
+    *("version", "errors", "arrays", "cores", "jit", "lanes", "literals", "measures"),
     *("series", "methods", "features", "simulator", "selectors", "pipeline", "engines", "tables", "report"),
     *("run", "api", "refreshing", "__init__", "cli", "__main__"),
 )
