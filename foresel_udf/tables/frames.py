@@ -64,12 +64,14 @@ def schema_of(frame: Any) -> pa.Schema:
             pa.field(str(c.name), _portable(c, None).type, True, {_DTYPE: str(c.dtype)}) for c in telling
         ]
         return pa.schema(fields)
-    from pyspark.sql.pandas.types import to_arrow_schema
+    from pyspark.sql.pandas.types import to_arrow_type
+    from pyspark.sql.types import TimestampType
 
     zone = frame.sparkSession.conf.get("spark.sql.session.timeZone")
     shown = pa.timestamp("us", zone if zone in available_timezones() else "UTC")
-    fields = to_arrow_schema(frame.schema)
-    return pa.schema([(f.name, shown if getattr(f.type, "tz", None) else f.type) for f in fields])
+    # The newest pyspark converts a timestamp only if given a zone, by an argument that older ones lack.
+    kinds = [(field.name, field.dataType) for field in frame.schema]
+    return pa.schema([(n, shown if isinstance(k, TimestampType) else to_arrow_type(k)) for n, k in kinds])
 
 
 def spark_schema(schema: pa.Schema) -> Any:
