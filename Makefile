@@ -11,7 +11,7 @@ LEFT_OUT := $(if $(BROWSER_FOUND),,services) $(if $(POSTGRES_FOUND),,postgres)
 # Nothing is compiled at install, and without bytecode every Spark worker takes seconds to start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint options wheel clean
+.PHONY: demo test lint options pins wheel clean
 
 demo: $(VENV)/.demo
 	$(BIN)/foresel demo
@@ -28,6 +28,10 @@ lint: $(VENV)/.dev
 
 options: $(VENV)/.dev
 	$(BIN)/python docs/options.py
+
+# After changing the forecasts on purpose.
+pins: $(VENV)/.dev
+	$(BIN)/python -m tests.pinned.rewrite
 
 # The copy is for --py-files, since Spark puts no .whl on a worker's path.
 wheel: $(VENV)/.dev
