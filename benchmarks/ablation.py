@@ -16,14 +16,14 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import datasets, prior, scoring, stress
 from foresel_udf.features import profile
+from foresel_udf.histories import views
+from foresel_udf.histories.classical import adjust_classically
 from foresel_udf.options import Options
-from foresel_udf.selectors import auto
-from foresel_udf.selectors.auto_coefficients import by_name
+from foresel_udf.selectors.auto import learning
+from foresel_udf.selectors.auto.coefficients import by_name
 from foresel_udf.selectors.evidence import Evidence
 from foresel_udf.selectors.middle import median_weights
-from foresel_udf.selectors.selector import Ensemble
-from foresel_udf.series import views
-from foresel_udf.series.classical import adjust_classically
+from foresel_udf.selectors.selector import Cohort
 
 GROUPS = {
     "competitions": scoring.COMPETITIONS,
@@ -54,10 +54,10 @@ def prior_from(evidences: Evidences) -> dict:
 
 
 def weights(evidence: Evidence, start: dict, learn: bool = True) -> np.ndarray:
-    selector, options = auto.Auto(), Options(horizon=evidence.actuals.shape[-1])
-    with mock.patch.object(auto, "prior", lambda: start):
-        learned = selector.fit({}, evidence, Ensemble(len(evidence), 0), options) if learn else {}
-        return selector.weigh(evidence.latest(auto.RECENT_ORIGINS + 1), learned, options)[:, 0]
+    selector, options = learning.Auto(), Options(horizon=evidence.actuals.shape[-1])
+    with mock.patch.object(learning, "prior", lambda: start):
+        learned = selector.fit({}, evidence, Cohort(len(evidence), 0), options) if learn else {}
+        return selector.weigh(evidence.latest(learning.RECENT_ORIGINS + 1), learned, options)[:, 0]
 
 
 def error(data: datasets.Dataset, ids: np.ndarray, evidence: Evidence, shares: np.ndarray) -> float:

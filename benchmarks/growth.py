@@ -18,9 +18,9 @@ import numpy as np
 import pandas as pd
 
 import foresel_udf as fs
-from foresel_udf.engines.local import LocalSource
+from foresel_udf.engines.local.local_source import LocalSource
 from foresel_udf.options import MAX_HORIZON, Options
-from foresel_udf.pipeline.job import batches_of
+from foresel_udf.pipeline.intake import regular_batches
 from foresel_udf.series.reasons import MAX_POINTS
 
 MEMORY_CAP = 2 * 1024**3
@@ -116,7 +116,7 @@ def calendars(series: int = 10_000) -> None:
 
         def lay_out(source: LocalSource = source) -> None:
             with ExitStack() as stack:
-                batches_of(source, options, stack).reduce(lambda _: 0, max, "Laying out")
+                regular_batches(source, options, stack).reduce(lambda _: 0, max, "Laying out")
 
         click.echo(
             f"{step}: {cpu_seconds(lay_out) / series * 1e6:.0f} µs per series of 100 points, packing included"

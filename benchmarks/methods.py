@@ -21,11 +21,11 @@ from benchmarks import oracles
 from benchmarks.datasets import data_file
 from foresel_udf import measures
 from foresel_udf.features.registry import FEATURES
+from foresel_udf.histories.views import View, Views
 from foresel_udf.methods.method import Method
 from foresel_udf.methods.registry import METHODS
 from foresel_udf.options import Options
 from foresel_udf.selectors.registry import SELECTORS
-from foresel_udf.series.views import View, Views
 from foresel_udf.simulator import PROCESSES, simulate_arrays
 
 DOCS = Path(__file__).parent.parent / "docs"

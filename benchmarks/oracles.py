@@ -13,11 +13,11 @@ from statsmodels.tsa.arima_process import arma_acovf
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
 from foresel_udf.arrays import Floats, offsets_of
+from foresel_udf.histories.cutting import whole
+from foresel_udf.histories.views import Views
 from foresel_udf.methods.method import LIKELIHOOD, PARAMETERS
 from foresel_udf.methods.registry import METHODS
 from foresel_udf.options import Options
-from foresel_udf.series.histories import whole
-from foresel_udf.series.views import Views
 
 # statsmodels keeps beta at most alpha, so it has no twin of the wider regions.
 SMOOTHING = {

@@ -15,14 +15,14 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import scoring
 from benchmarks.datasets import Dataset
-from foresel_udf.engines.local import LocalSource
+from foresel_udf.engines.local.local_source import LocalSource
 from foresel_udf.options import Options
-from foresel_udf.pipeline.evidence import gather
-from foresel_udf.pipeline.job import batches_of
+from foresel_udf.pipeline.gathering import gather
+from foresel_udf.pipeline.intake import regular_batches
 from foresel_udf.pipeline.plan import Plan
-from foresel_udf.selectors import auto_coefficients
-from foresel_udf.selectors.auto_inputs import OF_METHODS, SERIES_INPUTS, inputs_of
-from foresel_udf.selectors.auto_model import Cases, cases_of
+from foresel_udf.selectors.auto import coefficients
+from foresel_udf.selectors.auto.inputs import OF_METHODS, SERIES_INPUTS, inputs_of
+from foresel_udf.selectors.auto.model import Cases, cases_of
 from foresel_udf.selectors.evidence import Evidence
 
 RIDGE = 1e-3
@@ -36,7 +36,7 @@ def evidence_of(data: Dataset, **options: object) -> tuple[np.ndarray, Evidence]
     """The ids, and the evidence that `fs.forecast` would gather."""
     plan = Plan.of(Options.parse({"horizon": data.horizon} | options))
     with ExitStack() as stack:
-        batches = batches_of(LocalSource(data.train, plan.options), plan.options, stack)
+        batches = regular_batches(LocalSource(data.train, plan.options), plan.options, stack)
         items = batches.reduce(lambda batch: list(gather(batch, [plan])), list.__add__, "Fitting")
     ids = np.array([json.loads(key)[0] for item in items for key in item.batch.keys], object)
     return ids, Evidence.join([item.evidence() for item in items])
@@ -79,8 +79,8 @@ def main() -> None:
         for name in scoring.ALL_SETS:
             evidence = evidence_of(scoring.load(name, folder, withhold=True))[1]
             sets.append(training_cases(evidence))
-        named = auto_coefficients.by_name(fit(sets), evidence.methods)
-    path = Path(auto_coefficients.__file__).with_name(auto_coefficients.PRIOR_FILE)
+        named = coefficients.by_name(fit(sets), evidence.methods)
+    path = Path(coefficients.__file__).with_name(coefficients.PRIOR_FILE)
     path.write_text(json.dumps(named).replace("}, ", "},\n") + "\n")
     print(f"Wrote {path.name}")
 

@@ -28,7 +28,7 @@ import psutil
 import foresel_udf as fs
 from benchmarks import datasets, peers, speed, synthetic
 from benchmarks.synthetic import HORIZON
-from foresel_udf.engines.spark_session import session
+from foresel_udf.engines.spark.session import session
 
 WARM_UP_SERIES = 600
 PEER_TASKS = 20

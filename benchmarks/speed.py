@@ -23,7 +23,7 @@ import pandas as pd
 import foresel_udf as fs
 from benchmarks import datasets, peers
 from foresel_udf import jit
-from foresel_udf.engines.threads import LocalShards
+from foresel_udf.engines.local.threads import LocalShards
 from foresel_udf.lanes import WIDTH, load, spread, store
 from foresel_udf.methods import averaged
 
@@ -31,16 +31,16 @@ from foresel_udf.methods import averaged
 SAMPLES = (("m3_monthly", 12, 150), ("m4_hourly", 24, 8), ("m4_weekly", 52, 12))
 ENSEMBLE_SERIES = 20
 STAGES = {
-    "pack": ("local.py", "pack"),
-    "survey": ("survey.py", "take_survey"),
+    "pack": ("local_source.py", "pack"),
+    "the table's calendars": ("table_calendars.py", "find_table_calendars"),
     "calendars": ("regular.py", "regularise"),
-    "evidence": ("evidence.py", "gather"),
-    "  of which methods and seasons": ("evidence.py", "_fit"),
+    "evidence": ("gathering.py", "gather"),
+    "  of which methods and seasons": ("fitting.py", "fit_pool"),
     "calibrate": ("calibrate.py", "calibrate"),
     "decide": ("decide.py", "decide"),
     "tables": ("tables.py", "tables_of"),
-    "the run's record": ("digest.py", "digest_of"),
-    "frames": ("local.py", "frame"),
+    "the run's record": ("record.py", "partial_record_of"),
+    "frames": ("local_source.py", "frame"),
 }
 # In a step of `averaged._sweep`, counting a fused multiply-add as two.
 SWEEP_OPERATIONS = 34

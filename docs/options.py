@@ -5,8 +5,8 @@ from pathlib import Path
 from foresel_udf.cli.flags import EngineOptions, default_text, placeholder
 from foresel_udf.options import Options
 from foresel_udf.pipeline.backtest import BacktestOptions
-from foresel_udf.tables.files.options import FileOptions
-from foresel_udf.tables.options import PublishOptions, RefreshOptions
+from foresel_udf.publishing.publish_options import PublishOptions, RefreshOptions
+from foresel_udf.reading.files.file_options import FileOptions
 
 PAGE = Path(__file__).with_suffix(".md")
 OPENING = """\

@@ -20,7 +20,7 @@ from pydantic import (
 )
 
 from foresel_udf.errors import ForeselError, unknown_name
-from foresel_udf.series.frequency import parse_frequency
+from foresel_udf.times.frequency import parse_frequency
 
 MAX_HORIZON = 10_000
 MAX_PERIODS = 3

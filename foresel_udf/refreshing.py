@@ -14,16 +14,17 @@ from foresel_udf.engines.choose import source_of
 from foresel_udf.options import Options
 from foresel_udf.pipeline import job
 from foresel_udf.pipeline.calibration import Calibration
+from foresel_udf.pipeline.intake import regular_batches
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.pipeline.source import KEY, TIME, Source
+from foresel_udf.publishing import accuracy
+from foresel_udf.publishing.manifest import Manifest
+from foresel_udf.publishing.publish_options import PublishOptions, RefreshOptions
+from foresel_udf.publishing.stores.opening import open_store
+from foresel_udf.publishing.stores.store import Store, complete_runs, record_of
 from foresel_udf.run import Location, Run, published
 from foresel_udf.series.batch import Batch, Rejected
-from foresel_udf.tables import accuracy
-from foresel_udf.tables.frames import collected, spark_of, to_spark
-from foresel_udf.tables.manifest import Manifest
-from foresel_udf.tables.options import PublishOptions, RefreshOptions
-from foresel_udf.tables.stores.choose import open_store
-from foresel_udf.tables.stores.store import Store, complete_runs, record_of
+from foresel_udf.storage.frames import collected, spark_of, to_spark
 from foresel_udf.version import VERSION
 
 # Under other values of these, a run forecast something else.
@@ -141,7 +142,7 @@ def _actuals(source: Source, options: Options, stack: ExitStack) -> Any:
     """The values as the methods see them, merged and on their calendar. An absent one is NaN."""
     columns = [(TIME, pa.int64()), (options.value_col, pa.float64()), (accuracy.OPEN, pa.float64())]
     schema = pa.schema([(KEY, pa.dictionary(pa.int32(), pa.string())), *columns])
-    return source.frame(job.batches_of(source, options, stack).map(partial(_periods, schema=schema)), schema)
+    return source.frame(regular_batches(source, options, stack).map(partial(_periods, schema=schema)), schema)
 
 
 def _periods(item: Batch | Rejected, schema: pa.Schema) -> Iterator[pa.Table]:

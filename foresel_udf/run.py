@@ -13,14 +13,15 @@ import pyarrow as pa
 
 from foresel_udf.errors import ForeselError
 from foresel_udf.pipeline.calibration import Calibration
-from foresel_udf.pipeline.summary import describe
-from foresel_udf.tables.frames import collected, first_line, spark_of, to_spark
-from foresel_udf.tables.location import parse
-from foresel_udf.tables.manifest import Attempt, Manifest, new_run_id
-from foresel_udf.tables.options import PublishOptions
-from foresel_udf.tables.publish import publish, runs_row, tidy
-from foresel_udf.tables.stores.choose import open_store
-from foresel_udf.tables.stores.store import Store, complete_runs, record_of
+from foresel_udf.pipeline.output.summary import describe
+from foresel_udf.pipeline.output.tables import published_tables
+from foresel_udf.publishing.manifest import Attempt, Manifest, new_run_id
+from foresel_udf.publishing.publish import publish, runs_row, tidy
+from foresel_udf.publishing.publish_options import PublishOptions
+from foresel_udf.publishing.stores.opening import open_store
+from foresel_udf.publishing.stores.store import Store, complete_runs, record_of
+from foresel_udf.storage.frames import collected, first_line, spark_of, to_spark
+from foresel_udf.storage.location import parse
 
 if TYPE_CHECKING:
     from foresel_udf.pipeline.job import Outcome
@@ -51,9 +52,15 @@ class Run:
 
     @classmethod
     def of(cls, outcome: "Outcome") -> "Run":
-        record = outcome.record | {"run_id": new_run_id()}
-        run = cls(outcome.forecasts, outcome.series, outcome.weights, outcome.calibration, record)
-        run.history, run._release = outcome.history, outcome.release
+        run = cls._with(outcome.frames, outcome.calibration, outcome.record | {"run_id": new_run_id()})
+        run._release = outcome.release
+        return run
+
+    @classmethod
+    def _with(cls, frames: dict[str, Any], calibration: Calibration, record: dict[str, Any]) -> "Run":
+        """Each frame becomes the attribute of its name."""
+        run = cls(None, None, None, calibration, record)
+        vars(run).update(frames)
         return run
 
     @property
@@ -75,9 +82,8 @@ class Run:
         """
         chosen = PublishOptions.parse(options)
         record = self.record | {"run_id": chosen.run_id or self.run_id}
-        frames = {"forecasts": self.forecasts, "series": self.series, "weights": self.weights}
-        if self.accuracy is not None:
-            frames["accuracy"] = self.accuracy
+        names = (*published_tables(), "accuracy")
+        frames = {name: frame for name in names if (frame := getattr(self, name, None)) is not None}
         with open_store(target, spark_of(self.forecasts) or spark, chosen.output_format) as store:
             manifest, written = publish(store, frames, record, self.calibration.to_json(), chosen.keep)
         if not written:
@@ -205,12 +211,10 @@ def _read(store: Store, manifest: Manifest) -> Run:
     for table, rows in {"series": counts["series"], "forecasts": forecasts}.items():
         if spark_of(frames[table]) is None and len(frames[table]) != rows:
             raise LookupError(f"{table} has {len(frames[table]):,} rows of {rows:,}")
-    return Run(
-        calibration=Calibration.from_json(store.text(manifest, "calibration")),
-        record=record_of(store, manifest),
-        published_at=manifest.published_at,
-        **frames,
-    )
+    calibration = Calibration.from_json(store.text(manifest, "calibration"))
+    run = Run._with(frames, calibration, record_of(store, manifest))
+    run.published_at = manifest.published_at
+    return run
 
 
 def _render(record: dict[str, Any], accuracy: Any) -> str:

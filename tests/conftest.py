@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from foresel_udf.engines.spark_session import session
-from foresel_udf.tables.frames import to_spark
+from foresel_udf.engines.spark.session import session
+from foresel_udf.storage.frames import to_spark
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -9,8 +9,8 @@ import pytest
 
 import foresel_udf as fs
 from foresel_udf.options import MAX_HORIZON, Options
-from foresel_udf.series.dates import DAY, HOUR, MINUTE, MONTH, SECOND
-from foresel_udf.series.frequency import parse_frequency
+from foresel_udf.times.dates import DAY, HOUR, MINUTE, MONTH, SECOND
+from foresel_udf.times.frequency import parse_frequency
 
 
 @pytest.mark.parametrize(

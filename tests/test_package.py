@@ -10,14 +10,11 @@ ROOT = Path(fs.__file__).parent
 # A part imports only itself and those before it.
 ORDER = (
     *("version", "errors", "arrays", "cores", "jit", "lanes", "literals", "measures"),
-    *("series", "methods", "features", "simulator", "selectors", "pipeline", "engines", "tables", "report"),
+    *("times", "options", "series", "histories", "methods", "features", "simulator", "selectors"),
+    *("pipeline", "engines", "storage", "reading", "publishing", "report"),
     *("run", "api", "refreshing", "__init__", "cli", "__main__"),
 )
-
-
-def rank(part):
-    """The options check frequencies with the calendars that they configure, so the two are one layer."""
-    return ORDER.index("series" if part == "options" else part)
+rank = ORDER.index
 
 
 def imported_parts(path):
@@ -42,7 +39,7 @@ def test_parts_import_only_those_before_them():
 def test_all_is_the_whole_public_surface():
     verbs = {"backtest", "calibrate", "forecast", "load", "refresh", "simulate"}
     assert set(fs.__all__) == verbs | {"Backtest", "Calibration", "ForeselError", "Run", "__version__"}
-    assert {name for name in vars(fs) if not name.startswith("_")} - {"options", *ORDER} <= set(fs.__all__)
+    assert {name for name in vars(fs) if not name.startswith("_")} - set(ORDER) <= set(fs.__all__)
     assert all(callable(getattr(fs, verb)) for verb in verbs)
 
 

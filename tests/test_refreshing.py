@@ -7,7 +7,7 @@ import pytest
 
 import foresel_udf as fs
 from foresel_udf.pipeline import job
-from tests.tables.scenarios import MONTHS, QUICK, a_run, rows, sales
+from tests.publishing.scenarios import MONTHS, QUICK, a_run, rows, sales
 
 
 def until(months_left, data=None):

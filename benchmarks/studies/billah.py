@@ -12,7 +12,7 @@ from benchmarks.studies.cases import PLAIN, matrix_of, table_of
 from benchmarks.studies.printing import run_study, show
 from foresel_udf import measures
 from foresel_udf.arrays import Floats
-from foresel_udf.selectors.criteria import SMOOTHING_POOL
+from foresel_udf.selectors.criteria.fixed import SMOOTHING_POOL
 
 # The steps that each table shows, and the spans of its averages.
 LAYOUT = {

@@ -14,8 +14,8 @@ from benchmarks.datasets import data_file
 from foresel_udf.arrays import Floats, Ints
 from foresel_udf.engines.choose import source_of
 from foresel_udf.options import Options
-from foresel_udf.pipeline.evidence import gather
-from foresel_udf.pipeline.job import batches_of
+from foresel_udf.pipeline.gathering import gather
+from foresel_udf.pipeline.intake import regular_batches
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.selectors.evidence import Evidence
 
@@ -86,7 +86,7 @@ def gathered(table: pd.DataFrame, **options: Any) -> tuple[Evidence, Plan]:
     """The evidence that a run would gather for a table of one calendar, in the order of the ids."""
     plan = Plan.of(Options.parse(options))
     with ExitStack() as stack:
-        shards: Any = batches_of(source_of(table, plan.options), plan.options, stack)
+        shards: Any = regular_batches(source_of(table, plan.options), plan.options, stack)
         items = list(shards.map(lambda batch: gather(batch, [plan])).each(lambda item: item))
     order = np.argsort(np.concatenate([item.batch.keys for item in items]))
     return Evidence.join([item.evidence() for item in items]).take(order), plan

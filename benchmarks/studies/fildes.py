@@ -15,12 +15,12 @@ from benchmarks.studies.cases import matrix_of, table_of
 from benchmarks.studies.printing import run_study, show
 from foresel_udf import measures
 from foresel_udf.arrays import Floats
+from foresel_udf.histories.cutting import cut
+from foresel_udf.histories.views import Views
 from foresel_udf.methods.method import PARAMETERS
 from foresel_udf.methods.registry import METHODS
 from foresel_udf.options import Options
 from foresel_udf.selectors.selector import Learned
-from foresel_udf.series.histories import cut
-from foresel_udf.series.views import Views
 
 # A week of trading days is the season.
 OPTIONS = {"season_length": 5, "arma_order": 7}

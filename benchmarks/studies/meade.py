@@ -17,7 +17,7 @@ from foresel_udf import measures
 from foresel_udf.arrays import Floats
 from foresel_udf.methods.registry import simplest_first
 from foresel_udf.pipeline.combine import combine
-from foresel_udf.selectors.regression import PRODUCT, SIMULATED_LENGTHS, SIMULATED_SERIES
+from foresel_udf.selectors.by_features.regression import PRODUCT, SIMULATED_LENGTHS, SIMULATED_SERIES
 from foresel_udf.selectors.selector import Learned
 from foresel_udf.simulator import PROCESSES, simulate_arrays
 

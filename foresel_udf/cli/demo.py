@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from foresel_udf import api, measures
-from foresel_udf.engines.spark_session import session
+from foresel_udf.engines.spark.session import session
 from foresel_udf.errors import ForeselError
 from foresel_udf.run import published
-from foresel_udf.tables.frames import to_spark
-from foresel_udf.tables.location import session_settings
+from foresel_udf.storage.frames import to_spark
+from foresel_udf.storage.location import session_settings
 
 HORIZON = 18
 SEASON = 12

@@ -13,8 +13,8 @@ from pydantic.fields import FieldInfo
 from foresel_udf.errors import ForeselError, unknown_name
 from foresel_udf.options import Options, OptionSet
 from foresel_udf.pipeline.backtest import BacktestOptions
-from foresel_udf.tables.files.options import FileOptions
-from foresel_udf.tables.options import RefreshOptions
+from foresel_udf.publishing.publish_options import RefreshOptions
+from foresel_udf.reading.files.file_options import FileOptions
 
 Chosen = TypeVar("Chosen", bound=OptionSet)
 

@@ -12,10 +12,10 @@ import pandas as pd
 from foresel_udf.errors import ForeselError
 from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.pipeline.scores import Backtest
-from foresel_udf.tables.cells import write_csv, write_csv_on_spark
-from foresel_udf.tables.files.paths import local_path
-from foresel_udf.tables.frames import collected, to_portable
-from foresel_udf.tables.location import Folder, parse
+from foresel_udf.storage.cells import write_csv, write_csv_on_spark
+from foresel_udf.storage.frames import collected, to_portable
+from foresel_udf.storage.location import Folder, parse
+from foresel_udf.storage.paths import local_path
 
 BACKTEST_TABLES = tuple(field.name for field in fields(Backtest) if not field.name.startswith("_"))
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from foresel_udf.engines.local import LocalSource
+from foresel_udf.engines.local.local_source import LocalSource
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
 from foresel_udf.pipeline.source import Source
@@ -25,7 +25,7 @@ def source_of(data: Any, options: Options) -> Source:
     if isinstance(data, pd.DataFrame):
         return LocalSource(data, options)
     if is_spark_frame(data):
-        from foresel_udf.engines.spark import SparkSource
+        from foresel_udf.engines.spark.spark_source import SparkSource
 
         return SparkSource(data, options)
     kind = type(data)

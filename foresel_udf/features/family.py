@@ -7,8 +7,8 @@ import numpy as np
 from numba import types
 
 from foresel_udf.arrays import Floats, Ints
+from foresel_udf.histories.views import View, Views
 from foresel_udf.jit import compiled_for, kernel
-from foresel_udf.series.views import View, Views
 
 # kernel(y, periods, scale, out): `y` is one finite history of any length from 1, perhaps constant,
 # divided by `scale`. `out` has a place for each feature, NaN on entry; NaN or infinity means null.

@@ -8,15 +8,15 @@ import numpy as np
 from foresel_udf.arrays import Floats
 from foresel_udf.features.family import Family
 from foresel_udf.features.shapes import RECENT, ROUNDING, last_is_extreme, trend_agreement
+from foresel_udf.histories.ranks import quantile
+from foresel_udf.histories.views import View
 from foresel_udf.jit import kernel
 from foresel_udf.literals import any_bool, any_int
 from foresel_udf.methods.arima import FILTER, MIN_LENGTH, fit_arma
 from foresel_udf.methods.arma import residual, workspace
 from foresel_udf.methods.filters import autocovariance, differences_by_gph, differencing, filtered, mean_of
+from foresel_udf.methods.least_squares import regress_on_lags
 from foresel_udf.methods.method import MIN_VARIANCE
-from foresel_udf.methods.regression import regress_on_lags
-from foresel_udf.series.ranks import quantile
-from foresel_udf.series.views import View
 
 OUTLIER_DEVIATIONS = 3
 STEP_DEVIATIONS = 2

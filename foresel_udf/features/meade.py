@@ -5,13 +5,13 @@ import numpy as np
 from foresel_udf.arrays import Floats
 from foresel_udf.features.family import Family
 from foresel_udf.features.shapes import RECENT, ROUNDING, last_is_extreme, trend_agreement
+from foresel_udf.histories.ranks import quantile
 from foresel_udf.jit import inner, kernel
 from foresel_udf.literals import any_bool, any_int
 from foresel_udf.methods.filters import autocovariance, differencing, filtered, mean_of
+from foresel_udf.methods.least_squares import regress_on_lags
 from foresel_udf.methods.method import MIN_VARIANCE
-from foresel_udf.methods.regression import regress_on_lags
 from foresel_udf.methods.trends import fit_line
-from foresel_udf.series.ranks import quantile
 
 FENCE = 1.5  # interquartile ranges
 LAGS = 3

@@ -6,7 +6,7 @@ from foresel_udf.arrays import Floats
 from foresel_udf.errors import unknown_name
 from foresel_udf.features import fildes, meade, profile
 from foresel_udf.features.family import Family
-from foresel_udf.series.views import Views
+from foresel_udf.histories.views import Views
 
 FEATURES: dict[str, Family] = {
     name: family

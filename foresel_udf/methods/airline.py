@@ -9,10 +9,10 @@ exact likelihood at a cost that does not grow with the period. Forecasts use the
 import numpy as np
 
 from foresel_udf.arrays import Floats
+from foresel_udf.histories.views import View
 from foresel_udf.jit import inner, kernel
 from foresel_udf.lanes import WIDTH, load, spread, store
 from foresel_udf.methods.method import PARAMETERS, Method
-from foresel_udf.series.views import View
 
 MAX_THETA = 0.99
 SEASONAL_POINTS = 8

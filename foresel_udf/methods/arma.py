@@ -12,8 +12,8 @@ import numpy as np
 from foresel_udf.arrays import Floats
 from foresel_udf.jit import inner, kernel
 from foresel_udf.lanes import WIDTH, load, spread, store
+from foresel_udf.methods.least_squares import solve
 from foresel_udf.methods.method import MIN_VARIANCE
-from foresel_udf.methods.regression import solve
 
 MAX_ORDER = 7
 MAX_PARTIAL = 0.999

@@ -15,8 +15,8 @@ from foresel_udf.methods.filters import (
     mean_of,
     unfilter,
 )
+from foresel_udf.methods.least_squares import regress_on_lags
 from foresel_udf.methods.method import LIKELIHOOD, MIN_VARIANCE, PARAMETERS, Method, log_likelihood
-from foresel_udf.methods.regression import regress_on_lags
 
 # Every short order is fitted to the values after this many, so that all explain the same sample.
 MAX_SHORT_ORDER = 3

@@ -4,7 +4,7 @@ import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
 from foresel_udf.jit import inner, kernel
-from foresel_udf.methods.regression import solve
+from foresel_udf.methods.least_squares import solve
 
 # Positions in the settings of `lag_regression`.
 NEAR_LAGS, CYCLES, DIFFERENCED, RIDGE, WINDOW = range(5)

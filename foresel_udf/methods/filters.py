@@ -9,8 +9,8 @@ import numpy as np
 from foresel_udf.arrays import Floats
 from foresel_udf.jit import inner, kernel
 from foresel_udf.literals import any_bool, any_int
+from foresel_udf.methods.least_squares import regress_on_lags
 from foresel_udf.methods.method import MIN_VARIANCE
-from foresel_udf.methods.regression import regress_on_lags
 
 Filter = tuple[float, float, float]
 

@@ -6,10 +6,10 @@ States start at the history's means, since a sparse series has too few demands t
 import numpy as np
 
 from foresel_udf.arrays import Floats
+from foresel_udf.histories.views import View
 from foresel_udf.jit import inner, kernel
 from foresel_udf.lanes import WIDTH, load, spread, store
 from foresel_udf.methods.method import PARAMETERS, Method
-from foresel_udf.series.views import View
 
 CROSTON_ALPHA = 0.1
 # Sparse data say little about a smoothing constant, so the search keeps to the customary range.

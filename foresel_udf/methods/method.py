@@ -7,9 +7,9 @@ import numpy as np
 from numba import types
 
 from foresel_udf.arrays import Flags, Floats, Ints
+from foresel_udf.histories.views import View, Views
 from foresel_udf.jit import compiled_for, inner, kernel
 from foresel_udf.options import Options
-from foresel_udf.series.views import View, Views
 
 # kernel(y, periods, settings, forecast, fit) -> whether it could fit.
 #   y         one history: finite, not constant, at least `min_length` long, of order 1. Read only.

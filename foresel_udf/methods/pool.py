@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from foresel_udf.histories.views import View
 from foresel_udf.methods import airline, simple
 from foresel_udf.methods.averaged import MIN_BUCKETS, averaged, grid_of
 from foresel_udf.methods.cycles import cycle_mean, lag_regression
 from foresel_udf.methods.method import Method
 from foresel_udf.methods.rates import rate
 from foresel_udf.options import Options
-from foresel_udf.series.views import View
 
 SOURCE = "Foresel"
 POSITIVE = "positive values"

@@ -1,8 +1,8 @@
 """The recent rate of demand, for histories in which some periods have none."""
 
 from foresel_udf.arrays import Floats
+from foresel_udf.histories.movement import NEARLY_ZERO
 from foresel_udf.jit import kernel
-from foresel_udf.series.movement import NEARLY_ZERO
 
 # Positions in `settings`.
 DISCOUNT, FADING, MIN_ZEROS = range(3)

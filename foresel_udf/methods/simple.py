@@ -1,9 +1,9 @@
 """The methods that assume least: Meade's (2000) three naive ones, and the seasonal naive forecast."""
 
 from foresel_udf.arrays import Floats
+from foresel_udf.histories.views import View
 from foresel_udf.jit import kernel
 from foresel_udf.methods.method import Method
-from foresel_udf.series.views import View
 
 
 @kernel

@@ -11,11 +11,11 @@ best seeds follow from six running sums. The parameters come from a grid, then e
 import numpy as np
 
 from foresel_udf.arrays import Floats
+from foresel_udf.histories.views import View
 from foresel_udf.jit import inner, kernel
 from foresel_udf.lanes import WIDTH, load, spread, store
 from foresel_udf.literals import any_int
 from foresel_udf.methods.method import LIKELIHOOD, PARAMETERS, Method, log_likelihood
-from foresel_udf.series.views import View
 
 # A grid is one array with a row of CAPACITY points for each of these.
 CAPACITY = 256

@@ -3,9 +3,9 @@
 import numpy as np
 
 from foresel_udf.arrays import Floats
+from foresel_udf.histories.ranks import quantile
 from foresel_udf.jit import inner, kernel
 from foresel_udf.methods.method import LIKELIHOOD, MIN_VARIANCE, PARAMETERS, Method, log_likelihood
-from foresel_udf.series.ranks import quantile
 
 MAX_ALTERNATIONS = 200
 RHO_TOLERANCE = 1e-8

@@ -11,12 +11,12 @@ from dataclasses import replace
 import numpy as np
 
 from foresel_udf.arrays import Floats
+from foresel_udf.histories.classical import find_indices, phase
+from foresel_udf.histories.views import View
 from foresel_udf.jit import inner, kernel
 from foresel_udf.lanes import WIDTH, load, spread, store
 from foresel_udf.literals import any_int
 from foresel_udf.methods.method import PARAMETERS, Method
-from foresel_udf.series.classical import find_indices, phase
-from foresel_udf.series.views import View
 
 # A grid is one array with a row of CAPACITY points for each of these.
 CAPACITY = 96

@@ -13,13 +13,14 @@ from foresel_udf.errors import ForeselError
 from foresel_udf.options import Names, Options, OptionSet
 from foresel_udf.pipeline.calibrate import calibrate
 from foresel_udf.pipeline.calibration import Calibration
-from foresel_udf.pipeline.census import Census, take_census, tasks_of
 from foresel_udf.pipeline.decide import MIN_OBSERVATIONS, decide
-from foresel_udf.pipeline.evidence import Gathered, gather, values_after
-from foresel_udf.pipeline.job import NO_ROWS, batches_of, kept
+from foresel_udf.pipeline.gathered import Gathered
+from foresel_udf.pipeline.gathering import gather, values_after
+from foresel_udf.pipeline.intake import NO_ROWS, regular_batches
 from foresel_udf.pipeline.plan import Plan
+from foresel_udf.pipeline.sampling import CohortCounts, count_cohorts, plan_cohorts
 from foresel_udf.pipeline.scores import Backtest, Scores, score
-from foresel_udf.pipeline.source import Shards, Source
+from foresel_udf.pipeline.source import Shards, Source, kept
 from foresel_udf.series.batch import Batch, Rejected, take
 
 TOO_SHORT = f"too short: fewer than {MIN_OBSERVATIONS} periods precede the window. Lower horizon or windows."
@@ -52,7 +53,7 @@ def backtest(source: Source, plans: Sequence[Plan], windows: int) -> Backtest:
         sharing.setdefault(plan.selector.schedule(), []).append(plan)
     total = Scores()
     with ExitStack() as stack:
-        batches = batches_of(source, plans[0].options, stack)
+        batches = regular_batches(source, plans[0].options, stack)
         for window in range(1, windows + 1):
             scores = Scores()
             for together in sharing.values():
@@ -71,14 +72,16 @@ def _score_window(batches: Shards[Batch | Rejected], plans: list[Plan], window: 
         withheld = kept(batches.map(partial(_withhold, plans=plans, window=window)), stack)
         evidence = withheld.map(_known)
         count = partial(_count, plan=plans[0])
-        census = evidence.reduce(count, Census.merge, f"Fitting window {window}") or Census()
-        calibrations = [calibrate(evidence, tasks_of(census, plan), plan) for plan in plans]
+        cohort_counts = (
+            evidence.reduce(count, CohortCounts.merge, f"Fitting window {window}") or CohortCounts()
+        )
+        calibrations = [calibrate(evidence, plan_cohorts(cohort_counts, plan), plan) for plan in plans]
         scoring = partial(_score, plans=plans, calibrations=calibrations, window=window)
         return withheld.reduce(scoring, Scores.merge, f"Scoring window {window}") or Scores()
 
 
-def _count(item: Gathered | Rejected, plan: Plan) -> Census:
-    return take_census(item.batch if isinstance(item, Gathered) else item, plan)
+def _count(item: Gathered | Rejected, plan: Plan) -> CohortCounts:
+    return count_cohorts(item.batch if isinstance(item, Gathered) else item, plan)
 
 
 def _known(withheld: _Withheld) -> Iterator[Gathered | Rejected]:

@@ -11,52 +11,53 @@ import numpy as np
 from foresel_udf.arrays import Ints
 from foresel_udf.pipeline import intervals
 from foresel_udf.pipeline.calibration import Calibration, learned_under
-from foresel_udf.pipeline.census import Name, Task, Tasks
 from foresel_udf.pipeline.combine import Combined, combine
-from foresel_udf.pipeline.evidence import Gathered, gather
+from foresel_udf.pipeline.gathered import Gathered
+from foresel_udf.pipeline.gathering import gather
 from foresel_udf.pipeline.plan import Plan
+from foresel_udf.pipeline.sampling import CohortPlan, CohortPlans, Name
 from foresel_udf.pipeline.source import Shards
 from foresel_udf.selectors.evidence import Evidence
-from foresel_udf.selectors.selector import Ensemble, Learned, Sums, added
+from foresel_udf.selectors.selector import Cohort, Learned, Sums, added
 from foresel_udf.series.batch import COUNTS, Batch, Rejected
 
 Reduced = dict[Name, tuple[Sums, list[Evidence]]]
 
 
-def calibrate(evidence: Shards[Gathered | Rejected], tasks: Tasks, plan: Plan) -> Calibration:
-    reduced = evidence.reduce(partial(_reduce, tasks=tasks, plan=plan), _merge, "Fitting") or {}
+def calibrate(evidence: Shards[Gathered | Rejected], cohorts: CohortPlans, plan: Plan) -> Calibration:
+    reduced = evidence.reduce(partial(_reduce, cohorts=cohorts, plan=plan), _merge, "Fitting") or {}
     entries, simulated = [], {}
-    for name, task in tasks.items():
+    for name, cohort_plan in cohorts.items():
         sums, parts = reduced.pop(name)
         sample = _in_order(parts)
-        if task.pool not in simulated:
-            simulated[task.pool] = _learn_elsewhere(task.pool, plan)
-        learned = simulated[task.pool] or _learn(sums, sample, task, plan)
+        if cohort_plan.pool not in simulated:
+            simulated[cohort_plan.pool] = _learn_elsewhere(cohort_plan.pool, plan)
+        learned = simulated[cohort_plan.pool] or _learn(sums, sample, cohort_plan, plan)
         entries.append(
             {
                 "calendar": name[0],
                 "group": None if name[1] is None else json.loads(name[1]),
-                "series": task.ensemble.size,
-                "methods": list(task.pool),
+                "series": cohort_plan.cohort.size,
+                "methods": list(cohort_plan.pool),
                 "learned": learned,
-                "intervals": intervals.fit(sample, _combined(sample, task.pool, learned, plan)),
+                "intervals": intervals.fit(sample, _combined(sample, cohort_plan.pool, learned, plan)),
             }
         )
     return Calibration(learned_under(plan.options), entries, datetime.now(UTC))
 
 
-def _reduce(item: Gathered | Rejected, tasks: Tasks, plan: Plan) -> Reduced:
+def _reduce(item: Gathered | Rejected, cohorts: CohortPlans, plan: Plan) -> Reduced:
     if isinstance(item, Rejected):
         return {}
     batch, reduced = item.batch, {}
     for group in (None, *np.unique(batch.groups)):
-        if task := tasks.get((batch.calendar, group)):
+        if cohort_plan := cohorts.get((batch.calendar, group)):
             members: Ints = np.flatnonzero(batch.groups == group) if group else np.arange(len(batch.keys))
             sums = {}
             if plan.selector.reduces:
-                shown = item.evidence(members).only(task.pool, plan.selector.features())
-                sums = plan.selector.reduce(shown, task.ensemble, plan.options)
-            sampled = members[task.samples(item.hashes[members])]
+                shown = item.evidence(members).only(cohort_plan.pool, plan.selector.features())
+                sums = plan.selector.reduce(shown, cohort_plan.cohort, plan.options)
+            sampled = members[cohort_plan.samples(item.hashes[members])]
             reduced[batch.calendar, group] = sums, [item.evidence(sampled)] if len(sampled) else []
     return reduced
 
@@ -76,9 +77,9 @@ def _in_order(parts: list[Evidence]) -> Evidence:
     return sample.take(np.argsort(sample.hashes))
 
 
-def _learn(sums: Sums, sample: Evidence, task: Task, plan: Plan) -> Learned:
-    shown = sample.only(task.pool, plan.selector.features())
-    learned: dict[str, Any] = plan.selector.fit(sums, shown, task.ensemble, plan.options)
+def _learn(sums: Sums, sample: Evidence, cohort_plan: CohortPlan, plan: Plan) -> Learned:
+    shown = sample.only(cohort_plan.pool, plan.selector.features())
+    learned: dict[str, Any] = plan.selector.fit(sums, shown, cohort_plan.cohort, plan.options)
     # Through JSON, so that this run applies exactly what a later one will read.
     return json.loads(json.dumps(learned, allow_nan=False))
 
@@ -108,9 +109,9 @@ def _learn_elsewhere(pool: tuple[str, ...], plan: Plan) -> Learned | None:
         counts=dict.fromkeys(COUNTS, np.zeros(count, np.int64)),
     )
     own = Plan.of(plan.options.model_copy(update={"methods": pool, "lower_bound": -np.inf, "origins": 1}))
-    task = Task(Ensemble(count, int(np.median(np.diff(offsets)))), pool, 1.0)
+    cohort_plan = CohortPlan(Cohort(count, int(np.median(np.diff(offsets)))), pool, 1.0)
     reduced: Reduced = {}
     for item in gather(batch, [own]):
-        reduced = _merge(reduced, _reduce(item, {(batch.calendar, None): task}, own))
+        reduced = _merge(reduced, _reduce(item, {(batch.calendar, None): cohort_plan}, own))
     sums, parts = reduced[batch.calendar, None]
-    return _learn(sums, _in_order(parts), task, own)
+    return _learn(sums, _in_order(parts), cohort_plan, own)

@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from foresel_udf import measures
-from foresel_udf.arrays import Flags, Floats, Ints, Texts
+from foresel_udf.arrays import Flags, Floats, Texts
+from foresel_udf.histories.movement import naive_error
 from foresel_udf.pipeline import intervals
 from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.pipeline.combine import clip, combine
-from foresel_udf.pipeline.evidence import Gathered
+from foresel_udf.pipeline.gathered import FinalFacts, Gathered
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.selectors.evidence import RECENT_ORIGINS, Evidence
 from foresel_udf.series.batch import Batch
-from foresel_udf.series.movement import naive_error
 
 # With fewer values there is nothing to tell the methods apart by.
 MIN_OBSERVATIONS = 4
@@ -51,15 +51,12 @@ class Decision:
 
 @dataclass(frozen=True)
 class Decided:
-    """A batch with all that the output tables need, and no evidence. See `Gathered`."""
+    """A batch with all that the output tables need, and no evidence."""
 
     batch: Batch
     decision: Decision
     methods: tuple[str, ...]
-    parameters: list[Floats]
-    features: Floats
-    trimmed: Ints
-    season_length: Floats
+    facts: FinalFacts
     scale: Floats  # of MASE
 
     @property
@@ -68,11 +65,12 @@ class Decided:
 
 
 def decide(item: Gathered, calibration: Calibration, plan: Plan) -> Decided:
-    facts = item.methods, item.parameters, item.features, item.trimmed, item.season_length
-    return Decided(item.batch, _by_ensemble(item, calibration, plan), *facts, naive_error(item.batch, 1))
+    return Decided(
+        item.batch, _by_cohort(item, calibration, plan), item.methods, item.facts, naive_error(item.batch, 1)
+    )
 
 
-def _by_ensemble(item: Gathered, calibration: Calibration, plan: Plan) -> Decision:
+def _by_cohort(item: Gathered, calibration: Calibration, plan: Plan) -> Decision:
     batch = item.batch
     pool = plan.pool(batch.calendar, batch.periods)
     whole = calibration.find(batch.calendar, None)
@@ -86,7 +84,7 @@ def _by_ensemble(item: Gathered, calibration: Calibration, plan: Plan) -> Decisi
         entry = (own[number] if number >= 0 else whole) or {"learned": {}, "intervals": {}}
         # No more origins than a saved calibration would fit, so that it gives the same intervals.
         evidence = item.evidence(index, plan.selector.needs(entry["learned"], pool)[1])
-        parts.append(_decide(evidence, pool, entry, item.lead[index], borrowed[index], plan))
+        parts.append(_decide(evidence, pool, entry, item.facts.lead[index], borrowed[index], plan))
     if len(parts) == 1:
         return parts[0]
     order = np.argsort(np.argsort(entry_of, kind="stable"))

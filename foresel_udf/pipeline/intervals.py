@@ -2,7 +2,7 @@
 
 An error is a width times a draw. The width is a geometric blend of what the origin knew: the
 series' recent changes, the pool's disagreement and the level. It is then corrected by the series'
-own earlier errors. The blend and the distribution of draws are learned across the ensemble, and
+own earlier errors. The blend and the distribution of draws are learned across the cohort, and
 both fall back on a local level model's variance and Student's t as the errors run out.
 """
 
@@ -27,7 +27,7 @@ TERMS = {
 }
 # The prior coefficients count as this many independent windows of errors.
 PRIOR_WINDOWS = 20.0
-# The ensemble's width counts as this many of a series' own windows.
+# The cohort's width counts as this many of a series' own windows.
 CREDIBILITY = 2.0
 # An error counts as at most this many widths, so that no series carries the fit off.
 MAX_DRAW = 8.0
@@ -43,7 +43,7 @@ MAX_ROWS = 60_000
 
 
 def fit(evidence: Evidence, combined: Combined) -> dict[str, Any]:
-    """The model of an ensemble's errors, as plain JSON values."""
+    """The model of a cohort's errors, as plain JSON values."""
     errors = evidence.actuals - combined.forecasts
     base, terms = _terms(evidence, combined)
     # A constant history has no width to learn a multiple of.

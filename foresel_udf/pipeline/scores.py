@@ -10,13 +10,13 @@ import pyarrow as pa
 
 from foresel_udf import measures
 from foresel_udf.arrays import Floats
+from foresel_udf.histories.movement import naive_error
+from foresel_udf.pipeline.counts import SeriesCounts, id_text
 from foresel_udf.pipeline.decide import Decided
+from foresel_udf.pipeline.output.tables import level_name
 from foresel_udf.pipeline.plan import BENCHMARK, FALLBACK, Plan
 from foresel_udf.pipeline.source import Source
-from foresel_udf.pipeline.tables import level_name
-from foresel_udf.pipeline.tally import Tally, id_text
 from foresel_udf.selectors.selector import added
-from foresel_udf.series.movement import naive_error
 
 BESIDE_BENCHMARK = ("mae", "smape", "mase")
 NO_VARIATION = "no variation: the history has no change to scale by, so it is not in mase, rmsse or msis."
@@ -51,7 +51,7 @@ class Scores:
     """By table, selector, row label and measure: a sum over forecasts, and their number."""
 
     sums: dict[Any, Floats] = field(default_factory=dict)
-    left_out: Tally = field(default_factory=Tally)
+    left_out: SeriesCounts = field(default_factory=SeriesCounts)
 
     def merge(self, other: "Scores") -> "Scores":
         self.sums = added(self.sums, other.sums)
@@ -60,7 +60,7 @@ class Scores:
 
     def overlaid(self, other: "Scores") -> "Scores":
         """With scores of the same series, which repeat the methods and causes that both have."""
-        return Scores(other.sums | self.sums, Tally(other.left_out.counts | self.left_out.counts))
+        return Scores(other.sums | self.sums, SeriesCounts(other.left_out.counts | self.left_out.counts))
 
     def add(self, row: tuple[str, str | None, str | None], values: dict[str, Floats]) -> None:
         for name, value in values.items():

@@ -1,12 +1,14 @@
 """All that the pipeline asks of an engine."""
 
 from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
 import pyarrow as pa
 
-from foresel_udf.series.rows import Clock, Rows
+from foresel_udf.series.rows import Rows
+from foresel_udf.times.clock import Clock
 
 Item = TypeVar("Item", covariant=True)
 Result = TypeVar("Result")
@@ -68,3 +70,10 @@ class Source(Protocol):
 
     def small_frame(self, table: pa.Table) -> Any:
         """A frame of the kind that came in, from a table on the driver without KEY or TIME."""
+
+
+def kept(shards: Shards[Result], held: ExitStack) -> Shards[Result]:
+    """The shards computed once, and freed when `held` closes."""
+    shards = shards.keep()
+    held.callback(shards.release)
+    return shards

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from foresel_udf.pipeline.tally import id_text
+from foresel_udf.pipeline.counts import id_text
 from foresel_udf.report.lookup import id_of, no_series, rows_of, texts_of
 from foresel_udf.selectors.registry import SELECTORS
 
@@ -34,32 +34,32 @@ def explain(record: dict[str, Any], id: Any, *, series: Any, weights: Any) -> st
     if found.empty:
         raise no_series(id, record)
     used = rows_of(weights, id, record)
-    card = {name: None if pd.isna(value) else value for name, value in found.iloc[0].items()}
-    card["methods"], card["weights"] = used["method"].tolist(), used["weight"].tolist()
-    card["method_errors"] = [None if pd.isna(error) else error for error in used["backtest_mae"]]
-    lines = [f"Series {id_text(texts_of(id))}", *sentences(card, record["options"])]
-    if card["methods"]:
-        width = max(map(len, ["method", *card["methods"]]))
+    row = {name: None if pd.isna(value) else value for name, value in found.iloc[0].items()}
+    row["methods"], row["weights"] = used["method"].tolist(), used["weight"].tolist()
+    row["method_errors"] = [None if pd.isna(error) else error for error in used["backtest_mae"]]
+    lines = [f"Series {id_text(texts_of(id))}", *sentences(row, record["options"])]
+    if row["methods"]:
+        width = max(map(len, ["method", *row["methods"]]))
         lines += ["", f"{'method':{width}}  weight  backtest MAE"]
         lines += [
-            f"{name:{width}}  {share(w):>6}  {number(error):>12}" for name, w, error in heaviest_first(card)
+            f"{name:{width}}  {share(w):>6}  {number(error):>12}" for name, w, error in heaviest_first(row)
         ]
     return "\n".join(lines)
 
 
-def sentences(card: dict[str, Any], options: dict[str, Any]) -> list[str]:
-    """From a card of the record: who has the weight, by what rule, and how that did at earlier origins."""
-    if card["status"] == "rejected":
-        return [f"It has no forecast. The cause is {card['reason']}"]
-    methods = heaviest_first(card)
-    if card["status"] == "fallback":
-        why = f"That is a fallback. The cause is {card['reason']}"
+def sentences(row: dict[str, Any], options: dict[str, Any]) -> list[str]:
+    """From a row of the sample: who has the weight, by what rule, and how that did at earlier origins."""
+    if row["status"] == "rejected":
+        return [f"It has no forecast. The cause is {row['reason']}"]
+    methods = heaviest_first(row)
+    if row["status"] == "fallback":
+        why = f"That is a fallback. The cause is {row['reason']}"
     elif len(set(options["methods"] or ())) == 1:
         why = "It is the only method that the run was given."
     else:
         why = rule_of(options["selector"])
-    repairs = [f"{text}: {card[name]:,}" for name, text in _REPAIRS.items() if card.get(name)]
-    parts = [_weights(methods), why, _best(methods), _backtest(card)]
+    repairs = [f"{text}: {row[name]:,}" for name, text in _REPAIRS.items() if row.get(name)]
+    parts = [_weights(methods), why, _best(methods), _backtest(row)]
     return [*filter(None, parts), *([f"{'; '.join(repairs).capitalize()}."] if repairs else [])]
 
 
@@ -72,8 +72,8 @@ def rule_of(selector: str) -> str:
     return f"The selector {selector} takes {rule[0].lower()}{rule[1:]}."
 
 
-def heaviest_first(card: dict[str, Any]) -> list[tuple[str, float, float | None]]:
-    methods = zip(card["methods"] or (), card["weights"], card["method_errors"], strict=True)
+def heaviest_first(row: dict[str, Any]) -> list[tuple[str, float, float | None]]:
+    methods = zip(row["methods"] or (), row["weights"], row["method_errors"], strict=True)
     return sorted(methods, key=lambda method: (-round(method[1], 6), method[0]))
 
 
@@ -113,13 +113,13 @@ def _best(methods: list[tuple[str, float, float | None]]) -> str | None:
     return f"Of these methods, {min(scored)[1]} erred least on this series."
 
 
-def _backtest(card: dict[str, Any]) -> str:
-    if card["backtest_mae"] is None:
+def _backtest(row: dict[str, Any]) -> str:
+    if row["backtest_mae"] is None:
         return "Its history is too short to test the forecast on."
-    error = number(card["backtest_mae"])
+    error = number(row["backtest_mae"])
     text = f"Chosen the same way at earlier origins, forecasts were off by {error} on average"
-    if card["backtest_mase"] is None or card["seasonal_naive_mase"] is None:
+    if row["backtest_mase"] is None or row["seasonal_naive_mase"] is None:
         return f"{text}."
     return (
-        f"{text}, {compared(card['backtest_mase'], card['seasonal_naive_mase'])} the seasonal naive forecast."
+        f"{text}, {compared(row['backtest_mase'], row['seasonal_naive_mase'])} the seasonal naive forecast."
     )

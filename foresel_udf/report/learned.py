@@ -12,17 +12,17 @@ from foresel_udf.report.charts import Panel
 from foresel_udf.report.explain import number, share
 from foresel_udf.report.lookup import label
 
-ENSEMBLES_SHOWN = 12
+COHORTS_SHOWN = 12
 INPUTS_SHOWN = 12
 _ERRORS = "Standard errors are in brackets."
 Learned = dict[str, Any]
 
 
-def ensembles(record: dict[str, Any]) -> tuple[list[tuple[str, list[Panel]]], int]:
-    """The title and panels of the largest ensembles that learned anything, and how many more did."""
+def cohorts(record: dict[str, Any]) -> tuple[list[tuple[str, list[Panel]]], int]:
+    """The title and panels of the largest cohorts that learned anything, and how many more did."""
     entries = sorted((entry for entry in record["learned"] if entry["learned"]), key=lambda e: -e["series"])
     shown = []
-    for entry in entries[:ENSEMBLES_SHOWN]:
+    for entry in entries[:COHORTS_SHOWN]:
         group = "" if entry["group"] is None else f" of {label(entry['group'])}"
         learned, length = entry["learned"], _typical_length(record, entry["calendar"])
         panels = [*_criterion(learned, length), *_equations(learned), *_blend(learned)]
@@ -31,9 +31,9 @@ def ensembles(record: dict[str, Any]) -> tuple[list[tuple[str, list[Panel]]], in
 
 
 def _typical_length(record: dict[str, Any], calendar: str) -> int:
-    cards = [record["sample"]["series"][at] for at in record["sample"]["lists"]["sampled"]]
-    cards = [card for card in cards if card["calendar"] == calendar] or cards
-    return max(statistics.median_low([card["observations"] or 0 for card in cards] or [0]), 2)
+    sample = [record["sample"]["series"][at] for at in record["sample"]["lists"]["sampled"]]
+    sample = [row for row in sample if row["calendar"] == calendar] or sample
+    return max(statistics.median_low([row["observations"] or 0 for row in sample] or [0]), 2)
 
 
 def _criterion(learned: Learned, length: int) -> Iterator[Panel]:

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from foresel_udf.errors import ForeselError
-from foresel_udf.pipeline.tally import id_text
+from foresel_udf.pipeline.counts import id_text
 
 Id = tuple[Any, ...]
 

@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 
 from foresel_udf.methods.registry import METHODS
-from foresel_udf.pipeline.summary import REPAIR_LINES, SALES_ADVICE, describe
-from foresel_udf.pipeline.tables import level_name
+from foresel_udf.pipeline.output.summary import REPAIR_LINES, SALES_ADVICE, describe
+from foresel_udf.pipeline.output.tables import level_name
 from foresel_udf.report import style
 from foresel_udf.report.explain import compared, heaviest_first, number, rule_of, sentences, share
-from foresel_udf.report.learned import ensembles
+from foresel_udf.report.learned import cohorts
 from foresel_udf.report.lookup import label
 from foresel_udf.report.past import past_panels
 from foresel_udf.report.weights import method_colours, weight_panels
@@ -50,7 +50,7 @@ def render(record: dict[str, Any], accuracy: pd.DataFrame | None) -> str:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     options, backtest = record["options"], record["backtest"]
     series = _series(record)
-    learned, unshown = ensembles(record)
+    learned, unshown = cohorts(record)
     return environment.get_template("page.html").render(
         record=record,
         finished=datetime.fromisoformat(record["finished_at"]),
@@ -89,12 +89,12 @@ def _label(id: list[str | None]) -> str:
 
 
 def _series(record: dict[str, Any]) -> dict[int, dict[str, Any]]:
-    """The cards that fit on the page, by their position. The lists take turns, so each gets a share."""
-    cards, lists = record["sample"]["series"], record["sample"]["lists"]
+    """The series that fit on the page, by position. The lists take turns, so each gets a share."""
+    sample, lists = record["sample"]["series"], record["sample"]["lists"]
     turns = sorted((rank, position) for members in lists.values() for rank, position in enumerate(members))
     kept, size = {}, 0
     for position in dict.fromkeys(position for _, position in turns):
-        entry = _entry(cards[position], record["options"])
+        entry = _entry(sample[position], record["options"])
         # Six bytes stand for each mark that could end a script.
         text = json.dumps(entry, separators=(",", ":"))
         size += len(text) + 5 * sum(map(text.count, "<>&'"))
@@ -104,26 +104,26 @@ def _series(record: dict[str, Any]) -> dict[int, dict[str, Any]]:
     return dict(sorted(kept.items()))
 
 
-def _entry(card: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
+def _entry(row: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
     levels = map(level_name, sorted(options["levels"], reverse=True))
-    facts = [card["calendar"], card["observations"] and f"{card['observations']:,} values"]
-    facts.append(card["backtest_mase"] is not None and f"MASE {card['backtest_mase']:.2f}")
-    facts.append(0 < len(card["forecast"]) < options["horizon"] and f"first {len(card['forecast'])} steps")
+    facts = [row["calendar"], row["observations"] and f"{row['observations']:,} values"]
+    facts.append(row["backtest_mase"] is not None and f"MASE {row['backtest_mase']:.2f}")
+    facts.append(0 < len(row["forecast"]) < options["horizon"] and f"first {len(row['forecast'])} steps")
     return {
-        name: card[name] for name in ("status", "method", "history_times", "history", "times", "forecast")
+        name: row[name] for name in ("status", "method", "history_times", "history", "times", "forecast")
     } | {
-        "id": _label(card["id"]),
+        "id": _label(row["id"]),
         "facts": " · ".join(filter(None, facts)),
-        "why": " ".join(sentences(card, options)),
-        "bands": [[card[f"lo_{level}"], card[f"hi_{level}"]] for level in levels],
+        "why": " ".join(sentences(row, options)),
+        "bands": [[row[f"lo_{level}"], row[f"hi_{level}"]] for level in levels],
         "methods": [
-            [name, weight, share(weight), number(error)] for name, weight, error in heaviest_first(card)
+            [name, weight, share(weight), number(error)] for name, weight, error in heaviest_first(row)
         ],
     }
 
 
 def _attention(record: dict[str, Any], series: dict[int, dict[str, Any]]) -> list[dict[str, Any]]:
-    cards, lists = record["sample"]["series"], record["sample"]["lists"]
+    sample, lists = record["sample"]["series"], record["sample"]["lists"]
     return [
         {
             "name": name,
@@ -131,18 +131,18 @@ def _attention(record: dict[str, Any], series: dict[int, dict[str, Any]]) -> lis
             "note": note,
             "total": record["counts"].get(name),
             "members": [
-                (at, series[at]["id"], _detail(name, cards[at])) for at in lists[name] if at in series
+                (at, series[at]["id"], _detail(name, sample[at])) for at in lists[name] if at in series
             ],
         }
         for name, (title, note) in ATTENTION.items()
     ]
 
 
-def _detail(name: str, card: dict[str, Any]) -> str:
+def _detail(name: str, row: dict[str, Any]) -> str:
     if name == "worst_error":
-        return f"MASE {number(card['backtest_mase'])}"
+        return f"MASE {number(row['backtest_mase'])}"
     if name == "far_from_history":
-        last = next((value for value in reversed(card["history"]) if value is not None), 0)
-        farthest = max(card["forecast"], key=lambda value: abs(value - last))
+        last = next((value for value in reversed(row["history"]) if value is not None), 0)
+        farthest = max(row["forecast"], key=lambda value: abs(value - last))
         return f"{number(last)} → {number(farthest)}"
-    return card["reason"].partition(":")[0]
+    return row["reason"].partition(":")[0]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from foresel_udf.errors import ForeselError
-from foresel_udf.pipeline.tables import level_name
+from foresel_udf.pipeline.output.tables import level_name
 from foresel_udf.report.lookup import Id, id_of, label, no_series, rows_of, texts_of
 from foresel_udf.report.style import ACCENT, GRID, INK, MUTED, needs_extra
 
@@ -54,8 +54,8 @@ def plot(record: dict[str, Any], ids: Any, *, forecasts: Any, history: Any) -> F
 
 def _chosen(record: dict[str, Any], ids: Any) -> list[Id]:
     if ids is None:
-        cards = [card for card in record["sample"]["series"] if card["status"] != "rejected"]
-        return [tuple(card["id"]) for card in cards[:DEFAULT_SERIES]]
+        sample = [row for row in record["sample"]["series"] if row["status"] != "rejected"]
+        return [tuple(row["id"]) for row in sample[:DEFAULT_SERIES]]
     if isinstance(ids, pd.DataFrame):
         ids = ids.to_dict("records")
     is_one = isinstance(ids, dict) or (isinstance(ids, tuple) and len(record["options"]["id_col"]) > 1)
@@ -69,11 +69,11 @@ def _chosen(record: dict[str, Any], ids: Any) -> list[Id]:
 
 def _draw(axes: Any, record: dict[str, Any], id: Id, future: pd.DataFrame, history: Any) -> None:
     options = record["options"]
-    card = next((card for card in record["sample"]["series"] if card["id"] == texts_of(id)), None)
+    row = next((row for row in record["sample"]["series"] if row["id"] == texts_of(id)), None)
     if future.empty:
-        if card is None and not record["counts"]["rejected"]:
+        if row is None and not record["counts"]["rejected"]:
             raise no_series(id, record)
-        note = "No forecast: rejected" if card else "No forecast: rejected, or not in the run"
+        note = "No forecast: rejected" if row else "No forecast: rejected, or not in the run"
         axes.text(0.5, 0.5, note, ha="center", color=MUTED, transform=axes.transAxes)
         axes.set_axis_off()
         return
@@ -81,8 +81,11 @@ def _draw(axes: Any, record: dict[str, Any], id: Id, future: pd.DataFrame, histo
     if history is not None:
         past = rows_of(history, id, record)
         past_times, values = _times(past[options["time_col"]]), past[options["value_col"]].to_numpy(float)
-    elif card is not None and times.dtype != object:
-        past_times, values = np.array(card["history_times"], times.dtype), np.array(card["history"], float)
+    elif row is not None and times.dtype != object:
+        past_times, values = (
+            np.array(row["history_times"], times.dtype),
+            np.array(row["history"], float),
+        )
     else:
         past_times, values = times[:0], np.empty(0)
         axes.set_title("history not stored", loc="right", fontsize=9, color=MUTED)

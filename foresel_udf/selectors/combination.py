@@ -2,7 +2,7 @@
 
 from foresel_udf.arrays import Floats
 from foresel_udf.options import Options
-from foresel_udf.selectors.auto import ALL_ROUND
+from foresel_udf.selectors.auto.learning import ALL_ROUND
 from foresel_udf.selectors.evidence import Evidence
 from foresel_udf.selectors.middle import median_weights
 from foresel_udf.selectors.selector import Learned, Selector

@@ -57,11 +57,6 @@ class Evidence:
         """S, O, M: whether the method has a forecast."""
         return ~np.isnan(self.forecasts[..., 0])
 
-    def known_steps(self, origin: int) -> Ints:
-        """S, O: how many steps of each origin's actuals had been seen at `origin`."""
-        behind = self.lengths[:, origin, None] - self.lengths
-        return np.where(self.lengths > 0, np.clip(behind, 0, self.actuals.shape[-1]), 0)
-
     def earlier_mean(self, losses: Floats, depth: int) -> tuple[Floats, Floats]:
         """The mean of `losses` (S, O, any, H) that each origin had seen, over the `depth` origins before it.
 

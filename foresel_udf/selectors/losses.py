@@ -9,7 +9,7 @@ from foresel_udf.options import Options
 from foresel_udf.selectors.evidence import RECENT_ORIGINS, Evidence
 from foresel_udf.selectors.selector import Learned, Selector
 
-# Sums over an ensemble differ in their last digits with the order of adding. These many are kept.
+# Sums over a cohort differ in their last digits with the order of adding. These many are kept.
 DIGITS = 8
 
 

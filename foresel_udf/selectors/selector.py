@@ -40,7 +40,7 @@ def held_out(lengths: Ints, options: Options) -> Ints:
 
 
 @dataclass(frozen=True)
-class Ensemble:
+class Cohort:
     """The series that are calibrated together."""
 
     size: int
@@ -78,16 +78,16 @@ class Selector(ABC):
         """The methods and the number of earlier origins (None for all) that applying `learned` takes."""
         return methods, None
 
-    def reduce(self, evidence: Evidence, ensemble: Ensemble, options: Options) -> Sums:
-        """Statistics of one batch, to be added up over the ensemble. Their size is fixed."""
+    def reduce(self, evidence: Evidence, cohort: Cohort, options: Options) -> Sums:
+        """Statistics of one batch, to be added up over the cohort. Their size is fixed."""
         return {}
 
     @property
     def reduces(self) -> bool:
         return type(self).reduce is not Selector.reduce
 
-    def fit(self, sums: Sums, sample: Evidence, ensemble: Ensemble, options: Options) -> Learned:
-        """Learn from the sums, and from a bounded sample of the ensemble in the order of its hashes."""
+    def fit(self, sums: Sums, sample: Evidence, cohort: Cohort, options: Options) -> Learned:
+        """Learn from the sums, and from a bounded sample of the cohort in the order of its hashes."""
         return {}
 
     @abstractmethod

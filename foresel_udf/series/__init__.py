@@ -1,1 +1,1 @@
-"""From rows to regular series: calendars, cleaning and seasonal adjustment."""
+"""From a table's rows to regular series: a value per period of a calendar."""

@@ -32,7 +32,7 @@ class Batch:
 
 @dataclass(frozen=True)
 class Rejected:
-    """Series that cannot be forecast. A reason reads "cause: detail and remedy"; runs tally the cause."""
+    """Series that cannot be forecast. A reason reads "cause: detail and remedy"; runs count each cause."""
 
     keys: Texts
     groups: Texts

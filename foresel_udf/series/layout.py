@@ -7,20 +7,21 @@ import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints, Texts, offsets_of, spans
 from foresel_udf.options import Options
-from foresel_udf.series import codes, reasons
-from foresel_udf.series.calendars import Calendar, Unit
-from foresel_udf.series.codes import Reading
-from foresel_udf.series.conventions import MAJORITY
-from foresel_udf.series.dates import DAY, HOUR, LATEST
-from foresel_udf.series.frequency import parse_frequency
-from foresel_udf.series.grid import Grid, place
-from foresel_udf.series.guesses import rolls_up
+from foresel_udf.series import reasons
+from foresel_udf.series.inference.conventions import MAJORITY
+from foresel_udf.series.inference.grid import Grid, place
+from foresel_udf.series.inference.guesses import rolls_up
+from foresel_udf.series.inference.table_calendars import CalendarVotes
 from foresel_udf.series.reasons import MAX_FILLED, MAX_POINTS
-from foresel_udf.series.rows import Clock
-from foresel_udf.series.survey import Findings
 from foresel_udf.series.tidy import LARGEST_NUMBER, Tidy
 from foresel_udf.series.timeline import Timeline, changes, in_order
-from foresel_udf.series.zones import offsets_at, to_instants
+from foresel_udf.times import codes
+from foresel_udf.times.calendars import Calendar, Unit
+from foresel_udf.times.clock import Clock
+from foresel_udf.times.codes import NumberForm
+from foresel_udf.times.dates import DAY, HOUR, LATEST
+from foresel_udf.times.frequency import parse_frequency
+from foresel_udf.times.zones import offsets_at, to_instants
 
 # Periods laid out at a time. Few rows can span many, so this is what bounds memory.
 CHUNK_PERIODS = 500_000
@@ -33,13 +34,13 @@ class Setting:
     """What holds for every series of the table."""
 
     clock: Clock
-    reading: Reading
-    findings: Findings
+    number_form: NumberForm
+    calendar_votes: CalendarVotes
     options: Options
 
 
 @dataclass(frozen=True)
-class Laid:
+class RegularChunk:
     index: Ints  # positions in the `Tidy`
     offsets: Ints
     values: Floats
@@ -48,7 +49,7 @@ class Laid:
     nulls: Ints  # per series: rows with a null value that stand for a filled period
 
 
-class Layout:
+class PeriodLayout:
     """Numbers the periods at once, and allocates them only in `chunks`, for the series without a reason."""
 
     def __init__(self, tidy: Tidy, calendar: Calendar, mark: int | None, setting: Setting) -> None:
@@ -88,7 +89,7 @@ class Layout:
         found[self.observations == 0] = reasons.NO_TIMES
         return found
 
-    def chunks(self, index: Ints) -> Iterator[Laid]:
+    def chunks(self, index: Ints) -> Iterator[RegularChunk]:
         work = np.cumsum(self.lengths[index] + self._setting.options.horizon) // CHUNK_PERIODS
         return (self._lay(part) for part in np.split(index, np.flatnonzero(np.diff(work)) + 1) if len(part))
 
@@ -100,7 +101,7 @@ class Layout:
         grid, self._rolled = placed.grid, np.zeros(len(line), bool)
         frequency = parse_frequency(options.freq or "1")
         if rolls_up(options) and frequency.calendar.unit == self._calendar.unit:
-            self._rolled = self._setting.findings.transactional | (
+            self._rolled = self._setting.calendar_votes.transactional | (
                 placed.astray >= (1 - MAJORITY) * line.sizes
             )
             grid = grid.but(self._rolled, Grid.natural(frequency, len(line)))
@@ -134,7 +135,7 @@ class Layout:
         """Each series' period for the table's last value."""
         zone = self._setting.clock.zone
         end = np.maximum(
-            self._setting.findings.end(self._calendar), self._tidy.moments[self._tidy.offsets[:-1]]
+            self._setting.calendar_votes.end(self._calendar), self._tidy.moments[self._tidy.offsets[:-1]]
         )
         end = end + self._skew + (offsets_at(end, zone) * self._in_zone if zone else 0)
         periods = self._calendar.period_of(self._grid.slots(end, self._all))
@@ -143,13 +144,13 @@ class Layout:
         return periods - (later & ~self._rolled & (self._calendar.unit != Unit.MONTHS))
 
     def _out_of_range(self) -> Flags:
-        limit = LATEST - DAY if self._setting.findings.dated else LARGEST_NUMBER
+        limit = LATEST - DAY if self._setting.calendar_votes.dated else LARGEST_NUMBER
         ahead = self._first + self.lengths - 1 - self._last + self._setting.options.horizon
         # First in doubles, which cannot overflow.
         beyond = self._local[self._tidy.offsets[:-1]] + ahead * (self._calendar.length / 1.1) > limit
         return beyond | (self._local_times(self._last + ahead * ~beyond, self._all) > limit)
 
-    def _lay(self, index: Ints) -> Laid:
+    def _lay(self, index: Ints) -> RegularChunk:
         options, lengths = self._setting.options, self.lengths[index]
         offsets = offsets_of(lengths)
         if offsets[-1] == len(self._values) == self.observations[index].sum() and self._own_time.all():
@@ -168,7 +169,7 @@ class Layout:
             values = np.where(np.isnan(values), 0.0, values)
         ahead = (self._first[index] + lengths)[:, None] + np.arange(options.horizon)
         future = self._written(self._moments_of(ahead, index[:, None]), index[:, None])
-        return Laid(index, offsets, values, self._written(moments, owner), future, nulls)
+        return RegularChunk(index, offsets, values, self._written(moments, owner), future, nulls)
 
     def _count_nulls(self, index: Ints, offsets: Ints, values: Floats) -> Ints:
         owner, periods = self._nulls
@@ -191,8 +192,12 @@ class Layout:
         )
 
     def _written(self, moments: Ints, owner: Ints) -> Ints:
-        reading = self._setting.reading
-        return moments if reading == "plain" else codes.encode(moments, self._tidy.digits[owner], reading)
+        number_form = self._setting.number_form
+        return (
+            moments
+            if number_form == "plain"
+            else codes.encode(moments, self._tidy.digits[owner], number_form)
+        )
 
     def _spell(self, periods: Ints, owner: Ints) -> list[str]:
         """The periods' dates, as the user sees them."""

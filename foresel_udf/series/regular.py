@@ -6,62 +6,74 @@ import numpy as np
 
 from foresel_udf.arrays import Ints, Texts, offsets_of
 from foresel_udf.options import Options
-from foresel_udf.series import codes, reasons
+from foresel_udf.series import reasons
 from foresel_udf.series.batch import COUNTS, Batch, Rejected
-from foresel_udf.series.calendars import COUNTING, Calendar, Unit
-from foresel_udf.series.frequency import parse_frequency
-from foresel_udf.series.guesses import choose, guess
-from foresel_udf.series.layout import Layout, Setting
-from foresel_udf.series.rows import Clock, Rows
+from foresel_udf.series.inference.guesses import choose, guess
+from foresel_udf.series.inference.table_calendars import TableCalendars
+from foresel_udf.series.layout import PeriodLayout, Setting
+from foresel_udf.series.rows import Rows
 from foresel_udf.series.strays import unsettled
-from foresel_udf.series.survey import Survey
 from foresel_udf.series.tidy import Tidy, overstretched, tidy_up, too_long, up_to_cutoff
+from foresel_udf.times import codes
+from foresel_udf.times.calendars import COUNTING, Calendar, Unit
+from foresel_udf.times.clock import Clock
+from foresel_udf.times.frequency import parse_frequency
 
 
-def regularise(rows: Rows, clock: Clock, survey: Survey, options: Options) -> Iterator[Batch | Rejected]:
+def regularise(
+    rows: Rows, clock: Clock, table: TableCalendars, options: Options
+) -> Iterator[Batch | Rejected]:
     """Every series of `rows`, in exactly one item."""
-    setting = Setting(clock, survey.reading, survey.findings[survey.reading], options)
+    setting = Setting(clock, table.number_form, table.calendar_votes[table.number_form], options)
     rows = up_to_cutoff(rows, clock, options)
-    tidy = _without_far_rows(tidy_up(rows, clock, setting.reading, options), setting)
+    tidy = _without_far_rows(tidy_up(rows, clock, setting.number_form, options), setting)
     why, counts = _unplaced(rows, tidy, options)
-    votes, marks = setting.findings.calendars()
-    if len(votes) == 1 and not setting.findings.unsure:  # all are sure of one calendar
+    votes, marks = setting.calendar_votes.calendars()
+    if len(votes) == 1 and not setting.calendar_votes.unsure:  # all are sure of one calendar
         chosen = {calendar: np.arange(len(tidy.series)) for calendar in votes if len(tidy.series)}
     else:
-        guesses = list(guess(tidy.line, setting.findings.dated, options))
+        guesses = list(guess(tidy.line, setting.calendar_votes.dated, options))
         chosen = choose(tidy.line, guesses, votes, marks, fixed=bool(options.freq))
     for calendar, index in _with_defaults(chosen, tidy, setting).items():
         part = tidy.take(index)
-        layout = Layout(part, calendar, marks.get(calendar), setting)
+        layout = PeriodLayout(part, calendar, marks.get(calendar), setting)
         why[part.series] = found = layout.reasons()
         name, periods, seek_season = _seasons(calendar, options)
-        for laid in layout.chunks(np.flatnonzero(~found.astype(bool))):
+        for chunk in layout.chunks(np.flatnonzero(~found.astype(bool))):
             series, used, observations = (
-                part.series[laid.index],
-                layout.rows[laid.index],
-                layout.observations[laid.index],
+                part.series[chunk.index],
+                layout.rows[chunk.index],
+                layout.observations[chunk.index],
             )
-            tallies = {
+            row_counts = {
                 "observations": observations,
-                "filled": layout.lengths[laid.index] - observations,
+                "filled": layout.lengths[chunk.index] - observations,
                 "merged": used - observations,
-                "set_aside": np.diff(rows.offsets)[series] - used - laid.nulls,
-                "behind": layout.behind[laid.index],
+                "set_aside": np.diff(rows.offsets)[series] - used - chunk.nulls,
+                "behind": layout.behind[chunk.index],
             }
             ids = rows.keys[series], rows.groups[series]
             yield Batch(
-                name, periods, seek_season, *ids, laid.offsets, laid.values, laid.times, laid.future, tallies
+                name,
+                periods,
+                seek_season,
+                *ids,
+                chunk.offsets,
+                chunk.values,
+                chunk.times,
+                chunk.future,
+                row_counts,
             )
     if (rejected := why.astype(bool)).any():
-        tallies = {name: count[rejected] for name, count in counts.items()}
-        yield Rejected(rows.keys[rejected], rows.groups[rejected], why[rejected], tallies)
+        row_counts = {name: count[rejected] for name, count in counts.items()}
+        yield Rejected(rows.keys[rejected], rows.groups[rejected], why[rejected], row_counts)
 
 
 def _without_far_rows(tidy: Tidy, setting: Setting) -> Tidy:
     """Without the strays that only the table can tell."""
-    doubtful = unsettled(tidy.line, setting.findings.dated) & ~overstretched(tidy.line, setting.options)
+    doubtful = unsettled(tidy.line, setting.calendar_votes.dated) & ~overstretched(tidy.line, setting.options)
     return (
-        tidy.where(~(doubtful[tidy.owner] & setting.findings.is_far(tidy.moments)))
+        tidy.where(~(doubtful[tidy.owner] & setting.calendar_votes.is_far(tidy.moments)))
         if doubtful.any()
         else tidy
     )
@@ -92,7 +104,7 @@ def _with_defaults(chosen: dict[Calendar, Ints], tidy: Tidy, setting: Setting) -
     for index in chosen.values():
         lone[index] = False
     for digits in np.unique(tidy.digits[lone]).tolist():
-        calendar = codes.calendar_of(digits, setting.reading) if digits else COUNTING
+        calendar = codes.calendar_of(digits, setting.number_form) if digits else COUNTING
         index = np.flatnonzero(lone & (tidy.digits == digits))
         chosen[calendar] = np.union1d(chosen.get(calendar, index), index)
     return chosen

@@ -1,25 +1,10 @@
 """Packed input: what an engine hands to the pipeline."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints, Texts, spans
-
-NO_TIME = np.iinfo(np.int64).min
-
-
-@dataclass(frozen=True)
-class Clock:
-    """What the integers in `Rows.times` mean.
-
-    `number`: the whole numbers of the input. `wall`: microseconds since 1970 on a clock without a
-    zone, which is how dates travel too. `instant`: microseconds since 1970 UTC, shown in `zone`.
-    """
-
-    kind: Literal["number", "wall", "instant"]
-    zone: str | None = None
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from foresel_udf.arrays import Flags
-from foresel_udf.series.dates import DAY, YEAR
 from foresel_udf.series.timeline import Timeline
+from foresel_udf.times.dates import DAY, YEAR
 
 # What databases, spreadsheets and people write for an unknown date.
 _STAND_INS = np.array(

@@ -8,15 +8,17 @@ import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints, offsets_of, spans
 from foresel_udf.options import Options
-from foresel_udf.series import codes, strays
-from foresel_udf.series.codes import Reading
-from foresel_udf.series.dates import DAY, EARLIEST, LATEST, SECOND, WEEK
-from foresel_udf.series.frequency import parse_frequency
-from foresel_udf.series.guesses import rolls_up
+from foresel_udf.series import strays
+from foresel_udf.series.inference.guesses import rolls_up
 from foresel_udf.series.reasons import MAX_FILLED, MAX_POINTS
-from foresel_udf.series.rows import NO_TIME, Clock, Rows
+from foresel_udf.series.rows import Rows
 from foresel_udf.series.timeline import Timeline, changes, in_order
-from foresel_udf.series.zones import offsets_at, to_instants
+from foresel_udf.times import codes
+from foresel_udf.times.clock import NO_TIME, Clock
+from foresel_udf.times.codes import NumberForm
+from foresel_udf.times.dates import DAY, EARLIEST, LATEST, SECOND, WEEK
+from foresel_udf.times.frequency import parse_frequency
+from foresel_udf.times.zones import offsets_at, to_instants
 
 # Differences of numbers up to this size fit in 64 bits.
 LARGEST_NUMBER = 2**62 - 1
@@ -76,8 +78,8 @@ class Tidy:
         return fewer.take(np.flatnonzero(valued))
 
 
-def is_dated(clock: Clock, reading: Reading) -> bool:
-    return clock.kind != "number" or reading != "plain"
+def is_dated(clock: Clock, number_form: NumberForm) -> bool:
+    return clock.kind != "number" or number_form != "plain"
 
 
 def up_to_cutoff(rows: Rows, clock: Clock, options: Options) -> Rows:
@@ -98,26 +100,26 @@ def overstretched(line: Timeline, options: Options) -> Flags:
     return (line.sizes == 2) & ((line.last - line.first) / step > MAX_FILLED + 1)
 
 
-def moments_of(times: Ints, reading: Reading, options: Options) -> Ints:
-    if reading == "plain":
+def moments_of(times: Ints, number_form: NumberForm, options: Options) -> Ints:
+    if number_form == "plain":
         return times
     return codes.decode(
-        times, reading, parse_frequency(options.freq).calendar.length if options.freq else None
+        times, number_form, parse_frequency(options.freq).calendar.length if options.freq else None
     )
 
 
-def tidy_up(rows: Rows, clock: Clock, reading: Reading, options: Options) -> Tidy:
+def tidy_up(rows: Rows, clock: Clock, number_form: NumberForm, options: Options) -> Tidy:
     if (refused := too_long(rows, options)).any():
         rows = _only(rows, np.repeat(~refused, np.diff(rows.offsets)))
-    dated, sizes = is_dated(clock, reading), np.diff(rows.offsets)
-    moments = moments_of(rows.times, reading, options)
+    dated, sizes = is_dated(clock, number_form), np.diff(rows.offsets)
+    moments = moments_of(rows.times, number_form, options)
     order = in_order(np.repeat(np.arange(len(sizes)), sizes), moments)
     moments, series = moments[order], np.flatnonzero(sizes)
     offsets, nothing = offsets_of(sizes[series]), np.zeros(len(series), np.int64)
     low, high = (EARLIEST, _NEVER) if dated else (-LARGEST_NUMBER, LARGEST_NUMBER)
     usable = (moments >= low) & (moments < high)
     digits = nothing
-    if reading != "plain":
+    if number_form != "plain":
         digits = codes.digits_of(np.maximum.reduceat(rows.times[order] * usable, offsets[:-1]))
     tidy = Tidy(series, offsets, moments, moments, rows.values[order], nothing > 0, digits).where(usable)
     if dated:

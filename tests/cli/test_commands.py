@@ -10,13 +10,13 @@ import pytest
 
 import foresel_udf as fs
 from foresel_udf import api
-from foresel_udf.cli import reading, saving
+from foresel_udf.cli import request, saving
 from foresel_udf.cli.commands import foresel as group
 from foresel_udf.cli.flags import OPTION_SETS, flag_name
 from foresel_udf.features.registry import FEATURES
 from foresel_udf.methods.registry import METHODS
 from foresel_udf.selectors.registry import SELECTORS
-from foresel_udf.tables.files import paths
+from foresel_udf.storage import paths
 
 ROOT = Path(__file__).parents[2]
 QUICK = "sales.csv --horizon 3 --selector leic"
@@ -161,14 +161,14 @@ def test_other_ends_have_other_codes(foresel, monkeypatch, fault, code):
 
 def test_the_engine_follows_the_places_and_the_platform(tmp_path, monkeypatch):
     small = str(tmp_path / "sales.csv")
-    assert not reading.uses_spark(None, [small, "out"])
-    assert reading.uses_spark(None, [small, "table:a.b"])
+    assert not request.uses_spark(None, [small, "out"])
+    assert request.uses_spark(None, [small, "table:a.b"])
     monkeypatch.setattr(paths, "LARGE_BYTES", 1000)
-    assert reading.uses_spark(None, [small, "out"])
+    assert request.uses_spark(None, [small, "out"])
     monkeypatch.undo()
     monkeypatch.setenv("DATABRICKS_RUNTIME_VERSION", "15.4")
-    assert reading.uses_spark(None, [small, "out"])
-    assert not reading.uses_spark("local", [small, "out"])
+    assert request.uses_spark(None, [small, "out"])
+    assert not request.uses_spark("local", [small, "out"])
 
 
 @pytest.mark.parametrize("command", ["", *group.commands])

@@ -11,7 +11,7 @@ from databricks.bundles.jobs import Job
 
 from foresel_udf.cli.commands import foresel as group
 from foresel_udf.cli.flags import OPTION_SETS, Given
-from foresel_udf.tables.location import parse
+from foresel_udf.storage.location import parse
 
 CONF = Path(__file__).parents[2] / "conf"
 

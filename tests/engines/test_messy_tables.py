@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import foresel_udf as fs
-from foresel_udf.engines import local
-from foresel_udf.tables.frames import collected, to_spark
+from foresel_udf.engines import batching
+from foresel_udf.storage.frames import collected, to_spark
 
 STEPS = ["YS", "QS-FEB", "MS", "BMS", pd.offsets.MonthEnd(), "W-WED", "D", "B", "3D", "60min", "15min"]
 STRAYS = np.array(["9999-12-31", "1900-01-01", "NaT", "2202-01-01"], "M8[us]")
@@ -105,7 +105,7 @@ def test_every_series_comes_out_once_in_any_order_and_batching(seed, kind, optio
     expected = tables_of(fs.forecast(frame, max_rejected=1, **options))
     check_complete(frame, *expected, options["horizon"])
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(local, "MAX_BATCH_POINTS", 80)
+        patch.setattr(batching, "MAX_BATCH_POINTS", 80)
         check_same(
             tables_of(fs.forecast(frame.sample(frac=1, random_state=0), max_rejected=1, **options)), expected
         )

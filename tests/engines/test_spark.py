@@ -12,14 +12,14 @@ import pyarrow as pa
 import pytest
 
 import foresel_udf as fs
-from foresel_udf.engines import spark as engine
-from foresel_udf.engines import spark_items, spark_shards
 from foresel_udf.engines.choose import source_of
-from foresel_udf.engines.spark import partitions_for
-from foresel_udf.engines.spark_types import spark_frame
+from foresel_udf.engines.spark import items, shards
+from foresel_udf.engines.spark import spark_source as engine
+from foresel_udf.engines.spark.spark_source import partitions_for
+from foresel_udf.engines.spark.types import spark_frame
 from foresel_udf.options import Options
 from foresel_udf.pipeline.source import KEY, TIME
-from foresel_udf.tables.frames import to_spark
+from foresel_udf.storage.frames import to_spark
 
 MICROSECOND = timedelta(microseconds=1)
 
@@ -200,8 +200,8 @@ def test_many_partitions_are_merged_on_workers_and_computed_once(
     spark, tmp_path, monkeypatch, several_partitions
 ):
     monkeypatch.setattr(engine, "PARTITION_ROWS", 10)
-    monkeypatch.setattr(spark_shards, "PARTITIONS_PER_FOLD", 2)
-    monkeypatch.setattr(spark_shards, "RESULTS_COLLECTED", 1)
+    monkeypatch.setattr(shards, "PARTITIONS_PER_FOLD", 2)
+    monkeypatch.setattr(shards, "RESULTS_COLLECTED", 1)
     frame = spark.range(60).selectExpr("id AS unique_id", "1 AS ds", "id AS y")
     log, on_driver = tmp_path / "log", []
 
@@ -224,10 +224,10 @@ def test_many_partitions_are_merged_on_workers_and_computed_once(
 
 
 def test_items_of_any_size_survive_being_cut_into_pieces():
-    exact = next(b"x" * n for n in range(5000) if len(pickle.dumps(b"x" * n, 5)) == spark_items.PIECE_BYTES)
-    items = [None, exact, bytes(3 * spark_items.PIECE_BYTES), "last"]
-    pieces = pd.concat(spark_items.write_items(items))
-    assert list(spark_items.read_items([pieces[:3], pieces[3:]])) == items
+    exact = next(b"x" * n for n in range(5000) if len(pickle.dumps(b"x" * n, 5)) == items.PIECE_BYTES)
+    sent = [None, exact, bytes(3 * items.PIECE_BYTES), "last"]
+    pieces = pd.concat(items.write_items(sent))
+    assert list(items.read_items([pieces[:3], pieces[3:]])) == sent
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ import pyspark
 import pytest
 
 import foresel_udf as fs
-from foresel_udf.engines.spark_java import ensure_java
+from foresel_udf.engines.spark.java import ensure_java
 
 ROOT = Path(__file__).parents[2]
 # Every process compiles what it uses, so the pool is small.

@@ -6,10 +6,10 @@ from pyspark.sql.connect.dataframe import DataFrame
 from pyspark.sql.connect.session import SparkSession
 
 import foresel_udf as fs
-from foresel_udf.engines import spark as engine
-from foresel_udf.engines.spark_stage import cores_of
-from foresel_udf.pipeline import job
-from foresel_udf.tables.frames import to_spark
+from foresel_udf.engines.spark import spark_source as engine
+from foresel_udf.engines.spark.stage import cores_of
+from foresel_udf.pipeline import strategies
+from foresel_udf.storage.frames import to_spark
 
 OPTIONS = {"horizon": 6, "selector": "leic"}
 
@@ -52,13 +52,13 @@ def fitted(monkeypatch, tmp_path):
     def logged(item, **arguments):
         with log.open("a") as file:
             file.write("".join(f"{key}\n" for key in item.keys))
-        return job._gathered(item, **arguments)
+        return strategies._gather(item, **arguments)
 
     def on_workers(function, **arguments):
-        return job_partial(logged if function is job._gathered else function, **arguments)
+        return real_partial(logged if function is strategies._gather else function, **arguments)
 
-    job_partial = job.partial
-    monkeypatch.setattr(job, "partial", on_workers)
+    real_partial = strategies.partial
+    monkeypatch.setattr(strategies, "partial", on_workers)
     monkeypatch.setattr(engine, "MIN_PARTITION_ROWS", 1)
     return lambda: sorted(log.read_text().split())
 

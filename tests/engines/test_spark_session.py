@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from foresel_udf.engines.spark_java import ensure_java
-from foresel_udf.engines.spark_session import session
+from foresel_udf.engines.spark.java import ensure_java
+from foresel_udf.engines.spark.session import session
 from foresel_udf.errors import ForeselError
 
 

@@ -3,9 +3,9 @@ import pytest
 
 from foresel_udf.features import profile
 from foresel_udf.features.registry import compute
+from foresel_udf.histories.cutting import whole
+from foresel_udf.histories.views import Views
 from foresel_udf.options import Options
-from foresel_udf.series.histories import whole
-from foresel_udf.series.views import Views
 from tests.methods.samples import NOISE, seasonal, walk
 
 

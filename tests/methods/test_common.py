@@ -7,11 +7,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import foresel_udf as fs
 from benchmarks.oracles import run, views_of
+from foresel_udf.histories.cutting import cut
+from foresel_udf.histories.views import Views
 from foresel_udf.methods.method import PARAMETERS
 from foresel_udf.methods.registry import METHODS
 from foresel_udf.options import Options
-from foresel_udf.series.histories import cut
-from foresel_udf.series.views import Views
 from tests.methods.samples import degenerate, demand, ordinary, seasonal, walk
 
 pytestmark = pytest.mark.parametrize("name", METHODS)

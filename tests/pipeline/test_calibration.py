@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import foresel_udf as fs
-from foresel_udf.pipeline import calibrate, census, job
+from foresel_udf.pipeline import calibrate, sampling, strategies
 from tests.pipeline.frames import table, walks
 
 DATA = table(walks(5, 30))
@@ -45,7 +45,7 @@ def test_a_calendar_that_it_never_saw_is_forecast_and_counted():
 
 def test_the_driver_gets_a_bounded_sample(monkeypatch):
     sizes, real = [], calibrate._learn
-    monkeypatch.setattr(census, "SAMPLE_SERIES", 100)
+    monkeypatch.setattr(sampling, "SAMPLE_SERIES", 100)
     monkeypatch.setattr(
         calibrate,
         "_learn",
@@ -60,12 +60,12 @@ def test_the_driver_gets_a_bounded_sample(monkeypatch):
 
 @pytest.mark.parametrize("selector", ["auto", "variance"])
 def test_fitting_less_outside_the_sample_changes_nothing(monkeypatch, selector):
-    monkeypatch.setattr(census, "SAMPLE_SERIES", 40)
+    monkeypatch.setattr(sampling, "SAMPLE_SERIES", 40)
     data = table(walks(150, 40), "YS")
     options = {"horizon": 3, "selector": selector, "pool_by": "kind"}
     data["kind"] = data["unique_id"].str[:2]
     run, alone = fs.forecast(data, **options), fs.calibrate(data, **options)
-    monkeypatch.setattr(job, "sampled", lambda batch, tasks: None)
+    monkeypatch.setattr(strategies, "sampled", lambda batch, tasks: None)
     whole = fs.forecast(data, **options)
     assert run.calibration.ensembles == alone.ensembles == whole.calibration.ensembles
     assert run.forecasts.equals(whole.forecasts)

@@ -3,17 +3,17 @@ import pandas as pd
 import pytest
 
 import foresel_udf as fs
-from foresel_udf.engines import local
-from foresel_udf.pipeline import census, evidence, job
+from foresel_udf.engines import batching
+from foresel_udf.pipeline import gathering, sampling, strategies
 from tests.pipeline.frames import table, walks
 
 
 @pytest.fixture
 def large(monkeypatch):
     """A table of which the sample is a small part: two calendars, three groups and a rejected series."""
-    monkeypatch.setattr(census, "SAMPLE_SERIES", 12)
-    monkeypatch.setattr(census, "MIN_SAMPLE", 12)
-    monkeypatch.setattr(local, "MAX_BATCH_POINTS", 2000)
+    monkeypatch.setattr(sampling, "SAMPLE_SERIES", 12)
+    monkeypatch.setattr(sampling, "MIN_SAMPLE", 12)
+    monkeypatch.setattr(batching, "MAX_BATCH_POINTS", 2000)
     quarterly = {f"q{name}": y for name, y in walks(150, 24, seed=1).items()}
     data = pd.concat([table(walks(250, 30) | {"nulls": [np.nan] * 30}), table(quarterly, "QS")])
     return data.assign(kind=data["unique_id"].str[:1])
@@ -22,13 +22,13 @@ def large(monkeypatch):
 @pytest.fixture
 def fitted(monkeypatch):
     """For each chunk that is fitted in this process: its methods, and each series' number of origins."""
-    chunks, real = [], evidence._gather
+    chunks, real = [], gathering._gather_chunk
 
     def recording(batch, lengths, methods, *rest):
         chunks.append((methods, (lengths > 0).sum(axis=1)))
         return real(batch, lengths, methods, *rest)
 
-    monkeypatch.setattr(evidence, "_gather", recording)
+    monkeypatch.setattr(gathering, "_gather_chunk", recording)
     return chunks
 
 
@@ -36,10 +36,14 @@ def fitted(monkeypatch):
 def test_learning_first_gives_what_storing_the_evidence_gives(
     engine, large, monkeypatch, assert_same, selector
 ):
-    options, learned, real = {"horizon": 3, "selector": selector, "pool_by": "kind"}, [], job._learn
-    monkeypatch.setattr(job, "_learn", lambda *given: learned.append(1) or real(*given))
+    options, learned, real = (
+        {"horizon": 3, "selector": selector, "pool_by": "kind"},
+        [],
+        strategies.learn_first,
+    )
+    monkeypatch.setattr(strategies, "learn_first", lambda *given: learned.append(1) or real(*given))
     with fs.forecast(engine.frame(large), **options) as first:
-        monkeypatch.setattr(job, "SMALL_SAMPLE", 0)
+        monkeypatch.setattr(strategies, "SMALL_SAMPLE", 0)
         stored = fs.forecast(large, **options)
         assert len(learned) == 1
         for name in ("forecasts", "series", "weights"):

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import foresel_udf as fs
-from foresel_udf.pipeline import cards
+from foresel_udf.pipeline.output import report_sample
 from tests.pipeline.frames import table, walks
 
 
@@ -70,7 +70,7 @@ def test_the_record_agrees_with_the_tables(run):
 def test_the_sample_is_bounded_and_keeps_what_needs_attention():
     data = table(walks(700, 8) | {"new": [3, 4], "null": [np.nan] * 8})
     sample = fs.forecast(data, horizon=2, methods="naive").record["sample"]
-    assert cards.LISTS["sampled"] <= len(sample["series"]) <= sum(cards.LISTS.values())
+    assert report_sample.LISTS["sampled"] <= len(sample["series"]) <= sum(report_sample.LISTS.values())
     for name, id in (("fallback", "new"), ("rejected", "null")):
         assert [sample["series"][position]["id"] for position in sample["lists"][name]] == [[id]]
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import foresel_udf as fs
-from foresel_udf.pipeline import cards
+from foresel_udf.pipeline.output import report_sample
 
 
 def curves(axes):
@@ -21,7 +21,7 @@ def lines(ids, times):
 def test_a_series_outside_the_sample_is_drawn_and_explained(engine):
     table = lines(range(600), pd.date_range("2024-01-01", periods=8, freq="MS")).assign(**{"a.b": "x"})
     with fs.forecast(engine.frame(table), horizon=2, methods="drift", id_col=["a.b", "unique_id"]) as run:
-        id = max(set(range(600)) - {int(card["id"][1]) for card in run.record["sample"]["series"]})
+        id = max(set(range(600)) - {int(one["id"][1]) for one in run.record["sample"]["series"]})
         [axes] = run.plot(("x", id)).axes
         assert axes.get_title("left") == f"x · {id}"
         assert curves(axes)["history"] == [(id + 1) * step for step in range(1, 9)]
@@ -56,7 +56,7 @@ def test_ids_that_look_alike_stay_apart():
 
 
 def test_a_stored_run_draws_the_histories_it_kept(tmp_path, monkeypatch):
-    monkeypatch.setattr(cards, "LISTS", dict.fromkeys(cards.LISTS, 0) | {"sampled": 1})
+    monkeypatch.setattr(report_sample, "LISTS", dict.fromkeys(report_sample.LISTS, 0) | {"sampled": 1})
     fs.forecast(lines("ab", pd.date_range("2024", periods=8)), horizon=1, methods="naive").write(tmp_path)
     axes = fs.load(tmp_path).plot(["a", "b"]).axes
     shown = sorted((len(curves(each)["history"]), each.get_title("right")) for each in axes)

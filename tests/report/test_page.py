@@ -73,10 +73,10 @@ def test_past_runs_are_pooled_by_their_actuals(run_of):
 
 def test_the_largest_sample_stays_under_ten_megabytes_and_says_so(run_of):
     record = copy.deepcopy(run_of("leic").record)
-    card = next(card for card in record["sample"]["series"] if card["status"] == "ok")
+    one = next(one for one in record["sample"]["series"] if one["status"] == "ok")
     curves = dict.fromkeys(["history", "forecast", "lo_80", "hi_80", "lo_95", "hi_95"], [1234.567] * 240)
     curves |= dict.fromkeys(["history_times", "times"], ["2024-01-31T09:30"] * 240)
-    record["sample"]["series"] = [card | curves | {"id": [f"{k}{'<' * 5000}"]} for k in range(400)]
+    record["sample"]["series"] = [one | curves | {"id": [f"{k}{'<' * 5000}"]} for k in range(400)]
     lists = dict.fromkeys(record["sample"]["lists"], ())
     record["sample"]["lists"] = lists | {"sampled": list(range(375)), "worst_error": list(range(375, 400))}
     record["counts"] |= {"series": 1_000_000}

@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose
 import foresel_udf as fs
 from benchmarks.datasets import Dataset
 from benchmarks.prior import evidence_of
-from foresel_udf.selectors.auto import Auto
-from foresel_udf.selectors.auto_coefficients import as_array, by_name, prior
-from foresel_udf.selectors.auto_inputs import SERIES_INPUTS, inputs_of
-from foresel_udf.selectors.auto_model import cases_of
+from foresel_udf.selectors.auto.coefficients import as_array, by_name, prior
+from foresel_udf.selectors.auto.inputs import SERIES_INPUTS, inputs_of
+from foresel_udf.selectors.auto.learning import Auto
+from foresel_udf.selectors.auto.model import cases_of
 from tests.methods.samples import demand, seasonal
 from tests.pipeline.frames import table, walks
 

@@ -4,7 +4,7 @@ from scipy.signal import lfilter
 from statsmodels.regression.linear_model import yule_walker
 
 import foresel_udf as fs
-from foresel_udf.selectors.bootstrap import resample
+from foresel_udf.selectors.criteria.bootstrap import resample
 from tests.selectors.cases import HORIZON, evidence_of, learned_by, table, wandering
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import foresel_udf as fs
-from foresel_udf.engines import local
+from foresel_udf.engines import batching
 from foresel_udf.selectors.registry import SELECTORS
 from tests.selectors.cases import HORIZON, evidence_of, table, wandering
 
@@ -117,7 +117,7 @@ def test_a_saved_calibration_gives_the_same_forecasts(selector, tmp_path):
 
 def test_the_result_does_not_depend_on_batches_or_row_order(selector, monkeypatch):
     run = run_of(selector)
-    monkeypatch.setattr(local, "MAX_BATCH_POINTS", 150)
+    monkeypatch.setattr(batching, "MAX_BATCH_POINTS", 150)
     assert_same_forecasts(
         run, fs.forecast(SERIES.sample(frac=1, random_state=0), HORIZON, selector=selector), 1e-9
     )

@@ -9,9 +9,9 @@ import pytest
 
 import foresel_udf as fs
 from benchmarks import datasets
-from foresel_udf.engines import local
-from foresel_udf.selectors.penalty_grid import LinearGrid, NonlinearGrid, Tally, Trials
-from foresel_udf.selectors.penalty_search import anneal, search
+from foresel_udf.engines import batching
+from foresel_udf.selectors.criteria.penalty_grid import LinearGrid, LossTotals, NonlinearGrid, Trials
+from foresel_udf.selectors.criteria.penalty_search import anneal, search
 from tests.selectors.cases import HORIZON, evidence_of, learned_by, table, wandering
 
 SERIES = table([y * (1 + i) for i, y in enumerate(wandering(30, lengths=(20, 21)))])
@@ -40,7 +40,7 @@ def random_trials(counts, series):
 @pytest.mark.parametrize("loss", ["mape", "mse"])
 @pytest.mark.parametrize("selector", ["leic", "nleic"])
 def test_weights_and_curves_equal_a_search_of_every_point(selector, loss, monkeypatch):
-    monkeypatch.setattr(local, "MAX_BATCH_POINTS", 150)
+    monkeypatch.setattr(batching, "MAX_BATCH_POINTS", 150)
     evidence, _ = evidence_of(SERIES, selector=selector)
     actuals = evidence.actuals[:, 1, None] * evidence.unit[:, None, None]
     errors = evidence.forecasts[:, 1] * evidence.unit[:, None, None] - actuals
@@ -68,14 +68,14 @@ def test_tallies_of_parts_add_up_to_the_whole_grid_and_stay_bounded(kind, counts
     parts = [
         Trials.of(likelihoods[part], losses[part], counts) for part in np.split(np.arange(120), [1, 50, 57])
     ]
-    tally = reduce(add, [Tally.of(grid, part) for part in parts])
+    totals = reduce(add, [LossTotals.of(grid, part) for part in parts])
     points = np.array(list(product(grid.values, repeat=len(grid.labels))))
     distinct = sorted(set(counts))
     weights = (
         points if kind is LinearGrid else np.insert(points, 0, 0, axis=1)[:, [*map(distinct.index, counts)]]
     )
-    np.testing.assert_allclose(list(tally.totals()), summed_losses(likelihoods, losses, weights * counts).T)
-    assert tally.trials.likelihoods.size <= grid.points
+    np.testing.assert_allclose(list(totals.totals()), summed_losses(likelihoods, losses, weights * counts).T)
+    assert totals.trials.likelihoods.size <= grid.points
 
 
 def test_annealing_comes_within_one_percent_of_the_exact_least_loss():
@@ -84,14 +84,14 @@ def test_annealing_comes_within_one_percent_of_the_exact_least_loss():
     grid, trials = NonlinearGrid(counts, 20), Trials.of(likelihoods, losses, counts)
     annealed, exact = (
         summed_losses(likelihoods, losses, grid.penalties(found.by_step)).diagonal()
-        for found in (anneal(grid, trials), search(Tally.of(grid, trials)))
+        for found in (anneal(grid, trials), search(LossTotals.of(grid, trials)))
     )
     np.testing.assert_allclose(annealed, exact, rtol=0.01)
 
 
 def test_a_grid_past_the_limit_is_annealed(monkeypatch):
     exact = learned_by(SERIES, selector="nleic")
-    monkeypatch.setattr("foresel_udf.selectors.penalty_search.MAX_CELLS", 1000)
+    monkeypatch.setattr("foresel_udf.selectors.criteria.penalty_search.MAX_CELLS", 1000)
     annealed = learned_by(SERIES, selector="nleic")
     assert annealed["search"] == "annealing"
     assert annealed["weights"].keys() == annealed["curves"].keys() == exact["weights"].keys()

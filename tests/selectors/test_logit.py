@@ -5,8 +5,8 @@ import pytest
 from statsmodels.discrete.discrete_model import MNLogit
 
 import foresel_udf as fs
-from foresel_udf.selectors.logit import best_methods
-from foresel_udf.selectors.multinomial import fit_logit
+from foresel_udf.selectors.by_features.logit import best_methods
+from foresel_udf.selectors.by_features.multinomial import fit_logit
 from foresel_udf.selectors.registry import SELECTORS
 from tests.selectors.cases import HORIZON, evidence_of, learned_by, table, wandering
 

@@ -7,9 +7,9 @@ import pytest
 from statsmodels.regression.linear_model import OLS
 
 import foresel_udf as fs
-from foresel_udf.engines import local
-from foresel_udf.selectors import regression
-from foresel_udf.selectors.stepwise import stepwise
+from foresel_udf.engines import batching
+from foresel_udf.selectors.by_features import regression
+from foresel_udf.selectors.by_features.stepwise import stepwise
 from tests.selectors.cases import HORIZON, evidence_of, learned_by, table, wandering
 
 POOL = ("naive", "average", "drift")
@@ -59,7 +59,7 @@ def held_out():
 
 
 def test_equations_from_many_batches_equal_least_squares_on_the_whole(monkeypatch):
-    monkeypatch.setattr(local, "MAX_BATCH_POINTS", 700)
+    monkeypatch.setattr(batching, "MAX_BATCH_POINTS", 700)
     learned = learned_by(SERIES, selector="regression", methods=POOL)
     evidence, _, losses = held_out()
     features = dict(zip(evidence.feature_names, evidence.features[:, 1].clip(-1000, 1000).T, strict=True))

@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import rankdata
 
 import foresel_udf as fs
-from foresel_udf.selectors.sliding import track_records
+from foresel_udf.selectors.sliding_simulation import track_records
 from tests.selectors.cases import HORIZON, evidence_of, table, wandering
 
 POOL = ("naive", "average", "drift")

@@ -6,9 +6,9 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 
-from foresel_udf.engines.local import LocalSource
+from foresel_udf.engines.local.local_source import LocalSource
 from foresel_udf.options import Options
-from foresel_udf.pipeline.job import batches_of
+from foresel_udf.pipeline.intake import regular_batches
 from foresel_udf.series.batch import Rejected
 
 
@@ -34,7 +34,7 @@ def _lay_out(frame, horizon=3, **given):
         return times.view("M8[us]").tolist()
 
     with ExitStack() as stack:
-        for item in batches_of(source, options, stack).each(lambda item: item):
+        for item in regular_batches(source, options, stack).each(lambda item: item):
             for i, key in enumerate(item.keys):
                 assert key[2:-2] not in found
                 one = found[key[2:-2]] = SimpleNamespace(**{name: n[i] for name, n in item.counts.items()})

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import foresel_udf as fs
-from foresel_udf.series.zones import offsets_at, to_instants
-from foresel_udf.tables.frames import collected
+from foresel_udf.storage.frames import collected
+from foresel_udf.times.zones import offsets_at, to_instants
 
 ZONES = ["UTC", "Europe/Paris", "Asia/Kolkata", "Europe/London", "America/New_York", "Australia/Sydney"]
 HORIZON = 30

@@ -1,0 +1,43 @@
+"""The checks of a table's column names, the same on every engine."""
+
+from collections.abc import Sequence
+from difflib import get_close_matches
+
+from foresel_udf.errors import ForeselError
+from foresel_udf.options import Options
+from foresel_udf.pipeline.output.tables import column_names
+from foresel_udf.pipeline.source import KEY, TIME
+
+COLUMNS_SHOWN = 20
+
+
+def check_columns(found: Sequence[str], options: Options) -> None:
+    """Each column that the options name is there once, and none that comes back is named like ours."""
+    wanted = {
+        "id_col": options.id_col,
+        "time_col": (options.time_col,),
+        "value_col": (options.value_col,),
+        "pool_by": options.pool_by,
+    }
+    for option, names in wanted.items():
+        for name in names:
+            if name not in found:
+                raise _missing(option, name, found)
+            if found.count(name) > 1:
+                raise ForeselError(f"The table has more than one column {name!r}. Rename or drop the others.")
+    # Spark and SQL read names without regard to case.
+    taken = {name.lower(): f"the output's {name!r}" for name in (*column_names(options), KEY, TIME)}
+    for name in (*options.id_col, options.time_col):
+        if name.lower() in taken:
+            raise ForeselError(f"Column {name!r} clashes with {taken[name.lower()]}. Rename it in the input.")
+        taken[name.lower()] = f"column {name!r}"
+
+
+def _missing(option: str, name: str, found: Sequence[str]) -> ForeselError:
+    shown = ", ".join(map(repr, found[:COLUMNS_SHOWN])) or "no columns"
+    if len(found) > COLUMNS_SHOWN:
+        shown += f" and {len(found) - COLUMNS_SHOWN} more"
+    plain = {column.strip().lower(): column for column in found}
+    nearest = get_close_matches(name.strip().lower(), plain, n=1, cutoff=0.7)
+    remedy = f"Set {option} to {plain[nearest[0]]!r}." if nearest else f"Set {option} to one of them."
+    return ForeselError(f"There is no column {name!r}; the table has {shown}. {remedy}")

@@ -1,0 +1,33 @@
+"""The value column as doubles, the same on every engine."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from foresel_udf.arrays import Floats
+from foresel_udf.engines.columns.keys import is_text, plain
+from foresel_udf.errors import ForeselError
+
+_NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$"
+NULL_WORDS = ("", "-", "na", "n/a", "#n/a", "<na>", "nan", "nat", "none", "null")
+
+
+def check_values(name: str, kind: pa.DataType) -> None:
+    types = pa.types
+    tests = (types.is_integer, types.is_floating, types.is_decimal, types.is_boolean, types.is_null, is_text)
+    if not any(test(kind) for test in tests):
+        raise ForeselError(f"Column {name!r} holds {kind}, not numbers. Set value_col, or convert it.")
+
+
+def values_of(column: pa.Array) -> Floats:
+    """NaN for a null. Text that is not a number becomes infinite, so that its series is rejected."""
+    column = plain(column)
+    if pa.types.is_decimal(column.type):  # Arrow's direct cast does not round to the nearest double
+        column = column.cast(pa.string())
+    if is_text(column.type):
+        texts = pc.utf8_lower(pc.utf8_trim_whitespace(column))
+        texts = pc.if_else(pc.is_in(texts, pa.array(NULL_WORDS)), None, texts)
+        column = pc.if_else(pc.match_substring_regex(texts, _NUMBER), pc.utf8_ltrim(texts, "+"), "inf")
+    if pa.types.is_float16(column.type):  # older Arrow cannot cast these
+        return column.to_numpy(zero_copy_only=False).astype(np.float64)
+    return column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)

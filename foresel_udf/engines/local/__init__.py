@@ -1,0 +1,1 @@
+"""The engine for pandas frames, on this machine's cores."""

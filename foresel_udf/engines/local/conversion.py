@@ -1,0 +1,157 @@
+"""Whatever a pandas column holds, as the Arrow column that every engine reads, and back."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import date, datetime
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from foresel_udf.arrays import Floats, Ints, Texts
+from foresel_udf.engines.columns.keys import keys_of, plain
+from foresel_udf.engines.columns.time_column import SAMPLE, TimeFormat, time_format
+from foresel_udf.engines.columns.value_column import check_values, values_of
+from foresel_udf.errors import ForeselError
+from foresel_udf.times.clock import NO_TIME
+
+_NOT_ONE_TYPE = (pa.ArrowException, TypeError, ValueError, OverflowError)
+
+
+def labelled(frame: pd.DataFrame, time_col: str) -> list[tuple[str, Callable[[], pd.Series]]]:
+    """The columns, and the levels of the index that no column shadows, each behind a call."""
+
+    def column(position: int) -> pd.Series:
+        return frame.iloc[:, position]
+
+    def level(position: int) -> pd.Series:
+        values = frame.index.get_level_values(position)
+        return pd.Series(values, dtype=values.dtype)
+
+    found = [(str(name), partial(column, position)) for position, name in enumerate(frame.columns)]
+    names = {name for name, _ in found}
+    for position, name in enumerate(frame.index.names):
+        index = frame.index.levels[position] if isinstance(frame.index, pd.MultiIndex) else frame.index
+        if name is None and isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+            name = time_col
+        if name is not None and str(name) not in names:
+            found.append((str(name), partial(level, position)))
+    return list(found)
+
+
+def identify(columns: Sequence[pd.Series]) -> tuple[Ints, Ints, Texts]:
+    """Each row's series, numbered in the order of the ids; a row of each series; and its key."""
+    parts = [_ranked(column) for column in columns]
+    owner = parts[0][0]
+    for ranks, distinct in parts[1:]:
+        owner = pd.factorize(owner * len(distinct) + ranks, sort=True)[0]
+    examples = np.empty(owner.max() + 1, np.int64)
+    examples[owner] = np.arange(len(owner))
+    return owner, examples, keys_of([distinct.take(ranks[examples]) for ranks, distinct in parts])
+
+
+def read_values(column: pd.Series) -> Floats:
+    values = _arrow(column)
+    check_values(str(column.name), values.type)
+    return values_of(values)
+
+
+def read_times(column: pd.Series) -> tuple[TimeFormat, Ints]:
+    times = _time_array(column)
+
+    def sample() -> pa.Array:
+        distinct = times.unique().drop_null()
+        return distinct.take(pc.array_sort_indices(distinct, order="descending")[:SAMPLE])
+
+    form = time_format(str(column.name), times.type, sample)
+    if isinstance(column.dtype, pd.PeriodDtype):
+        some = pd.arrays.PeriodArray(np.arange(12), dtype=column.dtype)
+        form = replace(form, finest=int(np.diff(some.asfreq("us", "start").asi8).min()))
+    return form, form.read(times)
+
+
+def write_times(times: Ints, form: TimeFormat, like: pd.Series) -> pd.Series:
+    """In the type of `like`, or a wider one if a time would not fit. Categories become plain values."""
+    like = _dense(like.iloc[:0] if like.dtype != object and like.dtype != "category" else like)
+    dtype = like.dtype
+    if isinstance(dtype, pd.PeriodDtype):
+        return pd.Series(pd.arrays.PeriodArray(times, dtype=pd.PeriodDtype("us")).asfreq(dtype.freq))
+    try:
+        written = form.write(times)
+    except pa.ArrowInvalid:  # such as 128 in int8, or the year 2263 in nanoseconds
+        wide = pa.array(
+            times, pa.int64() if form.clock.kind == "number" else pa.timestamp("us", form.clock.zone)
+        )
+        return wide.to_pandas(timestamp_as_object=pd.__version__.startswith("1."))
+    if isinstance(dtype, pd.ArrowDtype):
+        return pd.Series(pd.arrays.ArrowExtensionArray(written))
+    if isinstance(dtype, pd.DatetimeTZDtype):
+        return written.to_pandas().dt.tz_convert(dtype.tz)
+    return written.to_pandas(timestamp_as_object=pd.api.types.is_object_dtype(dtype)).astype(dtype)
+
+
+def _dense(column: pd.Series) -> pd.Series:
+    """Without categories or sparseness, and with periods in their own dtype."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        values = column.cat.categories.array.take(column.cat.codes.to_numpy(), allow_fill=True)
+        column = pd.Series(values, name=column.name, dtype=object if values.dtype == object else None)
+    if isinstance(column.dtype, pd.SparseDtype):
+        return column.sparse.to_dense()
+    if column.dtype == object and pd.api.types.infer_dtype(column) == "period":
+        return column.infer_objects()
+    return column
+
+
+def _arrow(column: pd.Series) -> pa.Array:
+    column = _dense(column)
+    try:
+        return plain(pa.array(column, from_pandas=True))
+    except _NOT_ONE_TYPE:
+        return pa.array(column.astype(str).to_numpy(object), pa.string(), mask=column.isna().to_numpy())
+
+
+def _time_array(column: pd.Series) -> pa.Array:
+    column = _dense(column)
+    if isinstance(column.dtype, pd.PeriodDtype):
+        starts = column.array.asfreq("us", "start").asi8
+        return pa.array(starts, pa.timestamp("us"), mask=starts == NO_TIME)
+    if column.dtype != object:
+        return _arrow(column)
+    codes, found = _factorized(column)
+    distinct = list(found)
+    # Arrow takes the type of the first date it meets, and would cut the time off the others.
+    if any(isinstance(time, datetime | np.datetime64) for time in distinct):
+        distinct = [_as_datetime(time) for time in distinct]
+    return _arrow(pd.Series(distinct, dtype=object)).take(pa.array(codes, mask=codes < 0))
+
+
+def _as_datetime(time: Any) -> Any:
+    if isinstance(time, np.datetime64):
+        return time.astype("M8[us]").item()
+    return datetime(time.year, time.month, time.day) if type(time) is date else time
+
+
+def _factorized(column: pd.Series) -> tuple[Ints, Any]:
+    try:
+        return pd.factorize(column.to_numpy() if column.dtype == object else column)
+    except _NOT_ONE_TYPE:
+        raise ForeselError(
+            f"Column {column.name!r} holds lists or dictionaries. Convert them to text."
+        ) from None
+
+
+def _ranked(column: pd.Series) -> tuple[Ints, pa.Array]:
+    """Each row's rank among the column's distinct values, and those in order. Null comes last."""
+    codes, found = _factorized(column)
+    values = _dense(pd.Series(found, dtype=found.dtype))
+    distinct = _arrow(values)
+    if isinstance(distinct.type, pa.BaseExtensionType) or pa.types.is_nested(distinct.type):
+        distinct = pa.array(values.astype(object).map(str), pa.string())
+    if len(distinct.unique()) < len(distinct):  # such as 42 beside "42"
+        distinct = pa.array(values.map(repr), pa.string())
+    order = pc.array_sort_indices(distinct).to_numpy()
+    ranks = np.append(np.argsort(order), len(order))
+    return ranks[codes], pa.concat_arrays([distinct.take(order), pa.nulls(1, distinct.type)])

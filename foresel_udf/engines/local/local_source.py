@@ -1,0 +1,110 @@
+"""A pandas frame as a source, in this process."""
+
+from functools import cached_property, partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from foresel_udf.arrays import Ints, Texts, offsets_of
+from foresel_udf.cores import cores
+from foresel_udf.engines.batching import batch_starts
+from foresel_udf.engines.columns.keys import group_rows
+from foresel_udf.engines.columns.names import check_columns
+from foresel_udf.engines.local.conversion import identify, labelled, read_times, read_values, write_times
+from foresel_udf.engines.local.threads import LocalShards
+from foresel_udf.errors import ForeselError
+from foresel_udf.options import Options
+from foresel_udf.pipeline.source import KEY, TIME
+from foresel_udf.series.rows import Rows
+from foresel_udf.series.timeline import in_order
+
+BATCHES_PER_CORE = 8
+
+
+class LocalSource:
+    """Reads the frame and never changes it. Series come out in the order of their ids."""
+
+    def __init__(self, frame: pd.DataFrame, options: Options) -> None:
+        found = labelled(frame, options.time_col)
+        check_columns([name for name, _ in found], options)
+        if not len(frame):
+            raise ForeselError("The table has no rows. Check the input and any filter on it.")
+        wanted = {*options.id_col, options.time_col, options.value_col, *options.pool_by}
+        self._options = options
+        self._columns = {name: column().rename(name) for name, column in found if name in wanted}
+        self._format, self._times = read_times(self._columns[options.time_col])
+        self._format.check(options)
+        self._values = read_values(self._columns[options.value_col])
+        self.clock = self._format.clock
+
+    @cached_property
+    def _series(self) -> tuple[Ints, Ints, Texts]:
+        return identify([self._columns[name] for name in self._options.id_col])
+
+    def pack(self) -> LocalShards[Rows]:
+        owner, _, keys = self._series
+        # numpy sorts 16-bit numbers by radix, in linear time.
+        order = np.argsort(owner.astype(np.min_scalar_type(len(keys))), kind="stable")
+        offsets = offsets_of(np.bincount(owner))
+        groups = self._groups(order, offsets)
+
+        def batch(start: int, stop: int) -> Rows:
+            rows = order[offsets[start] : offsets[stop]]
+            # Sorted here once, since each later pass would sort them again.
+            rows = rows[in_order(owner[rows] - start, self._times[rows])]
+            bounds = offsets[start : stop + 1] - offsets[start]
+            return Rows(keys[start:stop], groups[start:stop], bounds, self._times[rows], self._values[rows])
+
+        starts = batch_starts(offsets, BATCHES_PER_CORE * cores())
+        return LocalShards([partial(batch, start, stop) for start, stop in pairwise(starts)])
+
+    def frame(self, tables: Any, schema: pa.Schema) -> pd.DataFrame:
+        table = pa.concat_tables([*tables.each(lambda part: part)] or [schema.empty_table()])
+        _, examples, keys = self._series
+        lists = [field.name for field in schema if pa.types.is_list(field.type)]
+        plain = table.select([name for name in schema.names if name not in (KEY, TIME, *lists)]).to_pandas()
+        series = _positions(table[KEY], keys) if KEY in table.column_names else None
+        columns = {}
+        for name in table.column_names:
+            if name == KEY:
+                for id_col in self._options.id_col:
+                    columns[id_col] = self._columns[id_col].iloc[examples[series]].reset_index(drop=True)
+            elif name == TIME:
+                time_col = self._options.time_col
+                written = write_times(table[TIME].to_numpy(), self._format, self._columns[time_col])
+                columns[time_col] = written.copy()  # what Arrow hands over is read-only
+            else:
+                columns[name] = _arrays(table[name]) if name in lists else plain[name]
+        frame = pd.DataFrame(columns, copy=False)
+        if series is not None and (np.diff(series) < 0).any():
+            frame = frame.take(np.argsort(series, kind="stable")).reset_index(drop=True)
+        return frame
+
+    def small_frame(self, table: pa.Table) -> pd.DataFrame:
+        return table.to_pandas()
+
+    def _groups(self, order: Ints, offsets: Ints) -> Texts:
+        if not self._options.pool_by:
+            return np.full(len(offsets) - 1, "[]", object)
+        group, _, names = identify([self._columns[name] for name in self._options.pool_by])
+        return names[group[order[group_rows([pa.array(group[order])], self._times[order], offsets)]]]
+
+
+def _arrays(column: pa.ChunkedArray) -> pd.Series:
+    """Views of each chunk. Converted whole, the chunks would be copied into one first."""
+    parts = [chunk.to_numpy(zero_copy_only=False) for chunk in column.chunks]
+    return pd.Series(np.concatenate([np.empty(0, object), *parts]), dtype=object, copy=False)
+
+
+def _positions(column: pa.ChunkedArray, keys: Texts) -> Ints:
+    """Where each of a column's keys lies in `keys`."""
+    index = pd.Index(keys, dtype=object)
+    chunks = (c if pa.types.is_dictionary(c.type) else c.dictionary_encode() for c in column.chunks)
+    found = [
+        index.get_indexer(pd.Index(c.dictionary.to_pylist(), dtype=object))[c.indices.to_numpy()]
+        for c in chunks
+    ]
+    return np.concatenate([np.empty(0, np.int64), *found])

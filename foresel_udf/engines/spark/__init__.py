@@ -1,0 +1,1 @@
+"""The engine for Spark frames, in a classic session or through Connect."""

@@ -1,0 +1,175 @@
+"""Batches on Spark, through calls that classic sessions and Connect both have."""
+
+import logging
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import pyarrow as pa
+from pyspark import StorageLevel
+
+from foresel_udf.engines.spark.items import SCHEMA, join_pieces, numbered, read_items, regrouped, write_items
+from foresel_udf.engines.spark.scratch import Scratch
+from foresel_udf.engines.spark.stage import watched
+from foresel_udf.engines.spark.udf import Stream, udf_of
+
+# A partial result can be 50 MB. So a task folds several stored partitions, workers merge what the
+# tasks return, and the driver gets only a few.
+PARTITIONS_PER_FOLD = 16
+RESULTS_PER_MERGE = 32
+RESULTS_COLLECTED = 4
+
+_log = logging.getLogger("foresel")
+
+
+@dataclass(frozen=True)
+class Partitioning:
+    """How a table is spread over a session."""
+
+    spark: Any
+    partitions: int
+    cores: int
+    scratch: str | None
+
+
+class Kept:
+    """Pickled items that are computed once: on the executors' disks, or else in scratch space."""
+
+    def __init__(self, origin: "SparkShards") -> None:
+        self._origin = origin
+        self._pieces: Any = None
+        self._cached: Any = None
+        self._scratch: Scratch | None = None
+        self._computed = False
+
+    def pieces(self) -> Any:
+        if self._pieces is None:
+            partitioning = self._origin.partitioning
+            pieces = self._origin.pieces()
+            try:
+                self._pieces = self._cached = pieces.persist(StorageLevel.DISK_ONLY)
+            except Exception as refusal:  # its class differs between platforms
+                _log.debug("Using scratch space, as persist raised %r", refusal)
+                self._scratch = Scratch(partitioning.spark, partitioning.scratch)
+                # Spark reads small files together, which would leave cores idle.
+                self._pieces = regrouped(self._scratch.store(numbered(pieces)), partitioning.partitions)
+        return self._pieces
+
+    def compute(self) -> None:
+        """Fill the cache now, with a task per partition."""
+        self.pieces()
+        if self._cached is not None and not self._computed:
+            self._cached.count()
+        self._computed = True
+
+    def release(self) -> None:
+        if self._cached is not None:
+            with suppress(Exception):  # a stopped session has freed it already
+                self._cached.unpersist()
+        if self._scratch:
+            self._scratch.remove()
+        self._pieces = self._cached = self._scratch = None
+        self._computed = False
+
+
+@dataclass(frozen=True)
+class SparkShards:
+    """A frame, and the steps that turn a partition's batches into items. They share one UDF.
+
+    Kept items pass through pandas UDFs. The input and the output tables pass as Arrow, since pandas
+    would round long ids that lie beside a null, and merge the repeated hour of autumn.
+    """
+
+    partitioning: Partitioning
+    base: Any  # a Spark frame, or `Kept`
+    steps: tuple[Stream, ...]
+    name: str | None = None  # of the kept items to read, or None for all
+
+    def map(self, function: Callable[[Any], Iterable[Any]]) -> "SparkShards":
+        return self._then(partial(_flat_map, function))
+
+    def map_together(self, function: Stream) -> "SparkShards":
+        return self._then(function)
+
+    def keep(self) -> "SparkShards":
+        return SparkShards(self.partitioning, Kept(self), (read_items,))
+
+    def named(self, name: str) -> "SparkShards":
+        return replace(self, name=name)
+
+    def release(self) -> None:
+        if isinstance(self.base, Kept) and len(self.steps) == 1:
+            self.base.release()
+
+    def reduce(self, function: Callable[[Any], Any], merge: Callable[[Any, Any], Any], stage: str) -> Any:
+        fold = partial(_fold, merge)
+        _log.info("%s on Spark", stage)
+        with watched(self.partitioning.spark, stage):
+            shards, count = self._in_fewer_tasks()
+            results = shards._then(partial(map, function))._then(fold).pieces()
+            while count > RESULTS_COLLECTED:
+                count = math.ceil(count / RESULTS_PER_MERGE)
+                results = SparkShards(
+                    self.partitioning, regrouped(numbered(results), count), (read_items, fold)
+                ).pieces()
+            rows = results.collect()
+        return next(fold(join_pieces((row.position, row.piece) for row in rows)), None)
+
+    def pieces(self) -> Any:
+        """The items as a frame of pickled pieces."""
+        if self.steps[0] is read_items:
+            return self._frame().mapInPandas(udf_of((*self.steps, write_items)), SCHEMA)
+        return self._frame().mapInArrow(udf_of((*self.steps, write_items, _from_pandas)), SCHEMA)
+
+    def table(self, part: Callable[[Any], pa.Table], schema: Any) -> Any:
+        """The tables that `part` takes out of the items, as one frame with the Spark `schema`."""
+        with watched(self.partitioning.spark, "output"):
+            frame = self._frame()
+        first = (_to_pandas,) if self.steps[0] is read_items else ()
+        return frame.mapInArrow(udf_of((*first, *self.steps, partial(_to_batches, part))), schema)
+
+    def _then(self, step: Stream) -> "SparkShards":
+        return replace(self, steps=(*self.steps, step))
+
+    def _frame(self) -> Any:
+        frame = self.base.pieces() if isinstance(self.base, Kept) else self.base
+        return frame if self.name is None else frame.where(f"name = '{self.name}'")
+
+    def _in_fewer_tasks(self) -> tuple["SparkShards", int]:
+        """Only stored items are read in long tasks: computing them needs short ones, to balance."""
+        tasks = max(self.partitioning.cores, math.ceil(self.partitioning.partitions / PARTITIONS_PER_FOLD))
+        if not isinstance(self.base, Kept) or tasks >= self.partitioning.partitions:
+            return self, self.partitioning.partitions
+        self.base.compute()
+        tasks = math.ceil(tasks / self.partitioning.cores) * self.partitioning.cores
+        return replace(self, base=self.base.pieces().coalesce(tasks)), tasks
+
+
+def _flat_map(function: Callable[[Any], Iterable[Any]], items: Iterable[Any]) -> Iterator[Any]:
+    for item in items:
+        yield from function(item)
+
+
+def _fold(merge: Callable[[Any, Any], Any], results: Iterable[Any]) -> Iterator[Any]:
+    """The merged result, or nothing if there is none."""
+    remaining = iter(results)
+    for merged in remaining:
+        for result in remaining:
+            merged = merge(merged, result)
+        yield merged
+
+
+def _to_pandas(batches: Iterable[pa.RecordBatch]) -> Iterator[Any]:
+    return (batch.to_pandas() for batch in batches)
+
+
+def _from_pandas(frames: Iterable[Any]) -> Iterator[pa.RecordBatch]:
+    return (pa.RecordBatch.from_pandas(frame, preserve_index=False) for frame in frames)
+
+
+def _to_batches(part: Callable[[Any], pa.Table], items: Iterable[Any]) -> Iterator[pa.RecordBatch]:
+    for item in items:
+        yield from (batch for batch in part(item).to_batches() if batch.num_rows)

@@ -1,0 +1,99 @@
+"""A Spark frame as a source, in a classic session or through Connect."""
+
+import math
+from functools import partial
+from typing import Any
+
+import pyarrow as pa
+
+from foresel_udf.engines.columns import time_column
+from foresel_udf.engines.columns.names import check_columns
+from foresel_udf.engines.columns.value_column import check_values
+from foresel_udf.engines.spark.batches import as_rows, with_own_columns
+from foresel_udf.engines.spark.shards import Partitioning, SparkShards
+from foresel_udf.engines.spark.stage import cores_of, watched
+from foresel_udf.engines.spark.types import arrow_type, sendable, spark_frame, spark_schema
+from foresel_udf.errors import ForeselError
+from foresel_udf.options import Options
+from foresel_udf.pipeline.source import KEY, TIME
+
+# A partition of this many rows is some seconds of fitting: long beside the cost of starting a task,
+# and with series enough that a few long ones even out. It also bounds a worker's memory.
+PARTITION_ROWS = 500_000
+# Fewer rows than this do not repay a task of their own.
+MIN_PARTITION_ROWS = 5000
+
+
+class SparkSource:
+    """Reads only the columns that the options name, and changes no setting of the session.
+
+    Columns travel under plain names of ours, since Spark reads dots and case into others.
+    """
+
+    def __init__(self, frame: Any, options: Options) -> None:
+        if frame.isStreaming:
+            raise ForeselError("The frame is a stream. Pass a batch frame, such as spark.read.table(name).")
+        self._options, self._spark, fields = options, frame.sparkSession, frame.schema.fields
+        names = [field.name for field in fields]
+        check_columns(names, options)
+        self._frame = frame.toDF(*(f"c{position}" for position in range(len(names))))
+        self._sent = {name: f"c{position}" for position, name in enumerate(names)}
+
+        def kind(name: str) -> pa.DataType:
+            return arrow_type(fields[names.index(name)], self._spark)
+
+        self._id_types = [kind(name) for name in options.id_col]
+        for name in options.pool_by:
+            kind(name)  # refuses a type that cannot be a label
+        check_values(options.value_col, kind(options.value_col))
+        self._time_type = kind(options.time_col)
+        self._format = time_column.time_format(options.time_col, self._time_type, self._time_sample)
+        self._format.check(options)
+        self.clock = self._format.clock
+
+    def pack(self) -> SparkShards:
+        options, partitioning = self._options, self._partitioning()
+        ids = [self._sent[name] for name in options.id_col]
+        inside = (options.time_col, options.value_col, *options.pool_by)
+        cells = ", ".join(f"{self._sent[name]} AS r{place}" for place, name in enumerate(inside))
+        rows = self._frame.selectExpr(*ids, f"struct({cells}) AS cells")
+        # With a number of partitions given, adaptive execution leaves the shuffle alone.
+        packed = rows.repartition(partitioning.partitions, *ids).groupBy(*ids).agg({"cells": "collect_list"})
+        return SparkShards(partitioning, packed, (partial(as_rows, self._format),))
+
+    def frame(self, tables: Any, schema: pa.Schema) -> Any:
+        columns: list[tuple[str, pa.DataType]] = []
+        for field in schema:
+            if field.name == KEY:
+                columns += zip(self._options.id_col, self._id_types, strict=True)
+            elif field.name == TIME:
+                columns.append((self._options.time_col, self._time_type))
+            else:
+                columns.append((field.name, field.type))
+        sent = pa.schema([(f"c{position}", sendable(kind)) for position, (_, kind) in enumerate(columns)])
+        table = partial(with_own_columns, schema.names, self._id_types, self._format, sent)
+        return tables.table(table, spark_schema(sent)).toDF(*(name for name, _ in columns))
+
+    def small_frame(self, table: pa.Table) -> Any:
+        return spark_frame(table, self._spark)
+
+    def _time_sample(self) -> pa.Array:
+        time = self._sent[self._options.time_col]
+        distinct = self._frame.select(time).dropna().distinct()
+        with watched(self._spark, "Reading"):
+            found = distinct.sort(time, ascending=False).take(time_column.SAMPLE)
+        return pa.array([row[0] for row in found], self._time_type)
+
+    def _partitioning(self) -> Partitioning:
+        with watched(self._spark, "Reading"):
+            rows = self._frame.count()
+        if not rows:
+            raise ForeselError("The table has no rows. Check the input and any filter on it.")
+        cores = cores_of(self._spark) if rows > MIN_PARTITION_ROWS else 1
+        return Partitioning(self._spark, partitions_for(rows, cores), cores, self._options.scratch)
+
+
+def partitions_for(rows: int, cores: int) -> int:
+    """Whole waves of tasks, so that no core idles in the last one."""
+    waves = math.ceil(rows / (PARTITION_ROWS * cores))
+    return min(waves * cores, math.ceil(rows / MIN_PARTITION_ROWS))

@@ -1,0 +1,232 @@
+"""Seasonal indices that move over time and are shrunk by their own noise.
+
+Deviations from a centred moving average are averaged over cycles, with a discount that is chosen by
+how well each cycle predicted the next. Each harmonic of the result is then kept as far as it stands
+above the same harmonic of those prediction errors: a Wiener filter in place of a test.
+"""
+
+import numpy as np
+
+from foresel_udf.arrays import Floats, Ints
+from foresel_udf.histories.classical import moving_average, phase
+from foresel_udf.histories.cutting import Histories
+from foresel_udf.histories.spikes import remove_spikes
+from foresel_udf.jit import inner, kernel
+from foresel_udf.lanes import WIDTH, load, spread, store
+
+MIN_CYCLES = 1.5
+# Indices are ratios unless a value is negative or more than this share are 0.
+MAX_ZEROS = 0.35
+# Dividing by a smaller index would only magnify noise.
+MIN_DIVISOR = 0.25
+TINY = 1e-24
+MIN_DISCOUNT = 0.25
+# Neighbouring errors are alike, so this many count as one in choosing the discount.
+ERRORS_AS_ONE = 8.0
+# A harmonic's own noise rests on few cycles, so its neighbours' counts as this many more. Its own
+# ratio of signal to noise has this share beside theirs, and they weigh less by this factor a place.
+NEIGHBOUR_CYCLES = 3.0
+OWN_SHARE = 0.7
+REACH = 0.6
+
+
+def adjust_shrunk(histories: Histories, horizon: int, when: str) -> tuple[Floats, Floats, Floats]:
+    """Values without spikes or season, and the factor and shift (history by step) that put it back."""
+    values = histories.values.copy()
+    factor, shift = np.ones((len(histories), horizon)), np.zeros((len(histories), horizon))
+    periods = histories.periods
+    _adjust(
+        histories.values,
+        histories.offsets,
+        histories.lead,
+        periods,
+        when != "never",
+        when == "auto",
+        values,
+        factor,
+        shift,
+    )
+    return values, factor, shift
+
+
+@kernel
+def _adjust(
+    raw: Floats,
+    offsets: Ints,
+    lead: Ints,
+    periods: Floats,
+    adjust: bool,
+    shrink: bool,
+    values: Floats,
+    factor: Floats,
+    shift: Floats,
+) -> None:
+    horizon = factor.shape[1]
+    for case in range(len(lead)):
+        y = values[offsets[case] : offsets[case + 1]]
+        remove_spikes(raw[offsets[case] : offsets[case + 1]], periods[case], y)
+        n, zeros = len(y), 0.0
+        for t in range(n):
+            zeros += 1.0 if y[t] == 0 else n if y[t] < 0 else 0.0
+        ratios = zeros <= MAX_ZEROS * n
+        for period in periods[case]:
+            bins = int(period + 0.5)
+            if not adjust or bins < 2 or n < MIN_CYCLES * bins or n < bins + 4:
+                continue
+            trend, index = _trend(y, bins, ratios), np.empty(n + lead[case] + horizon)
+            for t in range(n):
+                index[t] = y[t] - trend[t] if not ratios else y[t] / trend[t] - 1 if trend[t] > 1e-9 else 0.0
+            _smooth_indices(index, n, period, shrink)
+            for t in range(n):
+                ratio = 1 + index[t] if index[t] > -1 else 0.0
+                divisor = ratio if ratio > MIN_DIVISOR else MIN_DIVISOR
+                y[t] = trend[t] + (y[t] - trend[t] * ratio) / divisor if ratios else y[t] - index[t]
+            for step in range(horizon):
+                ahead = index[n + lead[case] + step]
+                if ratios:
+                    factor[case, step] *= 1 + ahead if ahead > -1 else 0.0
+                else:
+                    shift[case, step] += ahead
+
+
+@inner
+def _trend(y: Floats, bins: int, ratios: bool) -> Floats:
+    """The centred moving average. Each end is extended by the cycle next to it, at its latest growth."""
+    n, half = len(y), bins // 2
+    long, trend = np.empty(n + 2 * half), np.empty(n + 2 * half)
+    for t in range(n):
+        long[half + t] = y[t]
+    for way in range(-1, 2, 2):
+        end, outer, inner, count = (n - 1 if way > 0 else 0), 0.0, 0.0, 0
+        while count < bins and count < n - bins:
+            outer, inner = outer + y[end - way * count], inner + y[end - way * (count + bins)]
+            count += 1
+        for k in range(1, half + 1):
+            source = y[end + way * (k - bins)]
+            growth = outer / inner if outer < 2 * inner else 2.0
+            long[half + end + way * k] = source * growth if ratios else source + (outer - inner) / count
+    moving_average(long, bins, trend)
+    return trend[half : half + n]
+
+
+@inner
+def _discount(deviations: Floats, slots: Ints, bins: int) -> float:
+    """The weight of a cycle against the next: a mean over candidates, by how well each predicted."""
+    sums, row = np.zeros(2 * bins * WIDTH), np.empty(2 * WIDTH)
+    for lane in range(WIDTH):
+        row[lane] = 1 - (1 - MIN_DISCOUNT) * (lane / (WIDTH - 1)) * (lane / (WIDTH - 1))
+    discount, squares = load(row, 0), spread(TINY)
+    for t in range(len(deviations)):
+        place = 2 * WIDTH * slots[t]
+        mean, weight = load(sums, place), 1.0 + discount * load(sums, place + WIDTH)
+        error = deviations[t] - mean
+        if sums[place + WIDTH] > 0:
+            squares += error * error
+        store(sums, place, mean + error / weight)
+        store(sums, place + WIDTH, weight)
+    store(row, WIDTH, squares)
+    least, total, mean_discount = np.inf, 0.0, 0.0
+    for lane in range(WIDTH):
+        least = row[WIDTH + lane] if row[WIDTH + lane] < least else least
+    for lane in range(WIDTH):
+        chance = np.exp(0.5 * (len(deviations) - bins) / ERRORS_AS_ONE * np.log(least / row[WIDTH + lane]))
+        total, mean_discount = total + chance, mean_discount + chance * row[lane]
+    return mean_discount / total
+
+
+@inner
+def _smooth_indices(index: Floats, n: int, period: float, shrink: bool) -> None:
+    """Replace the deviations in `index[:n]` by seasonal indices, and continue them to its end."""
+    bins = int(period + 0.5)
+    half, slots = bins // 2, np.empty(n, np.int64)
+    for t in range(n):
+        slots[t] = phase(t - n, period, bins)
+    discount = _discount(index[:n], slots, bins)
+    # By bin, lane 0 is the final index and the others are the errors of the latest cycles.
+    rows, state, before = np.zeros(bins * WIDTH), np.zeros((5, bins)), np.empty((2, n))
+    errors, certainty = 0.0, 0.0
+    for t in range(n):
+        k, cycle = slots[t], 1 + int((n - 1 - t) / period)
+        total, weight, squares = state[0, k], state[1, k], state[2, k]
+        if weight > 0 and cycle < WIDTH:
+            recency = 1 / (1 + 0.1 * cycle)
+            rows[k * WIDTH + cycle] = (
+                recency * (index[t] - total / weight) / np.sqrt(1 + squares / (weight * weight))
+            )
+            errors += recency * recency / bins
+        before[0, t], before[1, t] = discount * total, discount * weight
+        state[0, k], state[1, k] = discount * total + index[t], discount * weight + 1
+        state[2, k] = discount * discount * squares + 1
+    raw = np.empty(len(index) + 2 * half)
+    for t in range(n - 1, -1, -1):
+        k = slots[t]
+        state[3, k], state[4, k] = discount * state[3, k] + index[t], discount * state[4, k] + 1
+        raw[half + t] = (before[0, t] + state[3, k]) / (before[1, t] + state[4, k])
+    for k in range(bins):
+        rows[k * WIDTH] = state[0, k] / (state[1, k] + TINY)
+        certainty += state[1, k] * state[1, k] / (state[2, k] + TINY) / bins
+    for t in range(half):
+        raw[t] = raw[t + bins]
+    for t in range(half + n, len(raw)):
+        raw[t] = rows[phase(t - half - n, period, bins) * WIDTH]
+    taps = _filter(rows, errors, certainty if shrink else np.inf)
+    for t in range(len(index)):
+        total, window = 0.0, raw[t:]
+        for k in range(len(taps)):
+            total += taps[k] * window[k]
+        index[t] = total
+
+
+@kernel
+def _filter(rows: Floats, errors: float, certainty: float) -> Floats:
+    """Taps that remove the mean and shrink each harmonic. `certainty` is the cycles in an index."""
+    bins = len(rows) // WIDTH
+    half = bins // 2
+    waves, power, row = np.empty((2, bins)), np.empty((4, half)), np.empty(WIDTH)
+    for k in range(bins):
+        waves[0, k], waves[1, k] = np.cos(2 * np.pi * k / bins), np.sin(2 * np.pi * k / bins)
+    for harmonic in range(half):
+        real, imaginary, angle = spread(0.0), spread(0.0), 0
+        for k in range(bins):
+            values = load(rows, k * WIDTH)
+            real, imaginary = real + waves[0, angle] * values, imaginary + waves[1, angle] * values
+            angle += harmonic + 1 - (bins if angle + harmonic + 1 >= bins else 0)
+        store(row, 0, real * real + imaginary * imaginary)
+        noise = TINY
+        for lane in range(1, WIDTH):
+            noise += row[lane] / errors
+        power[0, harmonic], power[1, harmonic] = row[0], noise
+    _among_neighbours(power[1], power[2])
+    for harmonic in range(half):
+        noise = (errors * power[1, harmonic] + NEIGHBOUR_CYCLES * power[2, harmonic]) / (
+            errors + NEIGHBOUR_CYCLES
+        )
+        power[0, harmonic] = (power[0, harmonic] + TINY) * certainty / noise
+        power[1, harmonic] = np.log(1 + power[0, harmonic])
+    _among_neighbours(power[1], power[2])
+    taps = np.zeros(2 * half + 1)
+    for harmonic in range(half):
+        ratio = OWN_SHARE * power[0, harmonic] + (1 - OWN_SHARE) * (np.exp(power[2, harmonic]) - 1)
+        gain = 1 - 1 / ratio if ratio > 1 else 0.0
+        gain *= (1.0 if 2 * (harmonic + 1) == bins else 2.0) / bins
+        angle = 0
+        for k in range(half + 1):
+            taps[half + k] += gain * waves[0, angle] * (0.5 if 2 * k == bins else 1.0)
+            taps[half - k] = taps[half + k]
+            angle += harmonic + 1 - (bins if angle + harmonic + 1 >= bins else 0)
+    return taps
+
+
+@inner
+def _among_neighbours(values: Floats, out: Floats) -> None:
+    """Means whose weights fall by REACH with each place of distance."""
+    count = len(values)
+    weights = np.empty(count)
+    total, weight = 0.0, 0.0
+    for k in range(count):
+        total, weight = REACH * total + values[k], REACH * weight + 1
+        out[k], weights[k] = total, weight
+    total, weight = 0.0, 0.0
+    for k in range(count - 1, -1, -1):
+        out[k] = (out[k] + total) / (weights[k] + weight)
+        total, weight = REACH * (total + values[k]), REACH * (weight + 1)

@@ -1,0 +1,63 @@
+"""Counts that add up across batches, each with an example series."""
+
+import json
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from foresel_udf.arrays import Ints, Texts
+
+
+@dataclass
+class Count:
+    """The example is the least key, so that it does not depend on partitioning."""
+
+    series: int
+    total: int
+    key: str
+    reason: str | None = None
+
+    @property
+    def example(self) -> list[str | None]:
+        return json.loads(self.key)
+
+
+@dataclass
+class SeriesCounts:
+    counts: dict[Any, Count] = field(default_factory=dict)
+
+    def add(self, name: Any, keys: Texts, amounts: Ints | None = None) -> None:
+        """Count the series in `keys`, or those of them whose amount is not 0."""
+        chosen = keys if amounts is None else keys[amounts > 0]
+        if len(chosen):
+            total = len(chosen) if amounts is None else int(amounts.sum())
+            self._add(name, Count(len(chosen), total, chosen.min()))
+
+    def add_reasons(self, kind: Any, keys: Texts, reasons: Texts) -> None:
+        """Count under (kind, cause), where a reason reads "cause: detail and remedy"."""
+        causes = pd.Series(reasons, dtype=object).str.split(":", n=1).str[0].to_numpy()
+        for cause in set(causes):
+            members = np.flatnonzero(causes == cause)
+            first = members[keys[members].argmin()]
+            self._add((kind, cause), Count(len(members), len(members), keys[first], reasons[first]))
+
+    def merge(self, other: "SeriesCounts") -> "SeriesCounts":
+        for name, count in other.counts.items():
+            self._add(name, count)
+        return self
+
+    def largest_first(self) -> list[tuple[Any, Count]]:
+        return sorted(self.counts.items(), key=lambda entry: (-entry[1].series, entry[0]))
+
+    def _add(self, name: Any, count: Count) -> None:
+        if known := self.counts.get(name):
+            first = min(known, count, key=lambda each: each.key)
+            count = Count(known.series + count.series, known.total + count.total, first.key, first.reason)
+        self.counts[name] = count
+
+
+def id_text(id: list[str | None]) -> str:
+    """An id as a message shows it."""
+    return ", ".join("null" if part is None else repr(part) for part in id)

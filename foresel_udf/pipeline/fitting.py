@@ -1,0 +1,74 @@
+"""Running the pool on histories. Everything here is in units of each history's own scale."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from foresel_udf.arrays import Floats, Ints
+from foresel_udf.histories.cutting import Histories, cut
+from foresel_udf.histories.movement import Movement, measure
+from foresel_udf.histories.season_search import seek_periods
+from foresel_udf.histories.views import View, Views
+from foresel_udf.jit import kernel
+from foresel_udf.methods.method import PARAMETERS
+from foresel_udf.methods.registry import METHODS
+from foresel_udf.options import Options
+from foresel_udf.series.batch import Batch
+
+# A forecast is implausible this many ranges of its history outside it, and more for far steps.
+IMPLAUSIBLE = 5.0
+
+
+@dataclass(frozen=True)
+class Fitted:
+    forecasts: Floats  # history, method, step: NaN where a method refused or was implausible
+    fits: list[Floats]  # by method: history by likelihood and parameters
+    movement: Movement
+
+
+def views_at(batch: Batch, series: Ints, lengths: Ints, options: Options) -> Views:
+    """A history for each entry: the first `lengths` periods of the batch's `series`."""
+    histories = cut(batch.values, batch.offsets[series], lengths, batch.periods)
+    if batch.seek_season:
+        seek_periods(histories.values, histories.offsets, histories.periods)
+    return Views(histories, options)
+
+
+def final_views(batch: Batch, options: Options) -> Views:
+    return views_at(batch, np.arange(len(batch.keys)), np.diff(batch.offsets), options)
+
+
+def fit_pool(methods: tuple[str, ...], views: Views, series: Ints, batch: Batch, options: Options) -> Fitted:
+    """Every method on every history. `series` says which series of the batch each was cut from."""
+    forecasts = np.empty((len(series), len(methods), options.horizon))
+    whole = None if options.refit else final_views(batch, options)
+    fits = []
+    for column, name in enumerate(methods):
+        method, held = METHODS[name], None
+        if whole is not None and method.holds:
+            held = method.run(whole, options)[1][series, PARAMETERS:]
+        forecasts[:, column], fit = method.run(views, options, held)
+        fits.append(fit)
+    movement = measure(views.histories, views[View.SHRUNK].values, options.horizon)
+    _drop_implausible(forecasts, views.histories, movement)
+    return Fitted(forecasts, fits, movement)
+
+
+def _drop_implausible(forecasts: Floats, histories: Histories, movement: Movement) -> None:
+    reach = 1 + (forecasts.shape[-1] + histories.lead) / np.diff(histories.offsets)
+    margin = IMPLAUSIBLE * reach * (movement.highest - movement.lowest + movement.scale)
+    _keep_between(forecasts, movement.lowest - margin, movement.highest + margin)
+
+
+@kernel
+def _keep_between(forecasts: Floats, low: Floats, high: Floats) -> None:
+    """A method that strays outside at any step has NaN at all."""
+    cases, methods, steps = forecasts.shape
+    for case in range(cases):
+        for method in range(methods):
+            inside = 0
+            for step in range(steps):
+                value = forecasts[case, method, step]
+                inside += (low[case] <= value) & (value <= high[case])
+            for step in range(steps if inside < steps else 0):
+                forecasts[case, method, step] = np.nan

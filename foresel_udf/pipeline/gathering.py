@@ -1,0 +1,129 @@
+"""The evidence pass: cut each series at its origins, fit the pool, and bring the results to one unit.
+
+Values have three scalings. The batch is in the data's own units. A history is divided by its `scale`,
+its mean absolute value, so that kernels see numbers near 1. Evidence is divided by the series' `unit`,
+which all origins share, so that their errors compare.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from foresel_udf.arrays import Flags, Floats, Ints
+from foresel_udf.features import registry as features
+from foresel_udf.histories.cutting import window_of
+from foresel_udf.histories.views import View, Views
+from foresel_udf.methods.method import LIKELIHOOD, PARAMETERS
+from foresel_udf.methods.registry import simplest_first
+from foresel_udf.options import Options
+from foresel_udf.pipeline.fitting import Fitted, final_views, fit_pool, views_at
+from foresel_udf.pipeline.gathered import FinalFacts, Gathered, PackedEvidence
+from foresel_udf.pipeline.plan import BENCHMARK, FALLBACK, Plan
+from foresel_udf.selectors.evidence import Evidence
+from foresel_udf.series.batch import Batch, take
+
+# Numbers in one chunk's forecasts and histories together. It bounds a worker's memory.
+CHUNK_SIZE = 800_000
+
+
+def hashes_of(keys: np.ndarray) -> Ints:
+    return (pd.util.hash_array(keys, categorize=False) >> np.uint64(1)).astype(np.int64)
+
+
+def gather(batch: Batch, plans: Sequence[Plan], in_sample: Flags | None = None) -> Iterator[Gathered]:
+    """Evidence that serves all `plans`, which share their schedule, in chunks of bounded size.
+
+    Series outside `in_sample` get only the origins that applying a calibration needs.
+    """
+    options = plans[0].options
+    needs = [plan.needs(batch.calendar, batch.periods) for plan in plans]
+    methods = simplest_first((BENCHMARK, FALLBACK, *(name for names, _ in needs for name in names)))
+    lengths = plans[0].selector.schedule()(np.diff(batch.offsets), options)
+    if len(plans) == 1 and needs[0][1] is not None:
+        lengths = lengths[:, : needs[0][1] + 1]
+    elif in_sample is not None:
+        count = plans[0].selector.needs({}, plans[0].pool(batch.calendar, batch.periods))[1]
+        lengths[~in_sample, lengths.shape[1] if count is None else count + 1 :] = 0
+    points = np.minimum(lengths, window_of(batch.periods)).sum(axis=1)
+    chunks = np.cumsum(points + lengths.shape[1] * len(methods) * options.horizon) // CHUNK_SIZE
+    names = features.resolve(tuple(name for plan in plans for name in plan.selector.features()))
+    for index in np.split(np.arange(len(lengths)), np.flatnonzero(np.diff(chunks)) + 1):
+        origins = max(2, int((lengths[index] > 0).sum(axis=1).max()))
+        chunk = batch if len(index) == len(lengths) else take(batch, index)
+        yield _gather_chunk(chunk, lengths[index, :origins], methods, names, plans[0])
+
+
+def _gather_chunk(
+    batch: Batch, lengths: Ints, methods: tuple[str, ...], names: tuple[str, ...], plan: Plan
+) -> Gathered:
+    """`lengths` is series by origin, and 0 where a series has no such origin. `names` are the features."""
+    series, origin = np.nonzero(lengths)
+    views = views_at(batch, series, lengths[series, origin], plan.options)
+    fitted = fit_pool(methods, views, series, batch, plan.options)
+    evidence = _in_one_unit(batch, lengths, methods, names, views, fitted, plan.options)
+    final = np.flatnonzero(origin == 0)
+    facts = FinalFacts(
+        parameters=[fit[final, PARAMETERS:] for fit in fitted.fits],
+        features=evidence.features[:, 0]
+        if plan.features == names
+        else features.compute(plan.features, final_views(batch, plan.options)),
+        trimmed=views.histories.trimmed[final],
+        season_length=np.maximum(views[View.SHRUNK].periods[final, 0], 1),
+        lead=views.histories.lead[final],
+    )
+    return Gathered(batch, facts, PackedEvidence.of(evidence))
+
+
+def _in_one_unit(
+    batch: Batch,
+    lengths: Ints,
+    methods: tuple[str, ...],
+    names: tuple[str, ...],
+    views: Views,
+    fitted: Fitted,
+    options: Options,
+) -> Evidence:
+    """Results by history, each on its own scale, as arrays by series and origin in the series' unit."""
+    histories, movement, present = views.histories, fitted.movement, lengths > 0
+    series, origin = np.nonzero(present)
+    # The power of two at or below the final scale. Dividing by it changes no digit.
+    unit = np.ldexp(0.5, np.frexp(histories.scale[origin == 0])[1])
+    to_unit = histories.scale / unit[series]
+
+    def by_origin(by_history: np.ndarray, absent: float = np.nan) -> Floats:
+        out = np.full(lengths.shape + by_history.shape[1:], absent)
+        out[present] = by_history
+        return out
+
+    values = batch.values / np.repeat(unit, np.diff(batch.offsets))
+    floor = np.where(histories.negative, -np.inf, 0.0) if options.lower_bound is None else options.lower_bound
+    with np.errstate(over="ignore"):
+        floor = floor / unit[series]
+    return Evidence(
+        methods=methods,
+        feature_names=names,
+        periods=batch.periods,
+        hashes=hashes_of(batch.keys),
+        unit=unit,
+        lengths=lengths,
+        used=by_origin(np.diff(histories.offsets), 0),
+        scale=by_origin(movement.scale * to_unit),
+        level=by_origin(movement.level * to_unit),
+        noise=by_origin(movement.noise * to_unit[:, None]),
+        zeros=by_origin(movement.zeros),
+        floor=by_origin(floor),
+        forecasts=by_origin(fitted.forecasts * to_unit[:, None, None]),
+        actuals=values_after(values, batch.offsets, lengths, options.horizon),
+        likelihoods=by_origin(np.column_stack([fit[:, LIKELIHOOD] for fit in fitted.fits])),
+        features=by_origin(features.compute(names, views)),
+        values=values,
+        offsets=batch.offsets,
+    )
+
+
+def values_after(values: Floats, offsets: Ints, lengths: Ints, horizon: int) -> Floats:
+    """Series by origin by step: what followed the first `lengths` periods, or NaN."""
+    positions = (offsets[:-1, None] + lengths)[..., None] + np.arange(horizon)
+    inside = (positions < offsets[1:, None, None]) & (lengths > 0)[..., None]
+    return np.where(inside, values[np.where(inside, positions, 0)], np.nan)

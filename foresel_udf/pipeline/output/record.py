@@ -1,0 +1,165 @@
+"""A run's record: all that its summary and report show, in a size that does not grow with the table.
+
+    format_version, version, started_at, finished_at, options
+    counts     series, ok, fallback, rejected
+    calendars  {calendar: series}
+    causes     [{status, cause, series, example, reason}], the largest first
+    repairs    {name in REPAIRS, or trimmed, borrowed or like_sales: {series, total, example}}
+    weights    overall {method: share}, by_step {method: [share]}, by_group [{group, series, weights}]
+    backtest   series, mase, seasonal_naive_mase, coverage {level: percent}; None where nothing was scored
+    learned    [{calendar, group, series, methods, learned}]: the calibration, without its intervals
+    sample     series [sampled series], lists {name in `report_sample.LISTS`: [position in series]}
+
+An example or `id` is the list of an id's texts. A sampled series has `id`, the columns of the series table,
+`history_times`, `history`, `times`, `forecast`, the bounds by column name, and the parallel lists
+`methods`, `weights` and `method_errors`.
+"""
+
+import json
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from foresel_udf.arrays import Floats
+from foresel_udf.pipeline.calibration import Calibration
+from foresel_udf.pipeline.counts import SeriesCounts
+from foresel_udf.pipeline.decide import Decided
+from foresel_udf.pipeline.output import tables
+from foresel_udf.pipeline.output.report_sample import MAX_STEPS, candidates_of, merge_candidates, sample_of
+from foresel_udf.pipeline.plan import Plan
+from foresel_udf.selectors.selector import Sums, added
+from foresel_udf.times.clock import Clock
+from foresel_udf.version import FORMAT_VERSION, VERSION
+
+REPAIRS = ("filled", "merged", "set_aside", "behind")
+# Whole positive values that never show a 0 but skip this share of their periods look like sales.
+SALES_GAPS = 0.1
+
+
+@dataclass
+class PartialRecord:
+    candidates: pa.Table
+    calendars: SeriesCounts = field(default_factory=SeriesCounts)
+    causes: SeriesCounts = field(default_factory=SeriesCounts)  # by status and cause
+    repairs: SeriesCounts = field(default_factory=SeriesCounts)
+    by_step: Sums = field(default_factory=dict)  # weights, by method
+    by_group: dict[Any, Floats] = field(default_factory=dict)  # weights, by group and method
+    scores: Sums = field(default_factory=dict)  # a sum and a count
+
+    def merge(self, other: "PartialRecord") -> "PartialRecord":
+        return PartialRecord(
+            merge_candidates(self.candidates, other.candidates),
+            self.calendars.merge(other.calendars),
+            self.causes.merge(other.causes),
+            self.repairs.merge(other.repairs),
+            added(self.by_step, other.by_step),
+            added(self.by_group, other.by_group),
+            added(self.scores, other.scores),
+        )
+
+    @property
+    def counts(self) -> dict[str, int]:
+        causes = self.causes.counts.items()
+        fallback, rejected = (
+            sum(count.series for name, count in causes if name[0] == status)
+            for status in ("fallback", "rejected")
+        )
+        forecast = sum(count.series for count in self.calendars.counts.values())
+        return {
+            "series": forecast + rejected,
+            "ok": forecast - fallback,
+            "fallback": fallback,
+            "rejected": rejected,
+        }
+
+
+def partial_record_of(item: tables.Item, plan: Plan) -> PartialRecord:
+    columns = tables.series_columns(item, plan)
+    part, keys = PartialRecord(candidates_of(item, columns, plan)), item.keys
+    for name in REPAIRS:
+        part.repairs.add(name, keys, columns[name])
+    if not isinstance(item, Decided):
+        part.causes.add_reasons("rejected", keys, item.reasons)
+        return part
+    decision = item.decision
+    part.calendars.add(item.batch.calendar, keys)
+    part.causes.add_reasons("fallback", keys[decision.fell_back], decision.reasons[decision.fell_back])
+    part.repairs.add("trimmed", keys, item.facts.trimmed)
+    part.repairs.add("borrowed", keys[decision.borrowed])
+    part.repairs.add("like_sales", keys[_like_sales(item)])
+    part.by_step = dict(zip(item.methods, decision.weights[..., :MAX_STEPS].sum(axis=0), strict=True))
+    for group in set(columns["pool"]) - {None}:
+        weights = decision.mean_weights[columns["pool"] == group].sum(axis=0)
+        part.by_group |= {(group, name): weight for name, weight in zip(item.methods, weights, strict=True)}
+    scored = np.isfinite(columns["backtest_mase"] + columns["seasonal_naive_mase"])
+    scores = {name: columns[name][scored] for name in ("backtest_mase", "seasonal_naive_mase")}
+    for level, coverage in zip(plan.options.levels, decision.coverage.T, strict=True):
+        scores[f"{level:g}"] = coverage[scored]
+    part.scores = {name: np.array([values.sum(), len(values)]) for name, values in scores.items()}
+    return part
+
+
+def _like_sales(item: Decided) -> Any:
+    values, starts, counts = item.batch.values, item.batch.offsets[:-1], item.batch.counts
+    unlike = np.logical_or.reduceat((values <= 0) | (values > np.floor(values)), starts)
+    return ~unlike & (counts["filled"] > SALES_GAPS * counts["observations"])
+
+
+def record_of(
+    part: PartialRecord, calibration: Calibration, clock: Clock, plan: Plan, started_at: datetime
+) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "version": VERSION,
+        "started_at": started_at.isoformat(),
+        "finished_at": datetime.now(UTC).isoformat(),
+        "options": plan.options.model_dump(mode="json"),
+        "counts": part.counts,
+        "calendars": {name: count.series for name, count in part.calendars.largest_first()},
+        "causes": [
+            {"status": status, "cause": cause, "series": c.series, "example": c.example, "reason": c.reason}
+            for (status, cause), c in part.causes.largest_first()
+        ],
+        "repairs": {
+            name: {"series": count.series, "total": count.total, "example": count.example}
+            for name, count in part.repairs.largest_first()
+        },
+        "weights": _weights(part),
+        "backtest": _backtest(part.scores),
+        "learned": [{k: v for k, v in entry.items() if k != "intervals"} for entry in calibration.ensembles],
+        "sample": sample_of(part.candidates, clock, plan),
+    }
+
+
+def _shares(weights: dict[str, Any]) -> dict[str, float]:
+    total = sum(weights.values())
+    heaviest = sorted(weights, key=lambda name: (-round(weights[name], 6), name))
+    return {name: round(float(weights[name] / total), 6) for name in heaviest if weights[name] > 0}
+
+
+def _weights(part: PartialRecord) -> dict[str, Any]:
+    overall = _shares({name: steps.sum() for name, steps in part.by_step.items()})
+    total = sum(part.by_step.values())
+    groups: dict[str, dict[str, Any]] = {}
+    for (group, name), weight in sorted(part.by_group.items()):
+        groups.setdefault(group, {})[name] = weight
+    return {
+        "overall": overall,
+        "by_step": {name: (part.by_step[name] / total).round(6).tolist() for name in overall},
+        "by_group": [
+            {"group": json.loads(group), "series": round(sum(weights.values())), "weights": _shares(weights)}
+            for group, weights in groups.items()
+        ],
+    }
+
+
+def _backtest(scores: Sums) -> dict[str, Any] | None:
+    series = int(scores["backtest_mase"][1]) if scores else 0
+    if not series:
+        return None
+    means = {name: float(total / series) for name, (total, _) in scores.items()}
+    errors = {"mase": means.pop("backtest_mase"), "seasonal_naive_mase": means.pop("seasonal_naive_mase")}
+    return {"series": series, **errors, "coverage": means}

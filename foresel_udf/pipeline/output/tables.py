@@ -1,0 +1,233 @@
+"""The output tables of a batch, in Arrow. `OUTPUT_TABLES`, at the end, is the one list of them.
+
+An engine turns KEY and TIME into the input's own columns.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from foresel_udf.arrays import Floats, Ints, Texts, spans
+from foresel_udf.errors import ForeselError
+from foresel_udf.features.registry import FEATURES
+from foresel_udf.methods.registry import METHODS
+from foresel_udf.options import Options
+from foresel_udf.pipeline.decide import Decided
+from foresel_udf.pipeline.plan import BENCHMARK, Plan
+from foresel_udf.pipeline.source import KEY, TIME
+from foresel_udf.selectors.registry import SELECTORS
+from foresel_udf.series.batch import COUNTS, Rejected
+
+Item = Decided | Rejected
+
+_KEY = (KEY, pa.dictionary(pa.int32(), pa.string()))
+_TEXTS = ("status", "reason", "method", "calendar", "pool")
+_WHOLE = (*COUNTS, "trimmed")
+_REAL = ("season_length", "backtest_mae", "backtest_mase", "seasonal_naive_mase")
+_WEIGHTS = (
+    ("method", pa.string()),
+    ("weight", pa.float64()),
+    ("step_weights", pa.list_(pa.float64())),
+    ("step_forecasts", pa.list_(pa.float64())),
+    ("parameters", pa.string()),
+    ("backtest_mae", pa.float64()),
+)
+
+
+Fields = list[tuple[str, pa.DataType]]
+
+
+@dataclass(frozen=True)
+class OutputTable:
+    """All that the pipeline, `Run` and publishing need to know of a table."""
+
+    fields: Callable[[Plan], Fields]  # those after KEY
+    columns: Callable[[Any, Plan], dict[str, Any]]  # of one item, KEY included
+    row_key: tuple[str, ...] = ()  # what tells apart the rows of one series
+    lists_rejected: bool = False  # whether `columns` takes `Rejected` items too
+    published: bool = True
+
+
+def level_name(level: float) -> str:
+    """80 for 80, and 97_5 for 97.5, since a dot in a column name needs quoting in SQL."""
+    return np.format_float_positional(level, trim="-").replace(".", "_")
+
+
+def bound_names(options: Options) -> list[str]:
+    return [f"{side}_{level_name(level)}" for level in options.levels for side in ("lo", "hi")]
+
+
+def column_names(options: Options) -> list[str]:
+    """Every column that we put beside the id columns, but for the features that a selector adds."""
+    features = tuple(name for name in FEATURES if {name, "all"} & set(options.features))
+    plan = Plan(options, SELECTORS["mean"], None, features)
+    ours = [name for table in OUTPUT_TABLES.values() if table.published for name, _ in table.fields(plan)]
+    return [name for name in dict.fromkeys(ours) if name != TIME]
+
+
+def check_feature_columns(plan: Plan) -> None:
+    """A selector's own features get columns too, which the options alone do not show."""
+    for name in plan.options.id_col:
+        if name.lower() in plan.features:
+            raise ForeselError(
+                f"Column {name!r} clashes with the output's {name.lower()!r}. Rename it in the input."
+            )
+
+
+def history_length(options: Options) -> int:
+    """How many recent periods a plot shows."""
+    return int(np.clip(4 * options.horizon, 48, 240))
+
+
+def schemas(plan: Plan) -> dict[str, pa.Schema]:
+    return {name: pa.schema([_KEY, *table.fields(plan)]) for name, table in OUTPUT_TABLES.items()}
+
+
+def tables_of(item: Item, plan: Plan) -> dict[str, pa.Table]:
+    """The item's rows of each table in which it has any."""
+    return {
+        name: with_nulls(OUTPUT_TABLES[name].columns(item, plan), schema)
+        for name, schema in schemas(plan).items()
+        if isinstance(item, Decided) or OUTPUT_TABLES[name].lists_rejected
+    }
+
+
+def with_nulls(columns: dict[str, Any], schema: pa.Schema) -> pa.Table:
+    """A table in which NaN, and every column that is not given, is null."""
+    rows = len(next(iter(columns.values())))
+    arrays = [
+        pa.nulls(rows, field.type) if field.name not in columns else _array(columns[field.name], field.type)
+        for field in schema
+    ]
+    return pa.Table.from_arrays(arrays, schema=schema)
+
+
+def _array(column: Any, kind: pa.DataType) -> pa.Array:
+    return column if isinstance(column, pa.Array) else pa.array(column, kind, from_pandas=True)
+
+
+def lists(values: Any, offsets: Ints | None = None) -> pa.Array:
+    """One list per row of a matrix, or per span of a ragged array."""
+    if offsets is None:
+        offsets, values = np.arange(len(values) + 1) * values.shape[1], values.ravel()
+    return pa.ListArray.from_arrays(offsets.astype(np.int32), pa.array(values, from_pandas=True))
+
+
+def series_columns(item: Item, plan: Plan) -> dict[str, Any]:
+    if isinstance(item, Rejected):
+        return {"status": _repeated("rejected", item.keys), "reason": item.reasons} | item.counts
+    decision = item.decision
+    return {
+        "status": np.where(decision.fell_back, "fallback", "ok").astype(object),
+        "reason": decision.reasons,
+        "method": np.array(item.methods, object)[decision.mean_weights.round(9).argmax(axis=1)],
+        "calendar": _repeated(item.batch.calendar, item.keys),
+        "pool": np.where(decision.borrowed | (not plan.options.pool_by), np.array(None), item.batch.groups),
+        **item.batch.counts,
+        "trimmed": item.facts.trimmed,
+        "season_length": item.facts.season_length,
+        "backtest_mae": decision.error,
+        "backtest_mase": decision.error / item.scale,
+        "seasonal_naive_mase": decision.method_errors[:, item.methods.index(BENCHMARK)] / item.scale,
+        **dict(zip(plan.features, item.facts.features.T, strict=True)),
+    }
+
+
+def recent_positions(item: Decided, options: Options) -> tuple[Ints, Ints]:
+    """Where the periods that a plot shows lie in the batch, and their offsets by series."""
+    lengths = np.minimum(np.diff(item.batch.offsets), history_length(options))
+    return spans(item.batch.offsets[1:] - lengths, lengths)
+
+
+def _repeated(text: str, like: Texts) -> Texts:
+    return np.full(len(like), text, object)
+
+
+def _keys(item: Item, series: Ints) -> pa.Array:
+    return pa.DictionaryArray.from_arrays(series.astype(np.int32), pa.array(item.keys, pa.string()))
+
+
+def _forecasts(item: Decided, plan: Plan) -> dict[str, Any]:
+    count, horizon = item.decision.forecasts.shape
+    bounds = item.decision.bounds.reshape(count, -1, horizon)
+    return {
+        KEY: _keys(item, np.repeat(np.arange(count), horizon)),
+        TIME: item.batch.future.ravel(),
+        "step": np.tile(np.arange(1, horizon + 1), count),
+        "forecast": item.decision.forecasts.ravel(),
+        **{name: bounds[:, column].ravel() for column, name in enumerate(bound_names(plan.options))},
+    }
+
+
+def _weights(item: Decided, plan: Plan) -> dict[str, Any]:
+    decision = item.decision
+    series, method = np.nonzero(decision.mean_weights > 0)
+    texts = [
+        _as_json(METHODS[n].parameters, fit)
+        for n, fit in zip(item.methods, item.facts.parameters, strict=True)
+    ]
+    return {
+        KEY: _keys(item, series),
+        "method": pa.array(item.methods).take(method),
+        "weight": decision.mean_weights[series, method],
+        "step_weights": lists(decision.weights[series, method]),
+        "step_forecasts": lists(decision.candidates[series, method]),
+        "parameters": pa.concat_arrays(texts).take(method * len(item.keys) + series),
+        "backtest_mae": decision.method_errors[series, method],
+    }
+
+
+def _as_json(names: tuple[str, ...], values: Floats) -> pa.Array:
+    """One JSON object per row, made without a Python call for each."""
+    pieces: list[Any] = [pa.repeat("{", len(values))]
+    for column, name in enumerate(names):
+        numbers = pa.array(values[:, column].round(6), mask=~np.isfinite(values[:, column]))
+        pieces += [f'{"," if column else ""}"{name}":', numbers.cast(pa.string()).fill_null("null")]
+    return pc.binary_join_element_wise(*pieces, "}", "")
+
+
+def _history(item: Decided, plan: Plan) -> dict[str, Any]:
+    positions, offsets = recent_positions(item, plan.options)
+    return {
+        KEY: _keys(item, np.repeat(np.arange(len(item.keys)), np.diff(offsets))),
+        TIME: item.batch.times[positions],
+        plan.options.value_col: item.batch.values[positions],
+    }
+
+
+def _series(item: Item, plan: Plan) -> dict[str, Any]:
+    return series_columns(item, plan) | {KEY: _keys(item, np.arange(len(item.keys)))}
+
+
+def _typed(names: Any, kind: pa.DataType) -> Fields:
+    return [(name, kind) for name in names]
+
+
+def _forecast_fields(plan: Plan) -> Fields:
+    return _typed([TIME, "step"], pa.int64()) + _typed(["forecast", *bound_names(plan.options)], pa.float64())
+
+
+def _series_fields(plan: Plan) -> Fields:
+    reals = _typed(_REAL + plan.features, pa.float64())
+    return _typed(_TEXTS, pa.string()) + _typed(_WHOLE, pa.int64()) + reals
+
+
+def _history_fields(plan: Plan) -> Fields:
+    return [(TIME, pa.int64()), (plan.options.value_col, pa.float64())]
+
+
+# A table that is added here is made, becomes an attribute of `Run`, and is published and loaded.
+OUTPUT_TABLES = {
+    "forecasts": OutputTable(_forecast_fields, _forecasts, row_key=("step",)),
+    "series": OutputTable(_series_fields, _series, lists_rejected=True),
+    "weights": OutputTable(lambda plan: list(_WEIGHTS), _weights, row_key=("method",)),
+    "history": OutputTable(_history_fields, _history, published=False),
+}
+
+
+def published_tables() -> tuple[str, ...]:
+    return tuple(name for name, table in OUTPUT_TABLES.items() if table.published)

@@ -1,0 +1,119 @@
+"""Which cohorts a table has, and which of their series reach the driver. Known before any fitting."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from foresel_udf.arrays import Flags, Ints
+from foresel_udf.errors import ForeselError
+from foresel_udf.histories.cutting import window_of
+from foresel_udf.pipeline.counts import SeriesCounts
+from foresel_udf.pipeline.gathering import hashes_of
+from foresel_udf.pipeline.plan import Plan
+from foresel_udf.selectors.selector import Cohort
+from foresel_udf.series.batch import Batch, Rejected
+
+# A group with fewer series, or outside this many largest ones, uses the whole table's calibration.
+MIN_GROUP_SIZE = 10
+MAX_GROUPS = 100
+MAX_DISTINCT_GROUPS = 100_000
+# The sample that reaches the driver: at most this many series and this many numbers for a calendar,
+# and as much again shared among its groups.
+SAMPLE_SERIES = 2000
+SAMPLE_NUMBERS = 8_000_000
+MIN_SAMPLE = 30
+HASH_RANGE = 2.0**63
+
+# A calendar, and a group or None for the whole table.
+Name = tuple[str, str | None]
+
+
+@dataclass
+class CohortCounts:
+    """How many series of each length every cohort has."""
+
+    lengths: dict[Name, Counter[int]] = field(default_factory=dict)
+    periods: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    origins: Counter[str] = field(default_factory=Counter)  # by calendar
+    values: Counter[str] = field(default_factory=Counter)
+    series: int = 0
+    causes: SeriesCounts = field(default_factory=SeriesCounts)  # of rejection
+
+    def merge(self, other: "CohortCounts") -> "CohortCounts":
+        for name, counts in other.lengths.items():
+            self.lengths.setdefault(name, Counter()).update(counts)
+        if len(self.lengths) > MAX_DISTINCT_GROUPS:
+            raise ForeselError(f"pool_by makes over {MAX_DISTINCT_GROUPS:,} groups. Use coarser columns.")
+        self.periods |= other.periods
+        self.origins += other.origins
+        self.values += other.values
+        self.series += other.series
+        self.causes.merge(other.causes)
+        return self
+
+
+def count_cohorts(item: Batch | Rejected, plan: Plan) -> CohortCounts:
+    table = CohortCounts(series=len(item.keys))
+    if isinstance(item, Rejected):
+        table.causes.add_reasons("rejected", item.keys, item.reasons)
+        return table
+    calendar, lengths = item.calendar, np.diff(item.offsets)
+    used = np.minimum(lengths, window_of(item.periods))
+    table.periods[calendar], table.values[calendar] = item.periods, len(item.values)
+    table.origins[calendar] = int(np.count_nonzero(plan.selector.schedule()(lengths, plan.options)))
+    table.lengths[calendar, None] = Counter(used.tolist())
+    for group in np.unique(item.groups) if plan.options.pool_by else ():
+        table.lengths[calendar, group] = Counter(used[item.groups == group].tolist())
+    return table
+
+
+@dataclass(frozen=True)
+class CohortPlan:
+    """A cohort to calibrate."""
+
+    cohort: Cohort
+    pool: tuple[str, ...]
+    sampled_share: float
+
+    def samples(self, hashes: Ints) -> Flags:
+        return hashes < self.sampled_share * HASH_RANGE
+
+
+CohortPlans = dict[Name, CohortPlan]
+
+
+def plan_cohorts(table: CohortCounts, plan: Plan) -> CohortPlans:
+    sizes = {name: counts.total() for name, counts in table.lengths.items()}
+    groups = sorted(
+        (n for n in sizes if n[1] is not None and sizes[n] >= MIN_GROUP_SIZE), key=lambda n: (-sizes[n], n)
+    )
+    groups = groups[:MAX_GROUPS]
+    cohorts = {}
+    for name in [(calendar, None) for calendar in sorted(table.periods)] + groups:
+        calendar, counts = name[0], table.lengths[name]
+        pool = plan.pool(calendar, table.periods[calendar])
+        # Beside the pool, evidence holds the benchmark and the fallback.
+        numbers = table.origins[calendar] * (len(pool) + 2) * plan.options.horizon + table.values[calendar]
+        affordable = SAMPLE_NUMBERS * sizes[calendar, None] / numbers
+        wanted = min(SAMPLE_SERIES, affordable if name[1] is None else affordable / len(groups))
+        lengths = sorted(counts)
+        median = lengths[np.searchsorted(np.cumsum([counts[n] for n in lengths]), sizes[name] / 2)]
+        cohorts[name] = CohortPlan(Cohort(sizes[name], median), pool, max(wanted, MIN_SAMPLE) / sizes[name])
+    return cohorts
+
+
+def sampled(batch: Batch, cohorts: CohortPlans) -> Flags:
+    """Whether each series is in the sample of its calendar or of its group."""
+    hashes = hashes_of(batch.keys)
+    chosen = cohorts[batch.calendar, None].samples(hashes)
+    for group in np.unique(batch.groups):
+        if own := cohorts.get((batch.calendar, group)):
+            chosen |= own.samples(hashes) & (batch.groups == group)
+    return chosen
+
+
+def sampled_share(cohorts: CohortPlans) -> float:
+    """About how much of the table the samples are together."""
+    taken = sum(min(own.sampled_share, 1) * own.cohort.size for own in cohorts.values())
+    return taken / sum(own.cohort.size for (_, group), own in cohorts.items() if group is None)

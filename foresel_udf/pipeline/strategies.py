@@ -1,0 +1,92 @@
+"""The three ways to a calibration and to the evidence that it is applied to. All give the same forecasts.
+
+Evidence is about twice the size of the output, so it is stored only when learning reads much of it.
+"""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from foresel_udf.pipeline.calibrate import calibrate
+from foresel_udf.pipeline.calibration import Calibration
+from foresel_udf.pipeline.gathered import Gathered
+from foresel_udf.pipeline.gathering import gather
+from foresel_udf.pipeline.intake import Batches, check_rejected
+from foresel_udf.pipeline.plan import Plan
+from foresel_udf.pipeline.sampling import (
+    CohortCounts,
+    CohortPlans,
+    count_cohorts,
+    plan_cohorts,
+    sampled,
+    sampled_share,
+)
+from foresel_udf.pipeline.source import Shards, kept
+from foresel_udf.series.batch import Batch, Rejected, join, take
+
+# Up to this share of the table, fitting the sample twice costs less than storing everyone's evidence.
+SMALL_SAMPLE = 0.25
+
+Prepared = tuple[Calibration, Shards[Gathered | Rejected]]
+
+
+def calibration_and_evidence(batches: Batches, plan: Plan, held: ExitStack) -> Prepared:
+    """By the cheapest strategy. Evidence that is stored is freed when `held` closes."""
+    if plan.calibration is not None:
+        return apply_saved(batches, plan.calibration, plan)
+    cohorts = cohorts_of(batches, plan)
+    if plan.selector.reduces or sampled_share(cohorts) > SMALL_SAMPLE:
+        return store_evidence(batches, cohorts, plan, held)
+    return learn_first(batches, cohorts, plan)
+
+
+def apply_saved(batches: Batches, calibration: Calibration, plan: Plan) -> Prepared:
+    """Learn nothing. Evidence is made in the last pass, of only the methods and origins that are needed."""
+    return calibration, batches.map(partial(_gather, plan=replace(plan, calibration=calibration)))
+
+
+def store_evidence(batches: Batches, cohorts: CohortPlans, plan: Plan, held: ExitStack) -> Prepared:
+    """Fit every series once, and keep the evidence both to learn from and to decide on."""
+    evidence = kept(batches.map(partial(_gather, plan=plan, cohorts=cohorts)), held)
+    return calibrate(evidence, cohorts, plan), evidence
+
+
+def learn_first(batches: Batches, cohorts: CohortPlans, plan: Plan) -> Prepared:
+    """Learn from the sample alone, then apply that as if it had been saved. The sample is fitted twice."""
+    return apply_saved(batches, learn(batches, cohorts, plan), plan)
+
+
+def cohorts_of(batches: Batches, plan: Plan) -> CohortPlans:
+    """A cheap pass that counts the series, so that too many rejections stop the run before any fitting."""
+    count = partial(count_cohorts, plan=plan)
+    counts = batches.reduce(count, CohortCounts.merge, "Counting") or CohortCounts()
+    check_rejected(counts.series, counts.causes, plan.options)
+    return plan_cohorts(counts, plan)
+
+
+def learn(batches: Batches, cohorts: CohortPlans, plan: Plan) -> Calibration:
+    """A calibration, without storing evidence. A selector that learns from a sample has only that fitted."""
+    if not plan.selector.reduces:
+        batches = batches.map_together(partial(_only_sampled, cohorts=cohorts))
+    return calibrate(batches.map(partial(_gather, plan=plan)), cohorts, plan)
+
+
+def _only_sampled(items: Iterable[Batch | Rejected], cohorts: CohortPlans) -> Iterator[Batch]:
+    """The sampled series in a few full batches, since a batch of a large table holds hardly one."""
+    by_calendar: dict[object, list[Batch]] = {}
+    for item in items:
+        if isinstance(item, Batch) and (chosen := sampled(item, cohorts)).any():
+            calendar = item.calendar, item.periods, item.seek_season
+            by_calendar.setdefault(calendar, []).append(take(item, np.flatnonzero(chosen)))
+    return map(join, by_calendar.values())
+
+
+def _gather(
+    item: Batch | Rejected, plan: Plan, cohorts: CohortPlans | None = None
+) -> Iterator[Gathered | Rejected]:
+    if isinstance(item, Rejected):
+        return iter([item])
+    return gather(item, [plan], sampled(item, cohorts) if cohorts and not plan.selector.reduces else None)

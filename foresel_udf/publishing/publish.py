@@ -1,0 +1,148 @@
+"""Publishing: the one order of steps that keeps every target whole.
+
+No target has a transaction across tables. So an attempt writes all its tables where readers do
+not look, and commits its manifest last.
+"""
+
+import json
+import logging
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+import pandas as pd
+
+from foresel_udf.errors import ForeselError
+from foresel_udf.pipeline.output.tables import OUTPUT_TABLES
+from foresel_udf.publishing.manifest import Attempt, Manifest, describe_table
+from foresel_udf.publishing.stores.store import Store, complete_runs
+from foresel_udf.storage.frames import collected, schema_of
+from foresel_udf.version import FORMAT_VERSION, VERSION
+
+_log = logging.getLogger("foresel")
+
+# Where a target cannot tell whether a writer lives, its remains count as dead after the longer
+# time. No attempt commits after the shorter one, so none commits what has been removed.
+DEAD_AFTER = timedelta(hours=24)
+COMMIT_WITHIN = timedelta(hours=18)
+COUNTS = ("series", "ok", "fallback", "rejected")
+
+
+def publish(
+    store: Store, frames: dict[str, Any], record: dict[str, Any], calibration: str, keep: int | None
+) -> tuple[Manifest, bool]:
+    """Store the run, unless its id is there. Gives the manifest under that id, and if it is this call's."""
+    run_id = record["run_id"]
+    store.check(run_id, list(frames["forecasts"].columns))
+    attempt = Attempt.new(run_id)
+    if _find(complete_runs(store), run_id) is None:
+        _attempt(store, attempt, frames, record, calibration, keep)
+    manifest = tidy(store, attempt, keep)
+    return manifest, manifest.attempt == attempt
+
+
+def tidy(store: Store, own: Attempt, keep: int | None) -> Manifest:
+    """Once a run is complete, remove its other attempts and, with `keep`, old runs and dead remains."""
+    # Life is judged before completeness, or an attempt that ended in between would seem dead.
+    alive = {attempt: _is_alive(store, attempt) for attempt in store.attempts()}
+    runs = complete_runs(store)
+    store.settle()
+    winners = {run.run_id: run.attempt_id for run in runs}
+    given_up = {attempt_id for run in runs for attempt_id in run.prunes}
+    doomed = []
+    for attempt, life in alive.items():
+        winner = winners.get(attempt.run_id, "")
+        lost = (
+            life is False or attempt.attempt_id in given_up or (life is None and attempt.attempt_id < winner)
+        )
+        wanted = keep is not None or attempt.run_id == own.run_id
+        if attempt.attempt_id != winner and (attempt == own or (lost and wanted)):
+            doomed.append(attempt)
+    # Winners go last, or an attempt that lost to one would show in its place.
+    doomed += [run.attempt for run in (runs[:-keep] if keep else ()) if run.attempt in alive]
+    if doomed:
+        _log.info("Removing old or unfinished runs: %s", ", ".join(attempt.run_id for attempt in doomed))
+        store.remove(doomed)
+    # A run that finished beside this one may have pruned it already.
+    return _find(runs, own.run_id) or runs[-1]
+
+
+def runs_row(record: dict[str, Any], calibration: str, published_at: datetime | None) -> pd.DataFrame:
+    """The run's row of the `runs` table."""
+    times = {name: record.get(name) for name in ("started_at", "finished_at")} | {
+        "published_at": published_at
+    }
+    return pd.DataFrame(
+        {
+            "run_id": [record["run_id"]],
+            **{name: pd.to_datetime([time], utc=True) for name, time in times.items()},
+            **{name: [int(record["counts"][name])] for name in COUNTS},
+            "version": [record.get("version", VERSION)],
+            "format_version": [record.get("format_version", FORMAT_VERSION)],
+            "options": [json.dumps(record["options"])],
+            "calibration": [calibration],
+        }
+    )
+
+
+def _attempt(
+    store: Store,
+    attempt: Attempt,
+    frames: dict[str, Any],
+    record: dict[str, Any],
+    calibration: str,
+    keep: int | None,
+) -> None:
+    tables = {}
+
+    def put(table: str, frame: Any) -> None:
+        _log.info("Writing %s", table)
+        if table == "accuracy":  # it is small, and has no ids by which to tell a repeated row
+            frame = collected(frame)
+        schema = schema_of(frame)
+        declared = OUTPUT_TABLES.get(table)
+        key = [*record["options"]["id_col"], *declared.row_key] if declared else []
+        store.put(attempt, table, frame, schema, key)
+        tables[table] = describe_table(schema)
+
+    try:
+        store.begin(attempt)
+        for table, frame in frames.items():
+            put(table, frame)
+        earlier = complete_runs(store)
+        if _find(earlier, attempt.run_id) is not None:
+            return
+        now = datetime.now(UTC)
+        if now - attempt.begun_at > COMMIT_WITHIN and store.is_alive(attempt) is None:
+            raise ForeselError(
+                f"Writing took over {COMMIT_WITHIN}, so the run may be pruned. Write it again."
+            )
+        # A clock that is behind must not put the run before those it follows.
+        published_at = max([now, *(run.published_at + timedelta(milliseconds=1) for run in earlier)])
+        put("runs", runs_row(record, calibration, published_at))
+    except BaseException:
+        with suppress(Exception):  # the first fault is the one to report
+            store.remove([attempt])
+        raise
+    counts = {name: record["counts"][name] for name in COUNTS}
+    prunes = [run.attempt_id for run in earlier[::-1][keep - 1 :]] if keep else []
+    manifest = Manifest(
+        attempt.run_id,
+        attempt.attempt_id,
+        published_at,
+        record["options"],
+        counts,
+        tables,
+        store.file_format,
+        prunes,
+    )
+    store.commit(manifest, {"calibration": calibration, "record": json.dumps(record)})
+
+
+def _is_alive(store: Store, attempt: Attempt) -> bool | None:
+    known = store.is_alive(attempt)
+    return False if known is None and datetime.now(UTC) - attempt.begun_at > DEAD_AFTER else known
+
+
+def _find(runs: list[Manifest], run_id: str) -> Manifest | None:
+    return next((run for run in runs if run.run_id == run_id), None)

@@ -1,0 +1,91 @@
+"""The files of one table of a run in a folder, written and read by Arrow or by Spark."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from foresel_udf.cores import on_all_cores
+from foresel_udf.errors import ForeselError
+from foresel_udf.publishing.manifest import Manifest
+from foresel_udf.storage.cells import read_csv_on_spark, read_marked_csv, write_csv, write_csv_on_spark
+from foresel_udf.storage.frames import holds_arrays, spark_schema, to_pandas, to_portable
+
+MANIFEST = "run.json"
+# Excel shows 1,048,576 rows of a file.
+CSV_ROWS = 1_000_000
+PARQUET_CELLS = 2_000_000
+
+
+def folder_format(output_format: str | None) -> str:
+    if output_format not in (None, "parquet", "csv"):
+        raise ForeselError(f"A folder cannot hold {output_format}. Use parquet or csv, or a table: target.")
+    return output_format or "parquet"
+
+
+def folder_name(run_id: str) -> str:
+    """Hadoop and Windows take no colon in a path, and no run id has a tilde."""
+    return run_id.replace(":", "~")
+
+
+def unglobbed(path: str) -> str:
+    """Spark reads every path as a pattern."""
+    return re.sub(r"([\\*?\[\]{}])", r"\\\1", path)
+
+
+def write_parts(frame: pd.DataFrame, schema: pa.Schema, folder: Path, file_format: str) -> None:
+    """A large frame becomes several files, since Arrow writes one on one core."""
+    rows = CSV_ROWS if file_format == "csv" else PARQUET_CELLS // _cells_per_row(frame)
+    repeating = [field.name for field in schema if not _is_measured(field.type)]
+    folder.mkdir()
+
+    def write(start: int) -> None:
+        part = to_portable(frame.iloc[start : start + rows], schema)
+        path = folder / f"part-{start // rows:05}.{file_format}"
+        if file_format == "csv":
+            write_csv(part, path)
+        else:
+            pq.write_table(part, path, use_dictionary=repeating)
+
+    on_all_cores(write, range(0, max(len(frame), 1), rows))
+
+
+def _cells_per_row(frame: pd.DataFrame) -> int:
+    arrays = (len(column.iloc[0]) for _, column in frame.items() if holds_arrays(column))
+    return min(frame.shape[1] + sum(arrays), PARQUET_CELLS)
+
+
+def _is_measured(kind: pa.DataType) -> bool:
+    """Such values hardly repeat, so Parquet would build a dictionary of them only to drop it."""
+    return pa.types.is_floating(kind) or pa.types.is_list(kind)
+
+
+def read_parts(folder: Path, manifest: Manifest, table: str) -> pd.DataFrame:
+    schema = manifest.schema(table)
+    files = sorted(folder.glob(f"part-*.{manifest.file_format}"))
+    if not files:
+        raise FileNotFoundError(f"{folder} holds no data")
+    if manifest.file_format == "csv":
+        parts = [read_marked_csv(file, schema) for file in files]
+    else:
+        parts = [pq.ParquetFile(f, coerce_int96_timestamp_unit="us").read().cast(schema) for f in files]
+    return to_pandas(pa.concat_tables(parts))
+
+
+def write_parts_on_spark(frame: Any, path: str, file_format: str) -> None:
+    if file_format == "csv":
+        write_csv_on_spark(frame, path)
+    else:
+        lists = [field.name for field in frame.schema if field.dataType.typeName() == "array"]
+        plain = {f"parquet.enable.dictionary#{name}.list.element": False for name in lists}
+        frame.write.options(**plain).parquet(path)
+
+
+def read_parts_on_spark(spark: Any, path: str, manifest: Manifest, table: str) -> Any:
+    schema, files = manifest.schema(table), f"{unglobbed(path)}/part-*.{manifest.file_format}"
+    if manifest.file_format == "csv":
+        return read_csv_on_spark(spark, files, schema)
+    return spark.read.schema(spark_schema(schema)).parquet(files)

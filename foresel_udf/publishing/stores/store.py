@@ -1,0 +1,65 @@
+"""All that publishing asks of a target."""
+
+import json
+from typing import Any, Protocol
+
+import pyarrow as pa
+
+from foresel_udf.errors import ForeselError
+from foresel_udf.publishing.manifest import Attempt, Manifest
+
+
+class Store(Protocol):
+    """Holds runs. What an attempt puts is invisible until it commits, which is one atomic step."""
+
+    file_format: str | None
+
+    def check(self, run_id: str | None, columns: list[str]) -> None:
+        """Refuse a target that cannot be written, or where something not ours is in the way."""
+
+    def manifests(self) -> list[Manifest]:
+        """Of every attempt that has committed, in any order."""
+
+    def attempts(self) -> list[Attempt]:
+        """Every attempt of which anything is stored, committed or not."""
+
+    def is_alive(self, attempt: Attempt) -> bool | None:
+        """Whether its writer is still at work; None where the target cannot tell."""
+
+    def read(self, manifest: Manifest, table: str) -> Any:
+        """A table with the run's own columns: on Spark if the store has a session, else in pandas."""
+
+    def text(self, manifest: Manifest, name: str) -> str:
+        """The run's calibration or record."""
+
+    def begin(self, attempt: Attempt) -> None:
+        """Leave the mark by which the attempt's remains are found."""
+
+    def put(self, attempt: Attempt, table: str, frame: Any, schema: pa.Schema, key: list[str]) -> None:
+        """Write one table, from a pandas or a Spark frame. No two rows agree in the `key` columns."""
+
+    def commit(self, manifest: Manifest, texts: dict[str, str]) -> None:
+        """Make the attempt visible."""
+
+    def remove(self, attempts: list[Attempt]) -> None:
+        """Make them invisible, in this order or at once, then delete what they stored and nothing else."""
+
+    def settle(self) -> None:
+        """Bring `latest` up to date, where a commit does not do so by itself."""
+
+    def close(self) -> None:
+        """Give up locks and connections."""
+
+
+def complete_runs(store: Store) -> list[Manifest]:
+    """Oldest first. Where two attempts at one run have committed, the one begun later is the run."""
+    by_run = {m.run_id: m for m in sorted(store.manifests(), key=lambda m: m.attempt_id)}
+    return sorted(by_run.values(), key=lambda m: (m.published_at, m.attempt_id))
+
+
+def record_of(store: Store, manifest: Manifest) -> dict[str, Any]:
+    return json.loads(store.text(manifest, "record"))
+
+
+def in_the_way(name: str) -> ForeselError:
+    return ForeselError(f"{name} is in the way and is not Foresel's. Move it, or choose another output.")

@@ -1,0 +1,1 @@
+"""The input table, from files, a catalog or a database."""

@@ -1,0 +1,119 @@
+"""A file or a folder of files as a long frame."""
+
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from foresel_udf.engines.spark.session import session
+from foresel_udf.errors import ForeselError
+from foresel_udf.options import Options
+from foresel_udf.reading.files import streaming as on_spark
+from foresel_udf.reading.files.convert import FileSpelling, long_columns, note_spellings
+from foresel_udf.reading.files.delimited import Delimited
+from foresel_udf.reading.files.file_options import FileOptions
+from foresel_udf.reading.files.findings import Findings
+from foresel_udf.reading.files.jsonl import JsonLines
+from foresel_udf.reading.files.parquet import Parquet
+from foresel_udf.reading.files.reader import Reader
+from foresel_udf.reading.files.shape import column_names
+from foresel_udf.reading.files.workbook import Workbook
+from foresel_udf.storage.frames import to_pandas, to_spark
+from foresel_udf.storage.paths import (
+    format_of,
+    is_local,
+    local_files,
+    local_path,
+    named_format,
+    open_file,
+    unpacked_size,
+)
+
+# Room for the header of a wide file and the rows above it.
+HEAD_BYTES = 2**21
+# Up to this size the driver reads for Spark, so that a cluster need not see the driver's disk.
+DRIVER_BYTES = 16 * 2**20
+
+
+def read_file(path: str | Path, options: Options, file_options: FileOptions, spark: Any = None) -> Any:
+    """The id, group, time and value columns: a pandas frame, unless `spark` is given or `path` is a URI."""
+    place = local_path(str(path))
+    # To a cluster, a path without a scheme is one on its own file system.
+    if place is None or (spark is not None and not is_local(place)):
+        return _read_remote(str(path), options, file_options, spark or session())
+    files = local_files(place)
+    readers = {str(file): _local_reader(str(file), str(place), options, file_options) for file in files}
+    streamable = [file for file in files if not isinstance(readers[str(file)], Workbook)]
+    if spark is not None and unpacked_size(streamable) > DRIVER_BYTES:
+        return on_spark.read(spark, {f"file:{file}": r for file, r in readers.items()}, options, file_options)
+    frame = _read_here(readers, options, file_options)
+    return frame if spark is None else to_spark(frame, spark)
+
+
+def _local_reader(path: str, root: str, options: Options, file_options: FileOptions) -> Reader:
+    with _naming(path):
+        with open_file(path) as file:
+            head = file.read(HEAD_BYTES)
+        kind = file_options.file_format or format_of(path, head)
+        if kind == "xlsx":
+            return Workbook.of(path, options, file_options)
+        if kind == "parquet":
+            return Parquet.of(f"file:{path}", f"file:{root}", path, options, file_options)
+        return (JsonLines if kind == "jsonl" else Delimited).of(path, head, options, file_options)
+
+
+def _read_remote(path: str, options: Options, file_options: FileOptions, spark: Any) -> Any:
+    readers: dict[str, Reader] = {}
+    for file in on_spark.files(spark, path):
+        kind = file_options.file_format or named_format(file)
+        head = b"" if kind == "parquet" else on_spark.head(spark, file, HEAD_BYTES)
+        kind = kind or format_of(file, head)
+        if kind == "xlsx":
+            raise ForeselError(
+                f"Spark cannot read the workbook {file}. Copy it to this machine, or save it as CSV."
+            )
+        with _naming(file):
+            if kind != "parquet":
+                readers[file] = (JsonLines if kind == "jsonl" else Delimited).of(
+                    file, head, options, file_options
+                )
+            elif readers and isinstance(first := next(iter(readers.values())), Parquet):
+                readers[file] = first  # as Spark itself does, and since a footer costs a whole read
+            else:
+                readers[file] = Parquet.of(file, path, on_spark.footer(spark, file), options, file_options)
+    return on_spark.read(spark, readers, options, file_options)
+
+
+def _read_here(readers: dict[str, Reader], options: Options, file_options: FileOptions) -> pd.DataFrame:
+    findings, parts = Findings(), []
+    for path, reader in readers.items():
+        with _naming(path):
+            for raw in reader.batches(path):
+                parts.append(long_columns(reader, raw, file_options, findings))
+                note_spellings(parts[-1], file_options, findings)
+    spelling = FileSpelling.of(list(readers.values()), findings, options, file_options)
+    tables = [pa.table(spelling.convert(columns, column_names(options))) for columns in parts]
+    try:
+        return to_pandas(pa.concat_tables(tables, promote_options="permissive"))
+    except (pa.ArrowTypeError, pa.ArrowInvalid) as error:
+        raise ForeselError(
+            f"The files' types differ ({error}). Save them alike, or read them apart."
+        ) from None
+
+
+@contextmanager
+def _naming(path: str) -> Iterator[None]:
+    """Turns what a damaged or locked file raises into one line that names it."""
+    try:
+        yield
+    except UnicodeError as error:
+        raise ForeselError(f"{path} is not in the encoding it seems to be ({error}). Set encoding.") from None
+    except (OSError, EOFError, zlib.error, pa.ArrowException) as error:
+        cause = str(error).splitlines()[0].rstrip(".")
+        raise ForeselError(
+            f"Cannot read {path}: {cause}. Check that the file is whole and readable."
+        ) from None

@@ -1,0 +1,120 @@
+"""Numbers as people write them. The decimal mark is settled once, for the whole column."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from foresel_udf.engines.columns import value_column
+from foresel_udf.errors import ForeselError
+from foresel_udf.reading.files.file_options import FileOptions
+from foresel_udf.reading.files.findings import Findings
+from foresel_udf.reading.files.text import trim
+
+NULL_WORDS = (
+    *value_column.NULL_WORDS,
+    *("n.a.", "nil", "\\n", "?", ".", "..", "...", ":", "--", "\u2013", "\u2014"),
+    *("#na", "#null!", "#div/0!", "#value!", "#ref!", "#num!"),
+)
+_SPACE = r"\s\x{a0}\x{202f}\x{2009}"
+_UNIT = r"(?:[A-Z]{0,2}\p{Sc}|%|EUR|USD|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|PLN|INR|kr\.?)"
+_PLAIN = r"^-?\d+(\.\d+)?([eE][+-]?\d+)?$"
+# The readers of workbooks and JSON write true numbers in this form, which no option then changes.
+_EXACT = r"^-?\d+(\.\d+)?e[+-]?\d+$"
+_MARKS = {"point": (".", ","), "comma": (",", ".")}
+
+
+def without_null_words(cells: pa.Array, options: FileOptions) -> pa.Array:
+    words = pa.array([*NULL_WORDS, *(word.lower() for word in options.null_values)])
+    cells = trim(cells)
+    return pc.if_else(pc.is_in(pc.utf8_lower(cells), words), pa.scalar(None, pa.string()), cells)
+
+
+def exact(number: str) -> str:
+    """A program's own number, marked as one that is read alike under either decimal mark."""
+    return number.lower() if "e" in number.lower() else f"{number}e0"
+
+
+def survey_numbers(cells: pa.Array, findings: Findings) -> None:
+    """Count the cells that only one decimal mark can read, and those that the two read differently."""
+    cells = cells.drop_null()
+    bare = _bare(cells)
+    point, comma = (pc.match_substring_regex(bare, _pattern(mark)) for mark in _MARKS)
+    either = pc.and_(point, comma)
+    findings.add("values", count=len(cells))
+    findings.add_cells("point", cells, pc.and_not(point, comma))
+    findings.add_cells("comma", cells, pc.and_not(comma, point))
+    findings.add_cells("no number", cells, pc.invert(pc.or_(point, comma)))
+    for kind, pattern in {"1.234": r"\.\d{3}$", "1,234": r",\d{3}$", "123": r"^[+-]?\d{1,3}$"}.items():
+        findings.add_cells(kind, cells, pc.and_(either, pc.match_substring_regex(bare, pattern)))
+
+
+def decimal_mark(name: str, findings: Findings, delimiter: str | None, given: str | None) -> str:
+    """`point` or `comma`, or an error where the column and its delimiter leave it open."""
+    counts, examples = findings.counts, findings.examples
+    mark = given or _shown_mark(name, findings) or _likely_mark(name, findings, delimiter)
+    unread = [kind for kind in ("comma" if mark == "point" else "point", "no number") if counts[kind]]
+    if sum(counts[kind] for kind in unread) > counts["values"] / 2:
+        raise ForeselError(
+            f"The column {name!r} holds text that is no number, such as {examples[unread[0]]!r}. "
+            "Check value_col and decimal, or list the text in null_values."
+        )
+    for kind in unread:
+        findings.warn(kind, "Values that are no numbers, whose series are rejected (see null_values)")
+    return mark
+
+
+def read_numbers(cells: pa.Array, mark: str) -> pa.Array:
+    """Text that is no number becomes infinite, so that its series is rejected and not quietly filled."""
+    bare = _bare(cells)
+    decimal, group = _MARKS[mark]
+    plain = pc.replace_substring(pc.replace_substring_regex(bare, f"[ {group}]", ""), decimal, ".")
+    plain = pc.if_else(pc.match_substring_regex(bare, _EXACT), bare, plain)
+    readable = pc.match_substring_regex(bare, _pattern(mark))
+    return pc.if_else(readable, pc.utf8_ltrim(plain, "+"), str(np.inf)).cast(pa.float64())
+
+
+def _shown_mark(name: str, findings: Findings) -> str | None:
+    shown = [mark for mark in _MARKS if findings.counts[mark]]
+    if len(shown) == 2:
+        raise ForeselError(
+            f"The column {name!r} mixes decimal marks: {findings.examples['point']!r} and "
+            f"{findings.examples['comma']!r}. Mend the file, or set decimal to point or comma."
+        )
+    return shown[0] if shown else None
+
+
+def _likely_mark(name: str, findings: Findings, delimiter: str | None) -> str:
+    """Where the comma is the decimal mark, spreadsheets part cells with something else."""
+    counts = findings.counts
+    # A program that writes three decimals writes them for small values too.
+    open_point = counts["1.234"] and (delimiter == ";" or counts["123"])
+    if delimiter != "," and (counts["1,234"] or open_point):
+        example = findings.examples["1,234" if counts["1,234"] else "1.234"]
+        raise ForeselError(
+            f"In the column {name!r}, the mark in {example!r} could part decimals or thousands. "
+            "Set decimal to point or comma."
+        )
+    findings.warn("1,234", "Values whose comma is read as parting thousands (see decimal)")
+    return "point"
+
+
+def _pattern(mark: str) -> str:
+    decimal, group = _MARKS[mark]
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[ {group}]\d{{2,3}})*[ {group}]\d{{3}})"
+    return rf"{_EXACT}|^[+-]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?$"
+
+
+def _bare(cells: pa.Array) -> pa.Array:
+    """Without units, with the sign in front, and with a space for any separator but point and comma."""
+    if pc.all(pc.match_substring_regex(cells, _PLAIN)).as_py() is not False:
+        return cells
+    for pattern, replacement in (
+        (rf"[{_SPACE}]*{_UNIT}[{_SPACE}]*|^'", ""),
+        (r"[\x{2212}\x{2013}]", "-"),
+        (rf"[{_SPACE}'\x{{2019}}]+", " "),
+        (r"^\( ?(.*?) ?\)$", r"-\1"),
+        (r"^(.*\d)-$", r"-\1"),
+        (r"^([+-]) ", r"\1"),
+    ):
+        cells = pc.replace_substring_regex(cells, pattern, replacement)
+    return cells

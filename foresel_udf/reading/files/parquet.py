@@ -1,0 +1,111 @@
+"""Parquet. Columns keep their types; those of `name=value` folders are text."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, BinaryIO
+from urllib.parse import unquote
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from foresel_udf.options import Options
+from foresel_udf.reading.files.file_options import FileOptions
+from foresel_udf.reading.files.findings import Findings
+from foresel_udf.reading.files.reader import BATCH_ROWS, Reader, literal
+from foresel_udf.reading.files.shape import find_header, no_header
+from foresel_udf.storage.frames import portable_type as portable_type
+from foresel_udf.storage.frames import spark_schema
+
+# How Spark and Hive write instants by default. Spark 3.5 reads them as nothing else.
+_INT96 = pa.timestamp("us", "UTC")
+_NULL_FOLDER = "__HIVE_DEFAULT_PARTITION__"
+
+
+@dataclass(frozen=True)
+class Parquet(Reader):
+    """`fields` are in the order of the header, with the folders' names last. `root` holds those folders."""
+
+    fields: tuple[pa.Field, ...]
+    root: str
+
+    @classmethod
+    def of(
+        cls, path: str, root: str, content: str | BinaryIO, options: Options, file_options: FileOptions
+    ) -> "Parquet":
+        """`content` is a path on this machine, or the end of the file."""
+        with pq.ParquetFile(content) as file:
+            stored = file.schema_arrow
+            legacy = {column.path for column in file.schema if column.physical_type == "INT96"}
+        folders = [pa.field(name, pa.string()) for name in _folders(path, root) if name not in stored.names]
+        fields = (*(pa.field(f.name, _INT96 if f.name in legacy else f.type) for f in stored), *folders)
+        names = [field.name for field in fields]
+        found = find_header([names], options, file_options)
+        if found is None:
+            raise no_header(path, [names], options, file_options.layout)
+        return cls(found[1], fields, root if folders else "")
+
+    def batches(self, path: str) -> Iterator[pa.RecordBatch]:
+        names = [self.fields[position].name for position in self.shape.used]
+        folders = _folders(f"file:{path}", self.root) if self.root else {}
+        with pq.ParquetFile(path, coerce_int96_timestamp_unit="us") as file:
+            stored = [name for name in names if name in file.schema_arrow.names]
+            for batch in file.iter_batches(BATCH_ROWS, columns=stored):
+                columns = [
+                    batch[name]
+                    if name in stored
+                    else pa.repeat(pa.scalar(folders[name], pa.string()), len(batch))
+                    for name in names
+                ]
+                yield pa.record_batch(columns, names=names)
+
+    def frame(self, spark: Any, paths: list[str]) -> Any:
+        fields = [self.fields[position] for position in self.shape.used]
+        # Spark refuses nanoseconds as times, but takes them as whole numbers.
+        types = [pa.int64() if self._in_nanoseconds(field) else portable_type(field.type) for field in fields]
+        schema = spark_schema(
+            pa.schema([(field.name, kind) for field, kind in zip(fields, types, strict=True)])
+        )
+        reader = spark.read.schema(schema).options(**({"basePath": self.root} if self.root else {}))
+        quoted = [f"`{field.name.replace('`', '``')}`" for field in fields]
+        return reader.parquet(*literal(paths)).select(*quoted).toDF(*(f"c{n}" for n in range(len(fields))))
+
+    def long(self, raw: pa.RecordBatch, findings: Findings) -> list[pa.Array]:
+        columns = {}
+        for position, cells in zip(self.shape.used, raw.columns, strict=True):
+            if self._in_nanoseconds(self.fields[position]):
+                cells = cells.cast(self.fields[position].type)
+            columns[position] = pc.cast(cells, self._type(position), safe=False)
+        return self.shape.long(columns)
+
+    @property
+    def is_ready(self) -> bool:
+        return not self.shape.periods and not any(
+            self._in_nanoseconds(self.fields[at]) for at in self.shape.used
+        )
+
+    def types(self) -> list[pa.DataType]:
+        shape = self.shape
+        time = pa.string() if shape.time is None else self._type(shape.time)
+        return [*map(self._type, shape.labels), time, self._type(shape.values[0])]
+
+    def _type(self, position: int) -> pa.DataType:
+        kind = portable_type(self.fields[position].type)
+        if position not in self.shape.values or not self.shape.periods:
+            return kind
+        return pa.string() if self._has_text_values else pa.float64()
+
+    @cached_property
+    def _has_text_values(self) -> bool:
+        stored = [self.fields[position].type for position in self.shape.values]
+        return any(kind != pa.null() and portable_type(kind) == pa.string() for kind in stored)
+
+    def _in_nanoseconds(self, field: pa.Field) -> bool:
+        return pa.types.is_timestamp(field.type) and field.type.unit == "ns"
+
+
+def _folders(path: str, root: str) -> dict[str, str | None]:
+    pairs = re.findall(r"([^/\\=]+)=([^/\\]*)(?=[/\\])", path.split(root.rstrip("/"), 1)[-1])
+    return {unquote(name): None if value == _NULL_FOLDER else unquote(value) for name, value in pairs}

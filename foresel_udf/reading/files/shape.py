@@ -1,0 +1,179 @@
+"""Finding the header and its columns, and turning the rows under it into long form."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from foresel_udf.engines.columns.names import check_columns
+from foresel_udf.errors import ForeselError
+from foresel_udf.options import Options
+from foresel_udf.reading.files.file_options import FileOptions
+from foresel_udf.reading.files.findings import Findings
+from foresel_udf.reading.files.text import trim, trim_one
+from foresel_udf.reading.files.time_cells import is_period
+from foresel_udf.times.parsing import read_time
+
+# How far down the header may lie.
+HEAD_ROWS = 100
+# Headers that must read as times before a file is taken to be wide.
+MIN_PERIODS = 3
+# From one whole number of time to the next: 202412 is followed by 202501.
+_STEPS = {1, 89}
+PADDED = "padded ids"
+NOTES = "notes"
+_NOTE = r"(?i)^ *((grand |sub)?(totals?|sum) *:? *$|#|source:|notes?:|$)"
+
+
+@dataclass(frozen=True)
+class Shape:
+    """Where the columns lie. A long file has a `time` and one of `values`; a wide one has `periods`."""
+
+    header: tuple[str, ...]
+    labels: tuple[int, ...]  # the id and group columns
+    values: tuple[int, ...]
+    time: int | None = None
+    periods: tuple[str, ...] = ()
+
+    @property
+    def used(self) -> tuple[int, ...]:
+        return (*self.labels, *(() if self.time is None else (self.time,)), *self.values)
+
+    @property
+    def periodless(self) -> list[str]:
+        """The columns that a wide file has besides its labels and periods, such as a total."""
+        used = set(self.used)
+        return [name for at, name in enumerate(self.header) if self.periods and name and at not in used]
+
+    def long(self, columns: dict[int, pa.Array]) -> list[pa.Array]:
+        """The labels, times and values, from the `used` columns."""
+        if self.time is not None:
+            return [columns[position] for position in self.used]
+        values = pa.concat_arrays([columns[position] for position in self.values])
+        rows = len(columns[self.values[0]])
+        filled = values.is_valid().to_numpy(zero_copy_only=False).reshape(len(self.values), rows)
+        # Empty cells are absent rows, but a series with no value at all must still be accounted for.
+        filled[-1] |= ~filled.any(axis=0)
+        row, period = np.nonzero(filled.T)
+        labels = [columns[position].take(row) for position in self.labels]
+        return [*labels, pa.array(self.periods).take(period), values.take(period * rows + row)]
+
+    def long_from_text(self, columns: dict[int, pa.Array], findings: Findings) -> list[pa.Array]:
+        """The same for cells that people typed: without padding, empty rows and repeats of the header."""
+        trimmed = {position: trim(columns[position]) for position in self.used}
+        empty = np.logical_and.reduce([flags(cells.is_null()) for cells in trimmed.values()])
+        named = [(trimmed[at], self.header[at]) for at in self.used if self.header[at]]
+        header = np.logical_and.reduce([flags(pc.equal(cells, name)) for cells, name in named])
+        kept = pa.array(~(empty | header | self._notes(trimmed, ~empty, findings)))
+        for position in self.labels:
+            padded = pc.and_(kept, pc.not_equal(columns[position], trimmed[position]))
+            findings.add_cells(PADDED, columns[position], padded)
+        return self.long({position: cells.filter(kept) for position, cells in trimmed.items()})
+
+    def _notes(self, cells: dict[int, pa.Array], filled: np.ndarray, findings: Findings) -> np.ndarray:
+        """Rows without a time that belong to no series: totals, comments and units."""
+        if self.time is None or not cells[self.time].null_count:
+            return np.zeros(len(filled), bool)
+        label = pc.binary_join_element_wise(*(cells[at].fill_null("") for at in self.labels), " ")
+        notes = filled & flags(cells[self.time].is_null()) & flags(pc.match_substring_regex(label, _NOTE))
+        findings.add_cells(NOTES, pc.coalesce(trim(label), cells[self.values[0]]), pa.array(notes))
+        return notes
+
+
+def flags(mask: pa.Array) -> np.ndarray:
+    return mask.fill_null(False).to_numpy(zero_copy_only=False)
+
+
+def label_names(options: Options) -> list[str]:
+    return list(dict.fromkeys([*options.id_col, *options.pool_by]))
+
+
+def column_names(options: Options) -> list[str]:
+    return [*label_names(options), options.time_col, options.value_col]
+
+
+def find_header(
+    rows: Sequence[Sequence[str]], options: Options, file_options: FileOptions
+) -> tuple[int, Shape] | None:
+    """The first row that can be the header, and its shape."""
+    fullest = max(map(_filled, rows), default=0)
+    under_title = True
+    for number, row in enumerate(rows):
+        header = tuple(map(trim_one, row))
+        # Only the first full row may do without a name above the ids: any later one is data.
+        first = under_title and _filled(row) >= fullest - 1
+        under_title &= not first
+        shape = _long(header, options, file_options) or _wide(header, options, file_options, first)
+        if shape is not None:
+            return number, shape
+    return None
+
+
+def no_header(path: str, rows: Sequence[Sequence[str]], options: Options, layout: str | None) -> ForeselError:
+    """Names a missing column, beside those of the row that looks most like a header."""
+    wanted = column_names(options)
+
+    def likeness(row: Sequence[str]) -> tuple[int, int]:
+        return sum(_position(name, row) is not None for name in wanted), _filled(row)
+
+    header = [trim_one(cell) for cell in max(rows, key=likeness, default=[])]
+    if not any(header):
+        return ForeselError(f"{path} has no rows. Check the step that wrote it.")
+    spelled = {_fold(name): name for name in wanted}
+    try:
+        check_columns([spelled.get(_fold(cell), cell) for cell in header if cell], options)
+    except ForeselError as error:
+        if layout != "wide" or any(_position(name, header) is None for name in label_names(options)):
+            return ForeselError(f"{path}: {error}")
+    return ForeselError(f"No header of {path} reads as a time. Check layout, or set time_format.")
+
+
+def _long(header: tuple[str, ...], options: Options, file_options: FileOptions) -> Shape | None:
+    names = column_names(options)
+    positions = [at for name in names if (at := _position(name, header)) is not None]
+    if file_options.layout == "wide" or len(positions) < len(names):
+        return None
+    return Shape(header, tuple(positions[:-2]), (positions[-1],), positions[-2])
+
+
+def _wide(header: tuple[str, ...], options: Options, file_options: FileOptions, first: bool) -> Shape | None:
+    if file_options.layout == "long":
+        return None
+    names, stated = label_names(options), file_options.layout == "wide"
+    labels = [at for name in names if (at := _position(name, header)) is not None]
+    if len(labels) < len(names) and not first:
+        return None
+    values = [
+        at for at, cell in enumerate(header) if at not in labels and is_period(cell, file_options.time_format)
+    ]
+    periods = tuple(header[at] for at in values)
+    if len(periods) < (1 if stated else MIN_PERIODS):
+        return None
+    if len(labels) < len(names):
+        # With no id_col given, the one column before the dates holds the ids, whatever it is called.
+        dated = stated or all(map(read_time, periods)) or _counts_up(periods)
+        if "id_col" in options.model_fields_set or len(names) > 1 or values[0] != 1 or not dated:
+            return None
+        labels = [0]
+    return Shape(header, tuple(labels), tuple(values), periods=periods)
+
+
+def _counts_up(periods: tuple[str, ...]) -> bool:
+    return all(period.isdecimal() for period in periods) and set(np.diff(list(map(int, periods)))) <= _STEPS
+
+
+def _position(name: str, header: Sequence[str]) -> int | None:
+    """Of the one column with this name, or failing that with it in another case or spacing."""
+    same = [at for at, cell in enumerate(header) if cell == name]
+    same = same or [at for at, cell in enumerate(header) if _fold(cell) == _fold(name)]
+    return same[0] if len(same) == 1 else None
+
+
+def _fold(name: str) -> str:
+    return "_".join(trim_one(name).casefold().replace("-", " ").replace("_", " ").split())
+
+
+def _filled(row: Sequence[str]) -> int:
+    return sum(bool(trim_one(cell)) for cell in row)

@@ -1,0 +1,126 @@
+"""Files that stream through Spark. Workers run the same two passes as the local reader."""
+
+import io
+import logging
+import pickle
+from collections.abc import Iterable, Iterator
+from functools import partial, reduce
+from typing import Any
+from urllib.parse import unquote
+
+import pyarrow as pa
+
+from foresel_udf.errors import ForeselError
+from foresel_udf.options import Options
+from foresel_udf.reading.files.convert import FileSpelling, long_columns, needs_first_pass, note_spellings
+from foresel_udf.reading.files.file_options import FileOptions
+from foresel_udf.reading.files.findings import Findings
+from foresel_udf.reading.files.reader import Reader, literal
+from foresel_udf.reading.files.shape import HEAD_ROWS, column_names
+from foresel_udf.storage.frames import spark_schema
+
+_log = logging.getLogger("foresel")
+FOOTER_BYTES = 2**24
+
+
+def read(spark: Any, readers: dict[str, Reader], options: Options, file_options: FileOptions) -> Any:
+    groups: dict[Reader, list[str]] = {}
+    for path, reader in readers.items():
+        groups.setdefault(reader, []).append(path)
+    frames = {reader: reader.frame(spark, paths) for reader, paths in groups.items()}
+    findings = Findings()
+    for reader, frame in frames.items():
+        if not needs_first_pass(reader, file_options):
+            findings.counts["rows"] += len(frame.take(1))
+            continue
+        for row in frame.mapInArrow(partial(_survey, reader, file_options), "found binary").collect():
+            found = pickle.loads(row.found)
+            if isinstance(found, ForeselError):
+                raise found
+            findings.merge(found)
+    spelling = FileSpelling.of(list(groups), findings, options, file_options)
+    parts = [_converted(frame, reader, spelling, file_options) for reader, frame in frames.items()]
+    _warn_of_zones(spark, groups)
+    return reduce(lambda whole, part: whole.union(part), parts).toDF(*column_names(options))
+
+
+def files(spark: Any, path: str) -> list[str]:
+    """The data files at a URI, the smallest first."""
+    from pyspark.errors import PySparkException
+
+    try:
+        listing = spark.read.format("binaryFile").load(path).where("length > 0")
+        found = [
+            unquote(row.path) for row in listing.select("path", "length").sort("length", "path").collect()
+        ]
+    except PySparkException as error:
+        cause = str(error).splitlines()[0].split(". ")[0]
+        raise ForeselError(f"Cannot read {path}: {cause}. Check the path and Spark's access to it.") from None
+    if not found:
+        raise ForeselError(f"{path} holds no data files. Give a file, or a folder of files.")
+    return found
+
+
+def head(spark: Any, path: str, size: int) -> bytes:
+    """The first lines of a text file, unpacked but not decoded."""
+
+    def lines(**options: str) -> bytes:
+        rows = spark.read.options(**options).text(literal([path])).selectExpr("cast(value as binary)")
+        return b"\n".join(bytes(row[0]) for row in rows.take(2 * HEAD_ROWS))[:size]
+
+    start = lines()
+    # In UTF-16 every byte of a line's end must stay, or the pairs shift.
+    return lines(lineSep="\n") if b"\0" in start else start + b"\n"
+
+
+def footer(spark: Any, path: str) -> io.BytesIO:
+    """The end of a Parquet file. Spark will not show a schema that has nanoseconds."""
+    whole = spark.read.format("binaryFile").load(literal([path]))
+    return io.BytesIO(whole.selectExpr(f"substring(content, -int(least(length, {FOOTER_BYTES})))").first()[0])
+
+
+def _converted(frame: Any, reader: Reader, spelling: FileSpelling, options: FileOptions) -> Any:
+    if not needs_first_pass(reader, options) and reader.is_ready:
+        return frame
+    types = [
+        pa.timestamp("us", "UTC") if getattr(t, "tz", None) else t for t in spelling.types(reader, options)
+    ]
+    schema = pa.schema([(f"c{position}", kind) for position, kind in enumerate(types)])
+    return frame.mapInArrow(partial(_convert, reader, options, spelling, schema), spark_schema(schema))
+
+
+def _survey(
+    reader: Reader, options: FileOptions, batches: Iterable[pa.RecordBatch]
+) -> Iterator[pa.RecordBatch]:
+    findings = Findings()
+    try:
+        for raw in batches:
+            note_spellings(long_columns(reader, raw, options, findings), options, findings)
+        found = pickle.dumps(findings)
+    except ForeselError as error:
+        # Sent as data, it reaches the user as one line and is not tried again.
+        found = pickle.dumps(error)
+    yield pa.record_batch([pa.array([found], pa.binary())], names=["found"])
+
+
+def _convert(
+    reader: Reader,
+    options: FileOptions,
+    spelling: FileSpelling,
+    schema: pa.Schema,
+    batches: Iterable[pa.RecordBatch],
+) -> Iterator[pa.RecordBatch]:
+    for raw in batches:
+        batch = spelling.convert(long_columns(reader, raw, options, Findings()), schema.names)
+        yield from pa.table(batch).cast(schema).to_batches()
+
+
+def _warn_of_zones(spark: Any, readers: Iterable[Reader]) -> None:
+    session_zone = spark.conf.get("spark.sql.session.timeZone")
+    for zone in {getattr(reader.types()[-2], "tz", None) for reader in readers} - {None, "UTC", session_zone}:
+        _log.warning(
+            "The file's times are in %s, and Spark shows them in %s. "
+            "Set spark.sql.session.timeZone to keep days whole.",
+            zone,
+            session_zone,
+        )

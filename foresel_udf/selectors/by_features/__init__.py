@@ -1,0 +1,1 @@
+"""Selectors that predict the best method from the features of a series."""

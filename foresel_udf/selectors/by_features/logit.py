@@ -1,0 +1,118 @@
+"""Fildes, Madden and Tan's (2007) rule: a multinomial logit from a series' features to its best method.
+
+A series' best method has the least one-step error over its last 22 periods. The features that explain
+it are those of the history before them.
+"""
+
+import numpy as np
+
+from foresel_udf.arrays import Floats, Ints
+from foresel_udf.features import fildes
+from foresel_udf.measures import MEASURES
+from foresel_udf.options import Options
+from foresel_udf.selectors.by_features.multinomial import Logit, fit_logit
+from foresel_udf.selectors.choice import first_least
+from foresel_udf.selectors.evidence import Evidence
+from foresel_udf.selectors.losses import Learner, floored
+from foresel_udf.selectors.selector import MIN_TRAINING, Cohort, Learned, Schedule, Sums
+
+WINDOW = 22
+# Features in a series' own units are capped here, so that their squares stay finite.
+MAX_FEATURE = 1e100
+
+
+def last_periods(lengths: Ints, options: Options) -> Ints:
+    """Each of the last WINDOW periods is an origin, but half of a short series is left before them."""
+    earlier = lengths[:, None] - np.arange(1, (options.origins or WINDOW) + 1)
+    enough = earlier >= np.maximum(lengths // 2, MIN_TRAINING)[:, None]
+    return np.column_stack([lengths, np.where(enough, earlier, 0)])
+
+
+class MultinomialLogit(Learner):
+    name = "logit"
+    rule = "The method that a multinomial logit on the series' features finds likeliest to be best"
+    source = "Fildes, Madden and Tan (2007)"
+    losses = ("grmse", "rmse", "mae")
+
+    def pool(self, periods: tuple[float, ...]) -> tuple[str, ...]:
+        return ("ses", "holt", "holt_unadjusted", "holt_winters", "robust_trend", "arima", "ararma")
+
+    def features(self) -> tuple[str, ...]:
+        return fildes.NAMES
+
+    def schedule(self) -> Schedule:
+        return last_periods
+
+    def needs(self, learned: Learned, methods: tuple[str, ...]) -> tuple[tuple[str, ...], int | None]:
+        """The methods that ever won, and the simplest for a series that those refuse."""
+        wanted = {methods[0], *learned.get("equations", methods)}
+        return super().needs(learned, tuple(name for name in methods if name in wanted))
+
+    def fit(self, sums: Sums, sample: Evidence, cohort: Cohort, options: Options) -> Learned:
+        best = best_methods(self.loss(options), sample)
+        labelled = np.flatnonzero(best.any(axis=1))
+        if not len(labelled):
+            return {}
+        winners, classes = np.unique(best[labelled].argmax(axis=1), return_inverse=True)
+        oldest = (sample.lengths[labelled] > 0).sum(axis=1) - 1
+        x = np.clip(sample.features[labelled, oldest], -MAX_FEATURE, MAX_FEATURE)
+        means = np.nansum(x, axis=0) / np.maximum((~np.isnan(x)).sum(axis=0), 1)
+        x = np.where(np.isnan(x), means, x)
+        model = fit_logit(x, classes)
+        methods, names = [sample.methods[m] for m in winners], [sample.feature_names[f] for f in model.kept]
+        return {
+            "loss": self.loss(options),
+            "series": len(labelled),
+            "baseline": methods[0],
+            "features": {
+                name: {"mean": means[f], "low": x[:, f].min(), "high": x[:, f].max()}
+                for name, f in zip(names, model.kept, strict=True)
+            },
+            "dropped": [name for name in sample.feature_names if name not in names],
+            "equations": {method: _written(model, row, names) for row, method in enumerate(methods)},
+            "likelihood_ratio_r2": model.likelihood_ratio_r2,
+            "separated": model.separated,
+            "predictions": {
+                actual: {m: int((model.predicted[classes == row] == c).sum()) for c, m in enumerate(methods)}
+                for row, actual in enumerate(methods)
+            },
+        }
+
+    def weigh(self, evidence: Evidence, learned: Learned, options: Options) -> Floats:
+        """A method that never won comes after all that did. With nothing learned, the mean of the pool."""
+        if not learned:
+            return evidence.available[..., None] * 1.0
+        x = {}
+        for name, seen in learned["features"].items():
+            column = evidence.features[..., evidence.feature_names.index(name)]
+            x[name] = np.clip(np.nan_to_num(column, nan=seen["mean"]), seen["low"], seen["high"])
+        scores = np.full(evidence.likelihoods.shape, np.nan)
+        for method, equation in learned["equations"].items():
+            effects = sum(term["coefficient"] * x[name] for name, term in equation["terms"].items())
+            scores[..., evidence.methods.index(method)] = equation["intercept"] + effects
+        return first_least(-scores, evidence.available)[..., None]
+
+
+def best_methods(loss: str, evidence: Evidence) -> Floats:
+    """Series by method: 1 for the least one-step error. A method that refused an origin cannot win.
+
+    One exact forecast makes GRMSE 0 however poor the others are, so RMSE judges such a series.
+    """
+    actuals, forecasts = evidence.actuals[:, 1:, None, 0], floored(evidence, slice(1, None))[..., 0]
+    errors = MEASURES[loss](actuals, forecasts, 1.0, 1)
+    exact = (errors == 0).any(axis=1, keepdims=True)
+    errors = np.where(exact, MEASURES["rmse"](actuals, forecasts, 1.0, 1), errors)
+    return first_least(errors, ~np.isnan(errors))
+
+
+def _written(model: Logit, row: int, names: list[str]) -> Learned:
+    terms = zip(names, model.coefficients[row, 1:], model.standard_errors[row, 1:], strict=True)
+    return {
+        "intercept": model.coefficients[row, 0],
+        "terms": {
+            name: {"coefficient": value, "standard_error": error} for name, value, error in terms if row
+        },
+    }
+
+
+SELECTORS = (MultinomialLogit(),)

@@ -1,0 +1,150 @@
+"""Meade's (2000) rule: predict each method's performance index from the features of the series."""
+
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from foresel_udf.arrays import Floats, Ints
+from foresel_udf.features import meade
+from foresel_udf.measures import MEASURES, performance_index
+from foresel_udf.options import Options
+from foresel_udf.selectors.by_features.stepwise import Equation, stepwise
+from foresel_udf.selectors.choice import first_least
+from foresel_udf.selectors.evidence import Evidence
+from foresel_udf.selectors.losses import Learner, floored, measured, rounded
+from foresel_udf.selectors.selector import Cohort, Learned, Sums
+from foresel_udf.simulator import MAX_LENGTH, simulate_arrays
+
+# The regressions explain ln(index - SHIFT).
+SHIFT = 0.9
+# An exact forecast makes every other index infinite, and a ratio of variances has no bound either.
+MAX_INDEX = 1000.0
+MAX_FEATURE = 1000.0
+# Meade's base data set: 64 series for each process and length.
+SIMULATED_SERIES = 4096
+SIMULATED_LENGTHS = (10, 20, 30, 40, 50, 75, 100, 150)
+THRESHOLDS = np.arange(20, 61) / 20
+PRODUCT = "*"
+HELD_OUT = slice(1, 2)
+
+
+class Regression(Learner):
+    name = "regression"
+    rule = "The method whose performance index, predicted from the series' features, is least"
+    source = "Meade (2000)"
+    losses = ("mae", "rmse", "mse", "mape", "smape")
+
+    def pool(self, periods: tuple[float, ...]) -> tuple[str, ...]:
+        return ("average", "naive", "drift", "ses", "holt", "damped", "robust_trend", "arima", "ararma")
+
+    def features(self) -> tuple[str, ...]:
+        return meade.NAMES
+
+    def training_series(self, options: Options) -> tuple[Floats, Ints] | None:
+        if options.train_on != "simulator":
+            return None
+        lengths = [min(length + options.horizon, MAX_LENGTH) for length in SIMULATED_LENGTHS]
+        simulated = simulate_arrays(SIMULATED_SERIES, lengths)
+        return simulated.values, simulated.offsets
+
+    def reduce(self, evidence: Evidence, cohort: Cohort, options: Options) -> Sums:
+        index = _bounded(performance_index(measured(self.loss(options), evidence, HELD_OUT, -1)[:, 0]))
+        # A method that refused is given the worst index, so that one Gram matrix serves every regression.
+        index = np.where(np.isnan(index), np.fmax.reduce(index, axis=1, keepdims=True), index)
+        scored = ~np.isnan(index[:, 0])
+        x, y = _features(evidence)[scored, 1], np.log(index[scored] - SHIFT)
+        first, second = np.triu_indices(x.shape[1])
+        design = np.column_stack([np.ones(len(x)), x, x[:, first] * x[:, second]])
+        return {"gram": design.T @ design, "cross": y.T @ design, "squares": (y * y).sum(axis=0)}
+
+    def fit(self, sums: Sums, sample: Evidence, cohort: Cohort, options: Options) -> Learned:
+        series, names = int(sums["gram"][0, 0]), sample.feature_names
+        seen = _features(sample)[sample.lengths[:, 1] > 0, 1]
+        if not series or not len(seen):
+            return {}
+        terms = ["", *names, *map(PRODUCT.join, combinations_with_replacement(names, 2))]
+        return {
+            "loss": self.loss(options),
+            "series": series,
+            "ranges": {name: [x.min(), x.max()] for name, x in zip(names, seen.T, strict=True)},
+            "equations": {
+                method: _written(stepwise(sums["gram"], cross, squares), terms)
+                for method, cross, squares in zip(sample.methods, sums["cross"], sums["squares"], strict=True)
+            },
+        }
+
+    def weigh(self, evidence: Evidence, learned: Learned, options: Options) -> Floats:
+        """With nothing learned, the mean of the pool."""
+        if not learned:
+            return evidence.available[..., None] * 1.0
+        return _within(learned.get("threshold", 0.0), predicted_index(evidence, learned), evidence)
+
+
+class RegressionCombine(Regression):
+    name = "regression_combine"
+    rule = "The mean of the methods whose predicted index is under a learned threshold"
+
+    def fit(self, sums: Sums, sample: Evidence, cohort: Cohort, options: Options) -> Learned:
+        """The threshold gives the sample's combined forecasts their least mean index."""
+        learned = super().fit(sums, sample, cohort, options)
+        if not learned:
+            return learned
+        loss, predicted = self.loss(options), predicted_index(sample, learned)
+        best = np.fmin.reduce(measured(loss, sample, HELD_OUT, -1)[:, 0], axis=1)
+        scored = ~np.isnan(best)
+        forecasts, totals = np.nan_to_num(floored(sample, HELD_OUT)[scored, 0]), []
+        for threshold in THRESHOLDS:
+            weights = _within(threshold, predicted, sample)[scored, 1]
+            combined = (weights * forecasts).sum(axis=1) / weights.sum(axis=1)
+            losses = MEASURES[loss](sample.actuals[scored, 1], combined, 1.0, -1)
+            totals.append(_bounded(performance_index(losses, best=best[scored])).sum())
+        return learned | {"threshold": THRESHOLDS[first_least(np.array(totals), np.array(True)).argmax()]}
+
+
+def predicted_index(evidence: Evidence, learned: Learned) -> Floats:
+    """Series by origin by method. Features are held to the range of training: products extrapolate badly."""
+    columns = np.moveaxis(_features(evidence), -1, 0)
+    x = {
+        n: np.clip(column, *learned["ranges"][n])
+        for n, column in zip(evidence.feature_names, columns, strict=True)
+    }
+    scores = np.empty(evidence.likelihoods.shape)
+    for position, method in enumerate(evidence.methods):
+        equation = learned["equations"][method]
+        scores[..., position] = equation["intercept"] + sum(
+            term["coefficient"] * np.prod([x[name] for name in names.split(PRODUCT)], axis=0)
+            for names, term in equation["terms"].items()
+        )
+    with np.errstate(over="ignore"):
+        return np.exp(scores) + SHIFT
+
+
+def _within(threshold: float, predicted: Floats, evidence: Evidence) -> Floats:
+    """Weights of 1 for the method predicted best, and for any other at or under the threshold."""
+    available = evidence.available
+    return np.maximum(first_least(predicted, available), available & (predicted <= threshold))[..., None]
+
+
+def _features(evidence: Evidence) -> Floats:
+    """A null counts as 0, which for these statistics means no correlation, no fit or no event."""
+    return np.clip(np.nan_to_num(evidence.features), -MAX_FEATURE, MAX_FEATURE)
+
+
+def _bounded(index: Floats) -> Floats:
+    return np.minimum(index, MAX_INDEX)
+
+
+def _written(equation: Equation, terms: list[str]) -> Learned:
+    rows = list(zip(equation.columns, equation.coefficients, equation.standard_errors, strict=True))
+    return {
+        "intercept": rounded(equation.coefficients[0]),
+        "terms": {
+            terms[column]: {"coefficient": rounded(coefficient), "standard_error": rounded(error)}
+            for column, coefficient, error in rows[1:]
+        },
+        "adjusted_r2": rounded(equation.adjusted_r2),
+        "standard_error": rounded(equation.standard_error),
+    }
+
+
+SELECTORS = (Regression(), RegressionCombine())

@@ -1,0 +1,1 @@
+"""Selectors that take a penalty off each method's likelihood."""

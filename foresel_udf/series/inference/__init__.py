@@ -1,0 +1,1 @@
+"""Which calendar a series has, from its own times and from the rest of its table."""

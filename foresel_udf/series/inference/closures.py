@@ -1,0 +1,95 @@
+"""Closed days and hours: slots of the week that are empty too often for it to be chance."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from foresel_udf.arrays import Flags, Floats, Ints
+from foresel_udf.series.timeline import Timeline, changes
+from foresel_udf.times.calendars import Calendar, Unit
+from foresel_udf.times.dates import A_MONDAY, DAY, SECOND
+
+# The gain in log-likelihood that a closure must bring, besides paying for saying where it lies.
+EVIDENCE = 5.0
+# A slot with rows this much less often than the fullest is closed, if such rows are this rare in all.
+SELDOM, EXCEPTIONS = 0.06, 0.02
+# Shares of the open slots that have a row: for a weekend to be taken on little evidence, and for
+# opening hours to be taken at all.
+WEEKEND_DENSITY, HOURS_DENSITY = 0.8, 0.5
+_WEEKENDS = np.array([[1, 1, 1, 1, 1, 0, 0], [1, 1, 1, 1, 1, 1, 0]], bool)
+# Series are looked at this many slots of the week at a time, and only with a row in this share of slots.
+_CHUNK_SLOTS = 1_000_000
+_LEAST_DENSITY = 0.02
+
+
+def surprise(rows: Ints, slots: Ints) -> Floats:
+    """Less the log-likelihood that just these of so many slots have a row, if each has the same chance."""
+    rows, slots = np.maximum(rows, 1e-9), np.maximum(slots, 1e-9)
+    empty = np.maximum(slots - rows, 1e-9)
+    return rows * np.log(slots / rows) + empty * np.log1p(np.where(empty < 0.5, 0, rows / empty))
+
+
+def can_close(calendar: Calendar) -> bool:
+    plain = not (calendar.hours or calendar.days) and calendar.unit != Unit.NUMBER
+    return plain and calendar.length >= SECOND and DAY % calendar.length == 0
+
+
+def with_closures(calendar: Calendar, slots: Timeline, strict: bool) -> Iterator[tuple[Calendar, Ints]]:
+    """Each weekly pattern, and the series that have it. If `strict`, no row is on a closed slot."""
+    per_day, span = DAY // calendar.length, slots.last - slots.first + 1
+    gappy = (span > slots.sizes) & (slots.sizes >= _LEAST_DENSITY * span)
+    patterns = {calendar: [np.flatnonzero(~gappy)]}
+    count = int(gappy.sum())
+    for index in np.array_split(np.flatnonzero(gappy), 1 + min(count, count * 7 * per_day // _CHUNK_SLOTS)):
+        if not len(index):
+            continue
+        part = slots.take(index)
+        is_open = _open_slots(Timeline(part.times - A_MONDAY * per_day, part.offsets), per_day, strict)
+        packed = np.packbits(is_open, axis=1)
+        _, examples, which = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), True, True)
+        for number, example in enumerate(examples):
+            pattern = Calendar.weekly_pattern(calendar.unit, calendar.step, is_open[example])
+            patterns.setdefault(pattern, []).append(index[which == number])
+    for pattern, parts in patterns.items():
+        if len(index := np.sort(np.concatenate(parts))):
+            yield pattern, index
+
+
+def _open_slots(slots: Timeline, per_day: int, strict: bool) -> Flags:
+    """Series by slot of the week. Slot 0 starts a Monday."""
+    days = slots.times // per_day
+    open_days = _narrowed(slots.distinct(days), np.ones((len(slots), 7), bool), strict, 0.0)
+    if per_day == 1:
+        return open_days
+    # Days without rows are left out, so that holidays say nothing about the hours.
+    in_a_row = np.cumsum(changes(slots.owner, days)) * per_day + slots.times % per_day
+    all_day = np.ones((len(slots), per_day), bool)
+    hours = _narrowed(Timeline(in_a_row, slots.offsets), all_day, strict, HOURS_DENSITY)
+    is_open = (open_days[:, :, None] & hours[:, None, :]).reshape(len(slots), -1)
+    # Days with hours of their own need three weeks: two holidays often share a weekday.
+    long = slots.last - slots.first >= 20 * per_day
+    return np.where(long[:, None], _narrowed(slots, is_open, True, HOURS_DENSITY), is_open)
+
+
+def _narrowed(slots: Timeline, is_open: Flags, strict: bool, least_density: float) -> Flags:
+    """The open slots of a cycle without those that stay empty, in the series where that is well attested."""
+    count, cycle = is_open.shape
+    rows = np.bincount(slots.owner * cycle + slots.times % cycle, minlength=count * cycle)
+    rows = rows.reshape(count, cycle) * is_open
+    place = np.arange(cycle)
+    chances = ((slots.last[:, None] - place) // cycle - (slots.first[:, None] - 1 - place) // cycle) * is_open
+    closed = (rows <= SELDOM * rows.max(axis=1, keepdims=True)) & (chances > 0)
+    exceptional = (rows * closed).sum(axis=1) <= (0 if strict else EXCEPTIONS) * slots.sizes
+    closed &= (rows == 0) | exceptional[:, None]
+    narrow = is_open & ~closed
+    seen, possible = (rows * narrow).sum(axis=1), (chances * narrow).sum(axis=1)
+    gain = surprise(seen, chances.sum(axis=1)) - surprise(seen, possible)
+    price = np.log(cycle) * (closed != np.roll(closed, 1, axis=1)).sum(axis=1)
+    if cycle == 7:
+        price *= ~(
+            (narrow[:, None] == _WEEKENDS).all(axis=2).any(axis=1) & (seen >= WEEKEND_DENSITY * possible)
+        )
+    # One empty stretch is an outage, unless it parts two whole openings.
+    repeated = (chances >= 2).all(axis=1, where=closed) | (rows >= 2).all(axis=1, where=narrow)
+    attested = repeated & (gain >= EVIDENCE + price) & (seen >= least_density * possible)
+    return np.where(attested[:, None], narrow, is_open)

@@ -1,0 +1,1 @@
+"""Locations, the frames of a session, and database clients. Reading and publishing share them."""

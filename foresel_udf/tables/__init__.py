@@ -1,1 +1,0 @@
-"""Reading files and tables, and publishing runs."""

@@ -1,0 +1,1 @@
+"""Dates, zones, calendars and frequencies: arithmetic on times, with no series in it."""

@@ -1,0 +1,106 @@
+import uuid
+
+import pytest
+
+import foresel_udf as fs
+from foresel_udf.options import Options
+from foresel_udf.reading.files.file_options import FileOptions
+from foresel_udf.reading.input_table import read_table
+from foresel_udf.run import published
+from foresel_udf.storage.frames import collected, to_spark
+from tests.publishing import scenarios
+from tests.publishing.scenarios import QUICK, Target, a_run, rows, sales
+
+KINDS = {
+    "delta": ("spark_catalog", "delta"),
+    "plain": ("spark_catalog", None),
+    "iceberg": ("ice", None),
+    "iceberg without views": ("files", "iceberg"),
+}
+
+
+@pytest.fixture
+def catalog(connect, spark_server):
+    def target(kind):
+        catalog, output_format = KINDS[kind]
+        schema = f"{catalog}.shop_{uuid.uuid4().hex}"
+        connect.sql(f"CREATE SCHEMA {schema}")
+        return Target(
+            f"table:{schema}.demand",
+            lambda: collected(connect.table(f"{schema}.demand_latest")),
+            lambda: dict(connect.table(f"{schema}.demand_forecasts").groupBy("run_id").count().collect()),
+            connect,
+            {"output_format": output_format},
+            spark_server.url,
+        )
+
+    return target
+
+
+def name_of(target, table):
+    return f"{target.location.removeprefix('table:')}_{table}"
+
+
+def read(connect, location):
+    return read_table(location, Options.parse(QUICK), FileOptions(), connect)
+
+
+@pytest.mark.parametrize("kind", ["plain", "iceberg", "iceberg without views"])
+def test_later_runs_change_columns_and_prune(catalog, kind):
+    scenarios.later_runs_change_columns_and_prune(catalog(kind))
+
+
+@pytest.mark.parametrize("kind", ["delta", "plain", "iceberg"])
+def test_odd_text_comes_back(catalog, connect, kind):
+    target = catalog(kind)
+    scenarios.odd_text_comes_back(target)
+    details = {
+        row[0]: row[1] for row in connect.sql(f"DESCRIBE EXTENDED {name_of(target, 'runs')}").collect()
+    }
+    assert details["Provider"] == kind.replace("plain", "parquet")
+    assert read(connect, f"{target.location}_series").count() == len(scenarios.ODD_IDS) + 1
+
+
+@pytest.mark.parametrize(("kind", "run_ids"), [("delta", ("same", "same")), ("plain", ("one", "two"))])
+def test_two_at_once(catalog, kind, run_ids, monkeypatch):
+    scenarios.two_at_once(catalog(kind), run_ids, monkeypatch)
+
+
+def test_a_writer_killed_at_each_stage_leaves_a_whole_run_in_delta(catalog):
+    scenarios.killed_and_retried(catalog("delta"), scenarios.STAGES)
+
+
+def test_three_months_of_refreshes_into_delta(catalog, connect):
+    """The last month is forecast on Spark too."""
+    engines = iter([None, None, None, connect])
+    scenarios.three_months(catalog("delta"), lambda data: to_spark(data, s) if (s := next(engines)) else data)
+
+
+def test_a_table_that_is_not_ours_is_left_alone(catalog, connect):
+    target = catalog("plain")
+    to_spark(sales(), connect).write.saveAsTable(name_of(target, "series"))
+    with pytest.raises(fs.ForeselError, match="in the way"):
+        target.write(a_run(), keep=1)
+    assert rows(read(connect, f"{target.location}_series")) == rows(sales())
+
+
+def test_wrong_names_are_wrong_input(catalog, connect):
+    target = catalog("plain")
+    with pytest.raises(fs.ForeselError, match="Cannot read"):
+        read(connect, target.location)
+    with pytest.raises(fs.ForeselError, match="no complete run"):
+        target.load()
+    with pytest.raises(fs.ForeselError, match="Create the schema"):
+        published("table:nowhere.demand", connect)
+    with pytest.raises(fs.ForeselError, match="clashes"):
+        target.write(fs.forecast(sales().rename(columns={"unique_id": "run_id"}), id_col="run_id", **QUICK))
+
+
+def test_connect_prunes_a_folder_without_a_file_system_of_its_own(connect, tmp_path):
+    name = f"lake{uuid.uuid4().hex}"
+    connect.conf.set(f"fs.viewfs.mounttable.{name}.link./data", tmp_path.as_uri())
+    target = Target(f"viewfs://{name}/data/out", spark=connect, options={"keep": 1})
+    target.write(a_run(), run_id="old")
+    target.write(a_run(1), run_id="new")
+    scenarios.assert_whole(target, a_run(1), "new")
+    assert not list(tmp_path.glob("out/old/**/part-*"))
