@@ -6,13 +6,11 @@ file per compiled function, and names it by all the source that the function can
 """
 
 import hashlib
-import inspect
 import os
 import pickle
-import re
+import stat
 import sys
 import tempfile
-import uuid
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -27,14 +25,16 @@ from numba.core.caching import NullCache
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
+from foresel_udf.source_digest import source_digest
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# None of these assumes NaN or infinity away.
+# LLVM may fuse and reorder arithmetic, but may not assume that there is no NaN or infinity.
 FAST_MATH = {"contract", "reassoc", "nsz"}
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": FAST_MATH}
 _DISABLED = getattr(numba.config, "DISABLE_JIT", False)
 CACHE_VARIABLE = "FORESEL_CACHE_DIR"
-_OWN_IMPORT = re.compile(r"^from (foresel_udf\.[\w.]+) import", re.MULTILINE)
+_OTHERS_MAY_WRITE = stat.S_IWGRP | stat.S_IWOTH
 
 warnings.filterwarnings("ignore", "First-class function type", errors.NumbaExperimentalFeatureWarning)
 
@@ -56,7 +56,7 @@ def inner(function: Function) -> Function:
 
 class _InnerKernel(CPUDispatcher):
     def __call__(self, *args: Any) -> Any:
-        """It has no compiled entry from Python, and numba would jump there all the same."""
+        """Run as plain Python. numba would jump to a compiled entry that it lacks, and crash."""
         return self.py_func(*args)
 
 
@@ -75,7 +75,10 @@ def compiled_for(driver: Any, signature: Any) -> Any:
 
 @cache
 def cache_folder() -> Path | None:
-    """The first candidate folder that only this user can write to. Its files are unpickled."""
+    """The first candidate folder that only this user can write to, or None.
+
+    Its files are unpickled, so whoever can write there can run code in this process.
+    """
     user = os.getuid() if hasattr(os, "getuid") else None
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     candidates = [Path(home, "foresel"), Path(tempfile.gettempdir(), f"foresel-{user}")]
@@ -85,30 +88,18 @@ def cache_folder() -> Path | None:
         with suppress(OSError):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             status = folder.stat()
-            if user is None or (status.st_uid == user and not status.st_mode & 0o022):
+            if user is None or (status.st_uid == user and not status.st_mode & _OTHERS_MAY_WRITE):
                 return folder
     return None
 
 
-@cache
-def _source_digest(module: str) -> str:
-    """A digest of a module's source and of every module of ours that it imports."""
-    try:
-        source = inspect.getsource(sys.modules[module])
-    except (KeyError, OSError, TypeError):  # no source to tell versions apart by, so match no other process
-        return uuid.uuid4().hex
-    names = [name for name in _OWN_IMPORT.findall(source) if name in sys.modules]
-    imported = [_source_digest(name) for name in names]
-    return hashlib.sha256("".join([source, *imported]).encode()).hexdigest()
-
-
 class _KernelCache(NullCache):
-    """A missing, unreadable or damaged file only means compiling again."""
+    """The compiled versions of one kernel. A missing or damaged file only means compiling again."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
-        # Now, since the file may be replaced while this process still runs what it imported.
-        self._source = _source_digest(function.__module__)
+        # Taken at import: a file may be replaced later, while this process still runs the old code.
+        self._source = source_digest(function.__module__)
 
     def _path(self, signature: Any, context: Any) -> Path | None:
         folder = cache_folder()
@@ -116,7 +107,9 @@ class _KernelCache(NullCache):
             return None
         arguments = tuple(getattr(signature, "args", signature))
         versions = numba.__version__, np.__version__, sys.version
-        key = repr((self._source, arguments, context.codegen().magic_tuple(), versions))
+        # Modules that import each other reach the same source, so the digest alone cannot tell them apart.
+        place = self._function.__module__, self._function.__code__.co_firstlineno
+        key = repr((self._source, place, arguments, context.codegen().magic_tuple(), versions))
         return folder / f"{self._function.__name__}-{hashlib.sha256(key.encode()).hexdigest()[:24]}"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:

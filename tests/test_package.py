@@ -9,7 +9,7 @@ import foresel_udf as fs
 ROOT = Path(fs.__file__).parent
 # A part imports only itself and those before it.
 ORDER = (
-    *("version", "errors", "arrays", "cores", "jit", "lanes", "literals", "measures"),
+    *("version", "errors", "arrays", "cores", "source_digest", "jit", "lanes", "literals", "measures"),
     *("times", "options", "series", "histories", "methods", "features", "simulator", "selectors"),
     *("pipeline", "engines", "storage", "reading", "publishing", "report"),
     *("run", "api", "refreshing", "__init__", "cli", "__main__"),
