@@ -1,4 +1,8 @@
-"""numba compiles a kernel again for each constant that it is called with. These hide that one is constant."""
+"""Wrappers for the constant arguments of kernels.
+
+numba compiles a kernel once for `f(1)` and again for `f(2)`. It compiles `f(any_int(1))` and
+`f(any_int(2))` once between them.
+"""
 
 from typing import Any
 

@@ -1,5 +1,12 @@
 """Error measures. Each has one definition, here, which selectors, backtests and studies share.
 
+Every measure in `MEASURES` takes the same arguments, so that one can be chosen by its name:
+
+    actual    the values that came true
+    forecast  their forecasts
+    scale     the history's typical change; only the scaled measures read it
+    axis      the axes to reduce, by default the last
+
 Arguments broadcast against each other, `scale` too, and the result is reduced over `axis`; `axis=()`
 gives the measure of every single forecast. A NaN actual is left out, as is a term that the measure
 does not define. A NaN forecast of a known actual makes the result NaN, and so does having no term.

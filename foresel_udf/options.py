@@ -22,10 +22,15 @@ from pydantic import (
 from foresel_udf.errors import ForeselError, unknown_name
 from foresel_udf.times.frequency import parse_frequency
 
+# Evidence grows with the horizon, and a longer one is surely a mistake.
 MAX_HORIZON = 10_000
+# Seasons per series, such as the day, the week and the year.
 MAX_PERIODS = 3
+# The longest season, in steps.
 MAX_SEASON = 100_000
+# Each level adds two columns to the forecasts.
 MAX_LEVELS = 100
+# Stands for a lower_bound of minus infinity, which JSON cannot hold.
 NO_FLOOR = -sys.float_info.max
 
 
@@ -94,7 +99,9 @@ class Options(OptionSet):
     freq: str | None = Field(None, description="The step, such as D, W, M or 15min. Inferred if unset.")
     season_length: Numbers | None = Field(None, description="Seasonal periods in steps. Inferred if unset.")
     selector: str = Field("auto", description="The rule that weighs the methods.")
-    methods: Names | None = Field(None, description="The pool. One name gives that method's forecast.")
+    methods: Names | None = Field(
+        None, description="The methods to weigh. One name gives that method's forecast."
+    )
     levels: Numbers = Field((80.0, 95.0), description="Prediction intervals, in percent.")
     pool_by: Names = Field((), description="Columns that mark groups of series to calibrate apart.")
     calibration: Any = Field(None, exclude=True, description="A saved calibration to apply.")
@@ -108,15 +115,21 @@ class Options(OptionSet):
     origin: Literal["own", "common"] = Field(
         "own", description="Forecast from each series' own end, or from the table's."
     )
-    lower_bound: float | None = Field(None, description="Floor. If unset, 0 for a series never negative.")
+    lower_bound: float | None = Field(
+        None, description="Floor of forecasts. By default, 0 for a series that was never negative."
+    )
     upper_bound: float | None = Field(None, description="Ceiling of forecasts and intervals.")
     max_rejected: float = Field(0.5, ge=0, le=1, description="Fail above this share of rejected series.")
-    loss: str | None = Field(None, description="The error a selector minimises. Its paper's if unset.")
+    loss: str | None = Field(
+        None, description="The error that a selector minimises. By default, the one its paper uses."
+    )
     origins: int | None = Field(
-        None, ge=1, le=1000, description="Earlier origins per series. The selector's own if unset."
+        None, ge=1, le=1000, description="Earlier origins per series. By default, the selector decides."
     )
     refit: bool = Field(True, description="Fit parameters at each origin, or once on the whole history.")
-    train_on: Literal["table", "simulator"] = Field("table", description="What regression learns from.")
+    train_on: Literal["table", "simulator"] = Field(
+        "table", description="What the regression selectors learn from."
+    )
     resamples: int = Field(100, ge=100, le=10_000, description="Resamples per series in bootstrap EIC.")
     arma_order: int = Field(4, ge=0, le=7, description="The largest p and q of arima and ararma.")
     scratch: str | None = Field(None, description="A path or table:schema for use where Spark cannot cache.")

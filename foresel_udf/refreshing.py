@@ -27,12 +27,14 @@ from foresel_udf.series.batch import Batch, Rejected
 from foresel_udf.storage.frames import collected, spark_of, to_spark
 from foresel_udf.version import VERSION
 
-# Under other values of these, a run forecast something else.
+# A run with other values of these options forecast another quantity, so it is neither scored nor reused.
 _SUBJECT = ("value_col", "freq", "aggregate")
+# The summary explains this many of the latest runs that could not be scored.
+_UNSCORED_SHOWN = 3
 
 
 class _AllOptions(Options, RefreshOptions):
-    """So that a misspelt name is compared with all of them."""
+    """Every option of `refresh`, so that the suggestion for a misspelt name is the nearest of them all."""
 
 
 def refresh(
@@ -123,7 +125,8 @@ def _score(
         final = record_of(store, refreshed[-1]).get("refresh", {}).get("final_runs", [])
     waiting = [manifest for manifest in earlier if manifest.run_id not in final]
     due = [manifest for manifest in waiting if _other_subject(manifest, options) is None]
-    notes = [f"Not scored: {why}." for manifest in waiting if (why := _other_subject(manifest, options))][-3:]
+    unscored = [why for manifest in waiting if (why := _other_subject(manifest, options))]
+    notes = [f"Not scored: {why}." for why in unscored[-_UNSCORED_SHOWN:]]
     if not due:
         return accuracy.merged([before]), final, notes
     with ExitStack() as stack:
@@ -146,7 +149,10 @@ def _actuals(source: Source, options: Options, stack: ExitStack) -> Any:
 
 
 def _periods(item: Batch | Rejected, schema: pa.Schema) -> Iterator[pa.Table]:
-    """Each series' periods and its next one. Of a series that is up to date, the last two are open."""
+    """A row for each period of each series, and one for the period after its last.
+
+    Where a series is up to date, its last two rows are marked open: their actuals may yet change.
+    """
     if isinstance(item, Rejected):
         return
     series, current = np.arange(len(item.keys), dtype=np.int32), item.counts["behind"] == 0

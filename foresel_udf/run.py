@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 _log = logging.getLogger("foresel")
 _ALREADY_THERE = "%s already has the run %s. It is left as it is."
+# The error for an unknown run id names this many of the latest runs.
+_RUNS_NAMED = 5
 Location = str | os.PathLike[str]
 
 
@@ -193,13 +195,13 @@ def _load(store: Store, target: Location, run_id: str | None) -> Run:
 
 
 def _choose(store: Store, target: Location, run_id: str | None) -> Manifest:
-    # A listing on object storage can fall between one run's arrival and another's pruning.
+    # Asked twice: a listing on object storage can miss a new run and the old one that it replaces.
     runs = complete_runs(store) or complete_runs(store)
     if not runs:
         raise ForeselError(f"{parse(target)} holds no complete run. Check the name, or publish a run there.")
     chosen = [run for run in runs if run_id is None or run.run_id == str(run_id)]
     if not chosen:
-        recent = ", ".join(run.run_id for run in runs[-5:])
+        recent = ", ".join(run.run_id for run in runs[-_RUNS_NAMED:])
         raise ForeselError(f"{parse(target)} has no run {run_id!r}. Its last runs are {recent}.")
     return chosen[-1]
 

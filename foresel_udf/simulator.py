@@ -24,22 +24,32 @@ PROCESSES = {
     "arima": "arima",
     "ararma": "ararma",
 }
+# Values that are drawn and dropped, so that a series does not begin at its starting state.
 BURN_IN = 50
 # A long-memory coefficient above 1 grows without limit: 1.02 to this power is still far from overflow.
 MAX_LENGTH = 10_000
 
-DRIFT = (-1.0, 1.0)
-LEVEL_VARIANCE = (0.0, 1.0)
-SLOPE_VARIANCE = (0.0, 0.1)
-DAMPING = (0.5, 0.98)
-MAX_ARMA_ORDER = 2
-PARTIAL_CORRELATION = (-0.9, 0.9)
-MAX_MEMORY_LAG = 12
-MEMORY = (0.9, 1.02)
+# Each series draws its parameters uniformly from these ranges.
+DRIFT = (-1.0, 1.0)  # also the mean of white noise
+LEVEL_VARIANCE = (0.0, 1.0)  # of the level's shocks
+SLOPE_VARIANCE = (0.0, 0.1)  # of the slope's shocks
+DAMPING = (0.5, 0.98)  # phi of a damped trend
+MAX_ARMA_ORDER = 2  # p and q, each from 0
+PARTIAL_CORRELATION = (-0.9, 0.9)  # these make the ARMA's polynomials
+MAX_MEMORY_LAG = 12  # the lag of ARARMA's long-memory filter, from 1
+MEMORY = (0.9, 1.02)  # its coefficient
 
+# This share of the series is calm.
 CALM_SHARE = 0.25
-CALM_OUTLIER_CHANCE, OUTLIER_CHANCE = 0.015, 0.055
-OUTLIER_SIZE, MIN_OUTLIER_DRAW = 6, 2
+# The chance of an outlier in each period of a calm series,
+CALM_OUTLIER_CHANCE = 0.015
+# and of any other.
+OUTLIER_CHANCE = 0.055
+# An outlier is this many times a standard normal draw,
+OUTLIER_SIZE = 6
+# which is first moved at least this far from 0.
+MIN_OUTLIER_DRAW = 2
+# The chance that an outlier stays, as a step in the level.
 STEP_CHANCE = 0.4
 
 
@@ -67,6 +77,17 @@ def simulate(
 
     Series take the processes in turn, and each round of processes the next of several lengths. A
     series depends only on `seed`, its position, its process and its length.
+
+    Args:
+        series: How many series to make.
+        length: Their length in periods, or several lengths.
+        processes: One or more of white_noise, random_walk, deterministic_trend, stochastic_level,
+            stochastic_trend, damped_trend, arima and ararma. By default, all.
+        outliers: Whether to add spikes and steps in the level.
+        seed: The seed of the random draws, from 0.
+
+    Returns:
+        A pandas frame that `forecast` takes as it is.
     """
     drawn = simulate_arrays(series, length, processes=processes, outliers=outliers, seed=seed)
     lengths = np.diff(drawn.offsets)

@@ -18,8 +18,15 @@ from foresel_udf.methods.filters import autocovariance, differences_by_gph, diff
 from foresel_udf.methods.least_squares import regress_on_lags
 from foresel_udf.methods.method import MIN_VARIANCE
 
+# Positions in `out`, in the order of each family's features at the end of this file.
+MEAN, MEDIAN, VARIANCE, SKEWNESS, KURTOSIS, VARIATION, OUTLIERS = range(7)
+STEP_CHANGES, TURNING_POINTS, RUNS, TREND_AGREES, LAST_EXTREME = range(5)
+ARCH_EFFECT = 0
+# An outlier lies over this many standard deviations from the mean.
 OUTLIER_DEVIATIONS = 3
+# A step change lies over this many from the mean of the values before it.
 STEP_DEVIATIONS = 2
+# The largest p and q of the ARIMA whose residuals are tested, whatever `arma_order` is.
 ARCH_ARMA_ORDER = 4
 ARCH_CRITICAL_VALUE = 3.841459  # chi-squared with one degree of freedom, at 5%
 
@@ -27,7 +34,8 @@ ARCH_CRITICAL_VALUE = 3.841459  # chi-squared with one degree of freedom, at 5%
 @kernel
 def _moments(y: Floats, periods: Floats, scale: float, out: Floats) -> None:
     n, mean = len(y), mean_of(y)
-    out[0], out[1] = mean * scale, quantile(filtered(y, differencing(any_int(0))), 0.5) * scale
+    out[MEAN] = mean * scale
+    out[MEDIAN] = quantile(filtered(y, differencing(any_int(0))), 0.5) * scale
     if n < 2:
         return
     second, third, fourth = 0.0, 0.0, 0.0
@@ -36,14 +44,15 @@ def _moments(y: Floats, periods: Floats, scale: float, out: Floats) -> None:
         second, third, fourth = second + gap * gap, third + gap * gap * gap, fourth + gap * gap * gap * gap
     varies = second > n * MIN_VARIANCE
     deviation, outliers = np.sqrt(second / (n - 1)) if varies else 0.0, 0
-    out[2] = (deviation * scale) * (deviation * scale) if varies else 0.0
+    out[VARIANCE] = (deviation * scale) * (deviation * scale) if varies else 0.0
     if varies:
-        out[3], out[4] = third / second / np.sqrt(second / n), n * fourth / (second * second) - 3
+        out[SKEWNESS] = third / second / np.sqrt(second / n)
+        out[KURTOSIS] = n * fourth / (second * second) - 3
         for t in range(n):
             outliers += abs(y[t] - mean) > OUTLIER_DEVIATIONS * deviation + ROUNDING
     if abs(mean) > ROUNDING:
-        out[5] = deviation / mean
-    out[6] = outliers
+        out[VARIATION] = deviation / mean
+    out[OUTLIERS] = outliers
 
 
 @kernel
@@ -59,9 +68,10 @@ def _movements(y: Floats, periods: Floats, scale: float, out: Floats) -> None:
         before, direction = direction, 1.0 if change > ROUNDING else -1.0 if change < -ROUNDING else 0.0
         turns += before * direction < 0
         runs += direction != 0 and direction != before
-    out[0], out[1], out[2], out[4] = steps / n, turns / n, runs, last_is_extreme(y)
+    out[STEP_CHANGES], out[TURNING_POINTS], out[RUNS] = steps / n, turns / n, runs
+    out[LAST_EXTREME] = last_is_extreme(y)
     if n >= RECENT:
-        out[3] = 1.0 if trend_agreement(y) > 0 else 0.0
+        out[TREND_AGREES] = 1.0 if trend_agreement(y) > 0 else 0.0
 
 
 @kernel
@@ -84,7 +94,7 @@ def engle_statistic(y: Floats) -> float:
 def _arch(y: Floats, periods: Floats, scale: float, out: Floats) -> None:
     statistic = engle_statistic(y) if len(y) >= MIN_LENGTH else np.nan
     if statistic == statistic:
-        out[0] = 1.0 if statistic > ARCH_CRITICAL_VALUE else 0.0
+        out[ARCH_EFFECT] = 1.0 if statistic > ARCH_CRITICAL_VALUE else 0.0
 
 
 SOURCE = "Fildes, Madden and Tan (2007)"

@@ -13,38 +13,48 @@ from foresel_udf.methods.least_squares import regress_on_lags
 from foresel_udf.methods.method import MIN_VARIANCE
 from foresel_udf.methods.trends import fit_line
 
-FENCE = 1.5  # interquartile ranges
+# Positions in `out`, in the order of each family's features at the end of this file.
+LENGTH, OUTLIER_PERCENT, LAST_EXTREME, LAST_RUN, TREND_REVERSED = range(5)
+R_SQUARED, VARIANCE_RATIO, LINE_VARIATION, TREND_SIGNIFICANT = range(4)
+# An outlier lies over this many interquartile ranges outside the quartiles.
+FENCE = 1.5
+# Autocorrelations are of this many forms: the series, and its first and second differences.
+FORMS = 3
+# They are taken at lags up to this.
 LAGS = 3
-MAX_REGRESSION_LAGS = 20
+# The autoregressions have one lag for this many values,
 VALUES_PER_LAG = 4
+# up to this many lags.
+MAX_REGRESSION_LAGS = 20
+# A trend is significant at this confidence.
 CONFIDENCE = 0.95
 
 
 @kernel
 def _events(y: Floats, periods: Floats, scale: float, out: Floats) -> None:
     n = len(y)
-    out[0] = n
+    out[LENGTH] = n
     if n < 2:
         return
-    out[2] = last_is_extreme(y)
+    out[LAST_EXTREME] = last_is_extreme(y)
     changes = filtered(y, differencing(any_int(1)))
     if n >= RECENT:
         rises, falls = 0, 0
         for t in range(n - RECENT, n - 1):
             rises, falls = rises + (changes[t] > ROUNDING), falls + (changes[t] < -ROUNDING)
-        out[3] = 1.0 if rises == RECENT - 1 or falls == RECENT - 1 else 0.0
-        out[4] = 1.0 if trend_agreement(y) < 0 else 0.0
+        out[LAST_RUN] = 1.0 if rises == RECENT - 1 or falls == RECENT - 1 else 0.0
+        out[TREND_REVERSED] = 1.0 if trend_agreement(y) < 0 else 0.0
     low, high = quantile(changes, 0.25), quantile(changes, 0.75)
     reach, beyond = FENCE * (high - low) + ROUNDING, 0
     for t in range(n - 1):
         beyond += changes[t] < low - reach or changes[t] > high + reach
-    out[1] = 100 * beyond / (n - 1)
+    out[OUTLIER_PERCENT] = 100 * beyond / (n - 1)
 
 
 @kernel
 def _correlations(y: Floats, periods: Floats, scale: float, out: Floats) -> None:
     least, calmest = np.inf, 0
-    for d in range(3):
+    for d in range(FORMS):
         w = filtered(y, differencing(d))
         if len(w) < 2:
             return
@@ -56,17 +66,17 @@ def _correlations(y: Floats, periods: Floats, scale: float, out: Floats) -> None
         variance *= len(w) / (len(w) - 1)
         if variance < least * (1 - ROUNDING) - MIN_VARIANCE:
             least, calmest = variance, d
-    for d in range(3):
-        out[3 * LAGS + d] = 1.0 if d == calmest else 0.0
+    for d in range(FORMS):
+        out[FORMS * LAGS + d] = 1.0 if d == calmest else 0.0
 
 
 @inner
 def _score(errors: float, total: float, n: int, regressors: int, out: Floats) -> None:
     """A regression's adjusted R squared and variance ratio, from its sums of squares."""
     if total > n * MIN_VARIANCE and n > regressors + 1:
-        out[0] = 1 - errors / (n - regressors - 1) / (total / (n - 1))
+        out[R_SQUARED] = 1 - errors / (n - regressors - 1) / (total / (n - 1))
         if total - errors > ROUNDING * total:
-            out[1] = errors / (n - 1) / ((total - errors) / regressors)
+            out[VARIANCE_RATIO] = errors / (n - 1) / ((total - errors) / regressors)
 
 
 @kernel
@@ -96,9 +106,9 @@ def _line(y: Floats, periods: Floats, scale: float, out: Floats) -> None:
     total = errors + explained
     _score(errors, total, n, any_int(1), out)
     if abs(mean) > ROUNDING:
-        out[2] = np.sqrt(errors / (n - 2)) / mean
+        out[LINE_VARIATION] = np.sqrt(errors / (n - 2)) / mean
     sloped = total > n * MIN_VARIANCE and confidence_in_slope(explained / total, n - 2) > CONFIDENCE
-    out[3] = 1.0 if sloped else 0.0
+    out[TREND_SIGNIFICANT] = 1.0 if sloped else 0.0
 
 
 @kernel

@@ -6,7 +6,12 @@ from foresel_udf.arrays import Floats
 from foresel_udf.jit import inner
 from foresel_udf.methods.trends import fit_line
 
+# How many of the latest values count as recent.
 RECENT = 6
+# The last value is extreme above this multiple of the earlier maximum,
+NEAR_HIGHEST = 0.9
+# or below this multiple of the earlier minimum.
+NEAR_LOWEST = 1.1
 # Differences below this share of a history's size are rounding, and must not decide a tie.
 ROUNDING = 1e-9
 
@@ -31,4 +36,4 @@ def last_is_extreme(y: Floats) -> float:
     for t in range(len(y) - 1):
         lowest = y[t] if y[t] < lowest else lowest
         highest = y[t] if y[t] > highest else highest
-    return 1.0 if last > 0.9 * highest + ROUNDING or last < 1.1 * lowest - ROUNDING else 0.0
+    return 1.0 if last > NEAR_HIGHEST * highest + ROUNDING or last < NEAR_LOWEST * lowest - ROUNDING else 0.0

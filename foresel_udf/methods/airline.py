@@ -12,14 +12,20 @@ from foresel_udf.arrays import Floats
 from foresel_udf.histories.views import View
 from foresel_udf.jit import inner, kernel
 from foresel_udf.lanes import WIDTH, load, spread, store
-from foresel_udf.methods.method import PARAMETERS, Method
+from foresel_udf.methods.method import JITTER, PARAMETERS, Method
 
+# Keeps both factors invertible.
 MAX_THETA = 0.99
+# A grid has this many seasonal thetas, and a theta in each lane.
 SEASONAL_POINTS = 8
+# A coarse grid, then a fine one.
 ROUNDS = 2
+# The fewest doubly differenced values that two parameters are fitted on.
 MIN_DIFFERENCES = 4
-# Keeps decaying terms from becoming denormal numbers, which are slow.
-JITTER = 1e-100
+# A point must beat the best one by this share, which rounding alone cannot.
+MIN_GAIN = 1e-9
+# The search's scratch array has a row of lanes for each of these.
+THETAS, DETERMINANTS, LOSSES, SCRATCH_SIZE = (row * WIDTH for row in range(4))
 
 
 @inner
@@ -44,7 +50,7 @@ def _whiten_season(w: Floats, season: int, seasonal_theta: float, u: Floats) -> 
 def _search(w: Floats, season: int, fit: Floats) -> None:
     """A grid with theta in lanes, then a finer one around its best point."""
     n = len(w)
-    u, precision, row = np.empty(n), np.empty(n * WIDTH), np.empty(3 * WIDTH)
+    u, precision, row = np.empty(n), np.empty(n * WIDTH), np.empty(SCRATCH_SIZE)
     low, high, seasonal_low, seasonal_high = -MAX_THETA, MAX_THETA, 0.0, MAX_THETA
     best, best_theta, best_seasonal = np.inf, 0.0, 0.0
     for _ in range(ROUNDS):
@@ -53,15 +59,15 @@ def _search(w: Floats, season: int, fit: Floats) -> None:
             (seasonal_high - seasonal_low) / (SEASONAL_POINTS - 1),
         )
         for lane in range(WIDTH):
-            row[lane] = low + lane * step
-        theta, inverse, determinant = load(row, 0), spread(0.0), spread(1.0)
+            row[THETAS + lane] = low + lane * step
+        theta, inverse, determinant = load(row, THETAS), spread(0.0), spread(1.0)
         for t in range(n):
             variance = 1.0 + theta * theta * (1.0 - inverse)
             inverse, determinant = 1.0 / variance, determinant * variance
             store(precision, t * WIDTH, inverse)
-        store(row, WIDTH, determinant)
+        store(row, DETERMINANTS, determinant)
         for lane in range(WIDTH):
-            row[WIDTH + lane] = np.exp(np.log(row[WIDTH + lane]) / n)
+            row[DETERMINANTS + lane] = np.exp(np.log(row[DETERMINANTS + lane]) / n)
         for point in range(SEASONAL_POINTS):
             seasonal_theta = seasonal_low + point * seasonal_step
             inflation = np.exp(_whiten_season(w, season, seasonal_theta, u) / n)
@@ -69,11 +75,11 @@ def _search(w: Floats, season: int, fit: Floats) -> None:
             for t in range(n):
                 error, inverse = u[t] + gain * error, load(precision, t * WIDTH)
                 gain, squares = theta * inverse, squares + error * error * inverse
-            store(row, 2 * WIDTH, squares * load(row, WIDTH) * inflation)
+            store(row, LOSSES, squares * load(row, DETERMINANTS) * inflation)
             for lane in range(WIDTH):
                 # Two cycles leave the seasonal theta unidentified, and rounding must not choose it.
-                if row[2 * WIDTH + lane] < best * (1 - 1e-9):
-                    best, best_theta, best_seasonal = row[2 * WIDTH + lane], row[lane], seasonal_theta
+                if row[LOSSES + lane] < best * (1 - MIN_GAIN):
+                    best, best_theta, best_seasonal = row[LOSSES + lane], row[THETAS + lane], seasonal_theta
         low = best_theta - step if best_theta - step > low else low
         high = best_theta + step if best_theta + step < high else high
         if best_seasonal - seasonal_step > seasonal_low:
@@ -121,7 +127,7 @@ def airline(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit:
     w, ahead, path = np.empty(count), np.empty(n), np.empty(n + len(forecast))
     for t in range(count):
         w[t] = y[t + season + 1] - y[t + season] - y[t + 1] + y[t]
-    if fit[PARAMETERS] != fit[PARAMETERS]:
+    if fit[PARAMETERS] != fit[PARAMETERS]:  # NaN, so no parameters are held
         _search(w, season, fit)
     _predict(w, season, fit[PARAMETERS], fit[PARAMETERS + 1], ahead)
     for t in range(n):

@@ -1,5 +1,7 @@
 """Meade's (2000) automatic ARIMA and ARARMA: a filter to stationarity, a test for a mean, then an ARMA."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from foresel_udf.arrays import Floats
@@ -19,7 +21,17 @@ from foresel_udf.methods.filters import (
 from foresel_udf.methods.method import LIKELIHOOD, PARAMETERS, Method
 from foresel_udf.options import Options
 
+
+class ArimaSettings(NamedTuple):
+    largest_order: int  # of p and of q
+    by_long_memory: bool  # the filter is Parzen's, not differences
+
+
+# Their positions in `settings`.
+LARGEST_ORDER, BY_LONG_MEMORY = range(2)
+# The shortest history on which a filter and an order are chosen.
 MIN_LENGTH = 8
+# The test for a mean is two-sided, at 5%.
 CRITICAL_T = 1.96
 # On a ridge of the likelihood, the last bit of a value can steer the search, and a change of units
 # changes that bit. So the search sees values rounded to this.
@@ -47,7 +59,7 @@ def _to_partials(coefficients: Floats, order: int, partials: Floats) -> None:
 
 @inner
 def fit_arma(w: Floats, max_order: int, fit: Floats, work: Floats) -> float:
-    """Choose a model for `w`, or keep the one in `fit`, and run it. Returns the mean, which `w` loses."""
+    """Choose a model for `w`, or keep the one in `fit`, and run it. Takes the mean off `w` and returns it."""
     n, partials = len(w), np.empty(WIDTH)
     held, mean = fit[P] == fit[P], mean_of(w)
     if not held:
@@ -75,9 +87,9 @@ def fit_arma(w: Floats, max_order: int, fit: Floats, work: Floats) -> float:
 
 @kernel
 def filter_and_fit(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit: Floats) -> bool:
-    """`settings` are the largest order, and whether the filter is Parzen's rather than differences."""
-    held = fit[P] == fit[P]
-    if settings[1]:
+    """Filter `y` to stationarity, forecast that with an ARMA, and undo the filter."""
+    held = fit[P] == fit[P]  # not NaN
+    if settings[BY_LONG_MEMORY]:
         form = (fit[FILTER], fit[FILTER + 1], fit[FILTER + 2]) if held else long_memory(y)
         fit[FILTER], fit[FILTER + 1], fit[FILTER + 2] = form
     else:
@@ -87,7 +99,7 @@ def filter_and_fit(y: Floats, periods: Floats, settings: Floats, forecast: Float
     if len(w) < 2:
         return False
     work = workspace(len(w))
-    mean = fit_arma(w, int(settings[0]), fit, work)
+    mean = fit_arma(w, int(settings[LARGEST_ORDER]), fit, work)
     predict(work, int(fit[P] if fit[P] > fit[Q] else fit[Q]), forecast)
     for step in range(len(forecast)):
         forecast[step] += mean
@@ -95,11 +107,11 @@ def filter_and_fit(y: Floats, periods: Floats, settings: Floats, forecast: Float
 
 
 def _by_differences(options: Options) -> tuple[float, ...]:
-    return options.arma_order, 0
+    return ArimaSettings(options.arma_order, by_long_memory=False)
 
 
 def _by_long_memory(options: Options) -> tuple[float, ...]:
-    return options.arma_order, 1
+    return ArimaSettings(options.arma_order, by_long_memory=True)
 
 
 _LAGS = range(1, MAX_ORDER + 1)

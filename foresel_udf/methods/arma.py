@@ -13,18 +13,34 @@ from foresel_udf.arrays import Floats
 from foresel_udf.jit import inner, kernel
 from foresel_udf.lanes import WIDTH, load, spread, store
 from foresel_udf.methods.least_squares import solve
-from foresel_udf.methods.method import MIN_VARIANCE
+from foresel_udf.methods.method import JITTER, MIN_VARIANCE
 
+# Of p and of q. The model and a nudge of each of its p + q parameters must fit in the lanes.
 MAX_ORDER = 7
+# Keeps the roots off the unit circle.
 MAX_PARTIAL = 0.999
 # A model may have one coefficient for this many values.
 VALUES_PER_COEFFICIENT = 4
+# The step of the numerical derivatives.
 NUDGE = 1e-6
+# The search for one order ends after this many steps,
 MAX_STEPS = 40
-TOLERANCE = 0.003  # in units of AIC
-# Keeps decaying terms from becoming denormal numbers, which are slow.
-JITTER = 1e-100
+# or at a step that gains less than this much AIC,
+TOLERANCE = 0.003
+# or at a step that loses less than this much: the likelihood is flat there.
+FLAT = 0.1 * TOLERANCE
+# Levenberg and Marquardt's damping starts here.
+FIRST_DAMPING = 0.01
+# It is multiplied by this after a step that gains,
+DAMPING_AFTER_GAIN = 0.3
+# and by this after one that loses,
+DAMPING_AFTER_LOSS = 8
+# when it also grows by this, in case it has fallen to nearly 0.
+DAMPING_BOOST = 0.001
+# No prediction can beat the noise, whose variance is 1. Rounding near a unit root can claim to.
+MIN_PREDICTION_VARIANCE = 1 - 1e-4
 
+# The lane that runs the model itself, without a nudge.
 BASE = WIDTH - 1
 # The work array has a block of lanes for each of these, then an error and a variance for each time.
 BLOCK = 16 * WIDTH
@@ -114,9 +130,8 @@ def deviance(w: Floats, partials: Floats, p: int, q: int, work: Floats) -> float
             store(work, CHANGE + j, moved - reflection * gain)
     store(work, TOTALS, determinant)
     store(work, TOTALS + WIDTH, squares)
-    # No prediction can beat the noise, whose variance is 1. Rounding near a unit root can claim to.
     store(work, TOTALS + 2 * WIDTH, variance)
-    if not work[TOTALS + 2 * WIDTH + BASE] > 1 - 1e-4:
+    if not work[TOTALS + 2 * WIDTH + BASE] > MIN_PREDICTION_VARIANCE:
         return np.inf
     return n * np.log(work[TOTALS + WIDTH + BASE] / n + MIN_VARIANCE) + np.log(work[TOTALS + BASE])
 
@@ -151,20 +166,20 @@ def _improve(w: Floats, partials: Floats, p: int, q: int, work: Floats) -> float
     matrix, trial = np.empty(count * count), np.empty(count)
     for i in range(count):
         trial[i] = partials[i]
-    least, damping = np.inf, 0.01
+    least, damping = np.inf, FIRST_DAMPING
     for _ in range(MAX_STEPS):
         value = deviance(w, trial, p, q, work)
         if value < least:
-            gained, least, damping = least - value, value, damping * 0.3
+            gained, least, damping = least - value, value, damping * DAMPING_AFTER_GAIN
             for i in range(count):
                 partials[i] = trial[i]
             if gained < TOLERANCE:
                 break
             _linearise(len(w), count, work)
-        elif least == np.inf or value - least < 0.1 * TOLERANCE:
+        elif least == np.inf or value - least < FLAT:
             break
         else:
-            damping = damping * 8 + 0.001
+            damping = damping * DAMPING_AFTER_LOSS + DAMPING_BOOST
         for i in range(count):
             trial[i] = -work[NORMAL + i * WIDTH + BASE]
             for j in range(count):

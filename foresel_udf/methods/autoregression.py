@@ -1,5 +1,7 @@
 """Pure autoregressions: three short ones whose likelihoods compare, and Makridakis's long one."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from foresel_udf.arrays import Floats
@@ -20,8 +22,17 @@ from foresel_udf.methods.method import LIKELIHOOD, MIN_VARIANCE, PARAMETERS, Met
 
 # Every short order is fitted to the values after this many, so that all explain the same sample.
 MAX_SHORT_ORDER = 3
+# The long autoregression tries orders up to this,
 MAX_LONG_ORDER = 26
+# and no more than one lag for this many values.
 VALUES_PER_LAG = 4
+
+
+class ShortArSettings(NamedTuple):
+    order: int
+
+
+ORDER = 0  # its position in `settings`
 
 
 @inner
@@ -36,8 +47,8 @@ def _extrapolate(w: Floats, coefficients: Floats, forecast: Floats) -> None:
 
 @kernel
 def short_ar(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit: Floats) -> bool:
-    """Least squares of order `settings[0]` on the differences that the KPSS test asks for."""
-    d, order = differences_by_kpss(y), int(settings[0])
+    """Least squares of a fixed order, on the differences that the KPSS test asks for."""
+    d, order = differences_by_kpss(y), int(settings[ORDER])
     form = differencing(d)
     w, coefficients = filtered(y, form), np.empty(order + 1)
     # A constant in second differences would be a parabola in the forecast.
@@ -102,7 +113,7 @@ METHODS = (
             f"AR({order}) by least squares, on differences where the series is not stationary",
             "Billah, Hyndman and Koehler (2003)",
             min_length=MAX_DIFFERENCES + 2 * MAX_SHORT_ORDER + 2,
-            settings=(order,),
+            settings=ShortArSettings(order),
             parameters=("d", *(f"phi_{lag}" for lag in range(1, order + 1))),
             likelihood="stationary differences",
             parameter_count=order + 1,

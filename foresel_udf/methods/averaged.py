@@ -15,16 +15,21 @@ import numpy as np
 from foresel_udf.arrays import Floats
 from foresel_udf.jit import inner, kernel
 from foresel_udf.lanes import WIDTH, load, spread, store
-from foresel_udf.methods.method import LIKELIHOOD, MIN_VARIANCE, PARAMETERS
-from foresel_udf.methods.smoothing import JITTER
+from foresel_udf.methods.method import JITTER, LIKELIHOOD, MIN_VARIANCE, PARAMETERS
 
-# Positions in `settings`. The grid follows, WIDTH points at a time, as rows for these four.
+# Positions in `settings`, which `grid_of` makes. The grid lies from GRID on, in blocks of WIDTH points.
 WINDOW, BUCKET, SLOPE_SHARE, GRID = range(4)
-ALPHA, BETA, PHI, PENALTY, GROUP = (row * WIDTH for row in range(5))
-# Rows of a group's results.
+# A block of the grid has a row of lanes for each of these.
+ALPHA, BETA, PHI, PENALTY, BLOCK = (row * WIDTH for row in range(5))
+# So have its results. CHANCE is a point's log-likelihood at first, and then its weight.
 SQUARES, DETERMINANT, LEVEL, TREND, DRIFT, CHANCE, RESULTS = (row * WIDTH for row in range(7))
+# A penalty so large that the drift is 0.
 NO_DRIFT = 1e12
+# The log-likelihood of a history of this length counts half.
 HALF_TRUST = 100
+# A point this far below the best log-likelihood has no weight that a double could hold beside it.
+NEGLIGIBLE_GAP = -40
+# The fewest means that a level and a drift are fitted on.
 MIN_BUCKETS = 3
 PER_VALUE = -0.5 * (np.log(2 * np.pi) + 1)  # the constant of a Gaussian log-likelihood
 
@@ -39,8 +44,14 @@ def grid_of(
 ) -> tuple[float, ...]:
     """The settings for every combination, whose number must be a multiple of WIDTH.
 
-    A trend is phi and a share: beta is that share of alpha, or if it is negative, the share of each
-    shock that fades. A penalty is the errors' variance over the drift's.
+    Args:
+        alphas: Smoothing constants of the level.
+        trends: Pairs of phi and a share. Beta is that share of alpha. A negative share is instead the
+            part of each shock that fades.
+        penalties: The errors' variance over the drift's. A larger one shrinks the drift more.
+        window: Only this many of the latest buckets are fitted.
+        bucket: How many periods are averaged into each value that is smoothed.
+        slope_share: The share of the trend line's slope to add, as the Theta method adds half.
     """
     points = [
         (alpha, alpha * share * (1 if share > 0 else 1 - phi), phi, penalty)
@@ -75,12 +86,12 @@ def _sweep(y: Floats, grid: Floats, results: Floats) -> None:
 
 @inner
 def _average(y: Floats, settings: Floats, forecast: Floats, fit: Floats) -> None:
-    n, groups = len(y), (len(settings) - GRID) // GROUP
-    results, sums = np.empty(groups * RESULTS), np.zeros(len(forecast) * WIDTH)
+    n, blocks = len(y), (len(settings) - GRID) // BLOCK
+    results, sums = np.empty(blocks * RESULTS), np.zeros(len(forecast) * WIDTH)
     best, total = -np.inf, 0.0
-    for group in range(groups):
-        own = results[group * RESULTS :]
-        _sweep(y, settings[GRID + group * GROUP :], own)
+    for block in range(blocks):
+        own = results[block * RESULTS :]
+        _sweep(y, settings[GRID + block * BLOCK :], own)
         for lane in range(WIDTH):
             squares = own[SQUARES + lane] if own[SQUARES + lane] > n * MIN_VARIANCE else n * MIN_VARIANCE
             own[CHANCE + lane] = -0.5 * ((n - 1) * np.log(squares / n) + np.log(own[DETERMINANT + lane]))
@@ -88,11 +99,11 @@ def _average(y: Floats, settings: Floats, forecast: Floats, fit: Floats) -> None
     # Real errors are neither independent nor of one size, so a long history counts for less than it says.
     temper = 1 / (1 + n / HALF_TRUST)
     alpha = 0.0
-    for group in range(groups):
-        own, grid = results[group * RESULTS :], settings[GRID + group * GROUP :]
+    for block in range(blocks):
+        own, grid = results[block * RESULTS :], settings[GRID + block * BLOCK :]
         for lane in range(WIDTH):
             gap = temper * (own[CHANCE + lane] - best)
-            own[CHANCE + lane] = np.exp(gap) if gap > -40 else 0.0
+            own[CHANCE + lane] = np.exp(gap) if gap > NEGLIGIBLE_GAP else 0.0
             total, alpha = total + own[CHANCE + lane], alpha + own[CHANCE + lane] * grid[ALPHA + lane]
         level, trend = load(own, LEVEL), load(own, TREND)
         for step in range(len(forecast)):
@@ -103,7 +114,7 @@ def _average(y: Floats, settings: Floats, forecast: Floats, fit: Floats) -> None
         for lane in range(WIDTH):
             value += sums[step * WIDTH + lane]
         forecast[step] = value / total
-    fit[LIKELIHOOD] = (best + np.log(total / (groups * WIDTH)) / temper) / (n - 1) + PER_VALUE
+    fit[LIKELIHOOD] = (best + np.log(total / (blocks * WIDTH)) / temper) / (n - 1) + PER_VALUE
     fit[PARAMETERS] = alpha / total
 
 

@@ -1,22 +1,45 @@
 """Methods for long, strongly seasonal histories such as hourly load, which read earlier cycles directly."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
 from foresel_udf.jit import inner, kernel
 from foresel_udf.methods.least_squares import solve
 
-# Positions in the settings of `lag_regression`.
-NEAR_LAGS, CYCLES, DIFFERENCED, RIDGE, WINDOW = range(5)
+# What `lag_regression` explains: the values, their changes over one step, or over one cycle.
+VALUES, STEP_CHANGES, CYCLE_CHANGES = range(3)
+
+
+class CycleMeanSettings(NamedTuple):
+    discount: float  # a cycle's weight, relative to that of the next one
+
+
+class LagSettings(NamedTuple):
+    near_lags: int = 3  # the first lags, which are always offered
+    cycles: int = 3  # lags are also offered around this many whole cycles of each season
+    explains: int = VALUES  # or STEP_CHANGES or CYCLE_CHANGES
+    ridge: float = 0  # the penalty on each weight, as a number of values that speak for 0
+    window: int = 1500  # only this many of the latest values are fitted
+
+
+# Their positions in `settings`.
+DISCOUNT = 0
+NEAR_LAGS, CYCLES, EXPLAINS, RIDGE, WINDOW = range(5)
+# `cycle_mean` stops here, since the discount leaves older cycles next to no weight.
 MAX_CYCLES = 8
+# Bounds the cost of the normal equations.
 MAX_LAGS = 64
+# A lag is taken only while this many values remain to fit each weight on.
+VALUES_PER_LAG = 4
 # A lag whose variance is under this is all rounding, and gets no weight.
 ROUNDING = 1e-11
 
 
 @kernel
 def cycle_mean(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit: Floats) -> bool:
-    """The mean of the same phase in earlier cycles of the longest season, discounted by `settings[0]`."""
+    """The discounted mean of the same phase in earlier cycles of the longest season."""
     n, period = len(y), periods[0]
     for other in periods:
         period = other if period < other <= n else period
@@ -28,14 +51,15 @@ def cycle_mean(y: Floats, periods: Floats, settings: Floats, forecast: Floats, f
         for cycle in range(first, first + MAX_CYCLES):
             source = n + step - int(cycle * period + 0.5)
             if 0 <= source < n:
-                total, weights, weight = total + weight * y[source], weights + weight, weight * settings[0]
+                total, weights = total + weight * y[source], weights + weight
+                weight *= settings[DISCOUNT]
         forecast[step] = total / weights
     return True
 
 
 @inner
 def _choose_lags(n: int, periods: Floats, settings: Floats, lags: Ints) -> int:
-    """The first few, and those around whole cycles, as far as half the history."""
+    """Fill `lags` with the nearest ones and those around whole cycles, up to `n / 2`. Returns how many."""
     count = 0
     for lag in range(1, n // 2 + 1):
         wanted = lag <= settings[NEAR_LAGS]
@@ -47,7 +71,7 @@ def _choose_lags(n: int, periods: Floats, settings: Floats, lags: Ints) -> int:
                 or (1 <= cycle <= settings[CYCLES] and 0 <= distance <= 1)
                 or (cycle == 1 and distance == -1)
             )
-        if wanted and count < MAX_LAGS and 4 * (count + 1) <= n - lag:
+        if wanted and count < MAX_LAGS and VALUES_PER_LAG * (count + 1) <= n - lag:
             lags[count] = lag
             count += 1
     return count
@@ -55,13 +79,14 @@ def _choose_lags(n: int, periods: Floats, settings: Floats, lags: Ints) -> int:
 
 @kernel
 def lag_regression(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit: Floats) -> bool:
-    """A ridge autoregression of the history, or of its changes over one step (1) or one cycle (2)."""
-    gap = int(periods[0] + 0.5) if settings[DIFFERENCED] == 2 else int(settings[DIFFERENCED])
+    """A ridge autoregression of the history, or of its changes over one step or one cycle."""
+    explains = settings[EXPLAINS]
+    gap = 0 if explains == VALUES else 1 if explains == STEP_CHANGES else int(periods[0] + 0.5)
     n, horizon = len(y) - gap, len(forecast)
     n = n if n < settings[WINDOW] else int(settings[WINDOW])
     lags = np.empty(MAX_LAGS, np.int64)
     count = _choose_lags(n, periods, settings, lags)
-    if count == 0 or (gap == 0 and settings[DIFFERENCED]):
+    if count == 0 or (gap == 0 and explains != VALUES):
         return False
     w, matrix, weights, mean = np.empty(n + horizon), np.empty(count * count), np.empty(count), 0.0
     for t in range(n):

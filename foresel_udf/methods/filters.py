@@ -14,10 +14,15 @@ from foresel_udf.methods.method import MIN_VARIANCE
 
 Filter = tuple[float, float, float]
 
+# A third difference would put a parabola in the forecast.
 MAX_DIFFERENCES = 2
 KPSS_CRITICAL_VALUE = 0.463  # at 5%
+# Brockwell and Davis's rule seeks the best single lag up to this one.
 MAX_MEMORY_LAG = 15
+# It finds long memory where that lag's coefficient reaches this,
 LONG_MEMORY = 0.93
+# or where the share of the squares that it leaves unexplained is at most this over the length.
+CLOSE_FIT = 8
 
 
 @inner
@@ -70,7 +75,7 @@ def autocovariance(y: Floats, mean: float, lag: int) -> float:
 def kpss(y: Floats) -> float:
     """Kwiatkowski, Phillips, Schmidt and Shin's statistic for a stationary level, with their short window."""
     n, mean = len(y), mean_of(y)
-    lags = int(4 * np.sqrt(np.sqrt(n / 100)))
+    lags = int(4 * np.sqrt(np.sqrt(n / 100)))  # their l4
     variance = 0.0
     for lag in range(lags + 1):
         variance += (2 - 2 * lag / (lags + 1) if lag else 1.0) * autocovariance(y, mean, lag)
@@ -133,7 +138,7 @@ def long_memory(y: Floats) -> Filter:
         error = 1 - phi * products / later_squares
         if error < least - MIN_VARIANCE:
             least, best_lag, best_phi = error, lag, phi
-    if least <= 8 / n or (best_phi >= LONG_MEMORY and best_lag > 2):
+    if least <= CLOSE_FIT / n or (best_phi >= LONG_MEMORY and best_lag > 2):
         return float(best_lag), best_phi, 0.0
     if best_phi < LONG_MEMORY:
         return 0.0, 0.0, 0.0

@@ -11,10 +11,18 @@ from foresel_udf.jit import inner, kernel
 from foresel_udf.lanes import WIDTH, load, spread, store
 from foresel_udf.methods.method import PARAMETERS, Method
 
+# The customary value, for both the size and the interval.
 CROSTON_ALPHA = 0.1
 # Sparse data say little about a smoothing constant, so the search keeps to the customary range.
 TSB_CONSTANTS = (0.05, 0.1, 0.2, 0.3)
-MIN_ADIDA_ALPHA, MAX_ADIDA_ALPHA = 0.1, 0.3
+# ADIDA's search keeps to it too, from this
+MIN_ADIDA_ALPHA = 0.1
+# to this.
+MAX_ADIDA_ALPHA = 0.3
+# A lane must beat the best one by this share, which rounding alone cannot.
+MIN_GAIN = 1e-12
+# A search's table has a row of lanes for each of these.
+SQUARES, RATE, ALPHA, BETA, TABLE_SIZE = (row * WIDTH for row in range(5))
 
 
 @inner
@@ -29,13 +37,13 @@ def _demands(y: Floats) -> tuple[float, float]:
 
 @inner
 def _keep_best(table: Floats, forecast: Floats) -> int:
-    """Forecast the rate (second row) of the lane with the least sum of squares (first row)."""
+    """Forecast the rate of the lane with the least sum of squares, and return that lane."""
     best = 0
     for lane in range(WIDTH):
-        if table[lane] < table[best] * (1 - 1e-12):
+        if table[SQUARES + lane] < table[SQUARES + best] * (1 - MIN_GAIN):
             best = lane
     for step in range(len(forecast)):
-        forecast[step] = table[WIDTH + best]
+        forecast[step] = table[RATE + best]
     return best
 
 
@@ -62,11 +70,11 @@ def croston(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit:
 @kernel
 def tsb(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit: Floats) -> bool:
     """Smoothed size times smoothed chance of a demand, which decays while none comes."""
-    table, side = np.empty(4 * WIDTH), len(TSB_CONSTANTS)
+    table, side = np.empty(TABLE_SIZE), len(TSB_CONSTANTS)
     for lane in range(WIDTH):
-        table[2 * WIDTH + lane] = TSB_CONSTANTS[lane // side]
-        table[3 * WIDTH + lane] = TSB_CONSTANTS[lane % side]
-    alpha, beta = load(table, 2 * WIDTH), load(table, 3 * WIDTH)
+        table[ALPHA + lane] = TSB_CONSTANTS[lane // side]
+        table[BETA + lane] = TSB_CONSTANTS[lane % side]
+    alpha, beta = load(table, ALPHA), load(table, BETA)
     mean_size, interval = _demands(y)
     size, chance, squares = spread(mean_size), spread(1 / interval), spread(0.0)
     for t in range(len(y)):
@@ -74,31 +82,31 @@ def tsb(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit: Flo
         squares += error * error
         size += alpha * occurred * (y[t] - size)
         chance += beta * (occurred - chance)
-    store(table, 0, squares)
-    store(table, WIDTH, size * chance)
+    store(table, SQUARES, squares)
+    store(table, RATE, size * chance)
     best = _keep_best(table, forecast)
-    fit[PARAMETERS], fit[PARAMETERS + 1] = table[2 * WIDTH + best], table[3 * WIDTH + best]
+    fit[PARAMETERS], fit[PARAMETERS + 1] = table[ALPHA + best], table[BETA + best]
     return True
 
 
 @kernel
 def adida(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit: Floats) -> bool:
     """Single smoothing of buckets one mean interval long, the last of which ends with the history."""
-    table = np.empty(3 * WIDTH)
+    table = np.empty(TABLE_SIZE)
     for lane in range(WIDTH):
-        table[2 * WIDTH + lane] = MIN_ADIDA_ALPHA + lane * (MAX_ADIDA_ALPHA - MIN_ADIDA_ALPHA) / (WIDTH - 1)
+        table[ALPHA + lane] = MIN_ADIDA_ALPHA + lane * (MAX_ADIDA_ALPHA - MIN_ADIDA_ALPHA) / (WIDTH - 1)
     size, interval = _demands(y)
     bucket = int(interval + 0.5)
-    alpha, level, squares = load(table, 2 * WIDTH), spread(size / interval), spread(0.0)
+    alpha, level, squares = load(table, ALPHA), spread(size / interval), spread(0.0)
     for start in range(len(y) % bucket, len(y), bucket):
         rate = 0.0
         for t in range(start, start + bucket):
             rate += y[t] / bucket
         error = rate - level
         level, squares = level + alpha * error, squares + error * error
-    store(table, 0, squares)
-    store(table, WIDTH, level)
-    fit[PARAMETERS], fit[PARAMETERS + 1] = table[2 * WIDTH + _keep_best(table, forecast)], bucket
+    store(table, SQUARES, squares)
+    store(table, RATE, level)
+    fit[PARAMETERS], fit[PARAMETERS + 1] = table[ALPHA + _keep_best(table, forecast)], bucket
     return True
 
 

@@ -14,7 +14,7 @@ from foresel_udf.options import Options
 # kernel(y, periods, settings, forecast, fit) -> whether it could fit.
 #   y         one history: finite, not constant, at least `min_length` long, of order 1. Read only.
 #   periods   its seasonal periods, shortest first, padded with 0. They need not be whole.
-#   settings  the constants of the registry entry.
+#   settings  the constants of the registry entry. A kernel's file names them in a `NamedTuple`.
 #   forecast  to fill, one value per step.
 #   fit       to fill where it applies: LIKELIHOOD, then from PARAMETERS on the entry's parameters.
 #             All NaN on entry, unless the entry `holds` and is told to keep given parameters.
@@ -24,6 +24,10 @@ PARAMETERS = 1
 
 # Errors below this share of a history's size are rounding. All exact fits then tie.
 MIN_VARIANCE = 1e-14
+# A history whose mean squared distance from its first value is at most this is a constant.
+CONSTANT_VARIANCE = MIN_VARIANCE**1.5
+# Added in recursions so that a decaying term never becomes a denormal number, which is slow.
+JITTER = 1e-100
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,13 @@ class Method:
     departure: str = ""  # where we depart from the source
 
     def run(self, views: Views, options: Options, held: Floats | None = None) -> tuple[Floats, Floats]:
-        """Forecasts (history by step, in units of each history's scale) and fits. NaN is a refusal."""
+        """Fit every history of `views`, and forecast `options.horizon` steps.
+
+        `held` has parameters, a row per history, which a method that `holds` keeps instead of fitting.
+
+        Returns the forecasts (history by step, in units of each history's scale) and the fits (history
+        by LIKELIHOOD and parameters). The forecasts of a history that the method refuses are NaN.
+        """
         histories, shown = views.histories, views[self.view]
         settings = self.settings(options) if callable(self.settings) else self.settings
         forecasts = np.full((len(histories), options.horizon), np.nan)
@@ -101,7 +111,7 @@ def _run_each(
         spread = 0.0
         for t in range(len(y)):
             spread += (y[t] - y[0]) * (y[t] - y[0])
-        if spread <= len(y) * MIN_VARIANCE * MIN_VARIANCE**0.5:
+        if spread <= len(y) * CONSTANT_VARIANCE:
             # Every method continues a constant, and most estimators are undefined on one.
             fits[case, LIKELIHOOD] = log_likelihood(0.0, len(y))
             for step in range(horizon):

@@ -9,9 +9,17 @@ import numpy as np
 from foresel_udf.histories.views import View
 from foresel_udf.methods import airline, simple
 from foresel_udf.methods.averaged import MIN_BUCKETS, averaged, grid_of
-from foresel_udf.methods.cycles import cycle_mean, lag_regression
+from foresel_udf.methods.cycles import (
+    CYCLE_CHANGES,
+    STEP_CHANGES,
+    VALUES,
+    CycleMeanSettings,
+    LagSettings,
+    cycle_mean,
+    lag_regression,
+)
 from foresel_udf.methods.method import Method
-from foresel_udf.methods.rates import rate
+from foresel_udf.methods.rates import RateSettings, rate
 from foresel_udf.options import Options
 
 SOURCE = "Foresel"
@@ -19,17 +27,25 @@ POSITIVE = "positive values"
 # Small alphas need the finer steps. Those above 1 suit changes that carry on for a period.
 ALPHAS = tuple(np.linspace(0.15, 1.1, 16) ** 2)
 FEW_ALPHAS = tuple(np.linspace(0.2, 1.08, 8) ** 2)
+# Trends, each a damping factor phi and beta as a share of alpha.
 DAMPED = tuple((phi, share) for phi in (0.6, 0.8, 0.9, 0.96) for share in (0.1, 0.4))
 NEARLY_LINEAR = tuple((0.98, share) for share in (0.03, 0.1, 0.3, 0.8))
+# The aggregated methods smooth means of several periods. The horizon holds about this many of them.
 BUCKETS_PER_HORIZON = 5
+# A bucket of one period would only repeat the method that does not aggregate.
+MIN_BUCKET = 2
+# `local_drift` sees only this many horizons of the history,
 RECENT_HORIZONS = 2.5
+# but never fewer values than this, which a level and a drift need.
 MIN_RECENT = 8
+# The shortest history in which the regressions look for lags.
+MIN_REGRESSION_LENGTH = 6
 
 _grid = cache(grid_of)
 
 
 def _in_buckets(options: Options, **grid: Any) -> tuple[float, ...]:
-    return _grid(bucket=max(2, round(options.horizon / BUCKETS_PER_HORIZON)), **grid)
+    return _grid(bucket=max(MIN_BUCKET, round(options.horizon / BUCKETS_PER_HORIZON)), **grid)
 
 
 def _recent(options: Options) -> tuple[float, ...]:
@@ -49,43 +65,58 @@ def _aggregated(name: str, model: str, **grid: Any) -> Method:
     return _averaged(name, model, partial(_in_buckets, **grid), needs=f"{MIN_BUCKETS} buckets")
 
 
-def _regression(name: str, model: str, differenced: int, ridge: float, needs: str = "") -> Method:
+def _regression(name: str, model: str, settings: LagSettings, needs: str = "") -> Method:
     return Method(
-        name, lag_regression, model, SOURCE, View.RAW, 6, (3, 3, differenced, ridge, 1500), needs=needs
+        name,
+        lag_regression,
+        model,
+        SOURCE,
+        view=View.RAW,
+        min_length=MIN_REGRESSION_LENGTH,
+        settings=settings,
+        needs=needs,
     )
 
 
-def _rate(name: str, model: str, discount: float, fading: float) -> Method:
-    settings = (discount, fading, 1)
+def _rate(name: str, model: str, settings: RateSettings) -> Method:
     return Method(
-        name, rate, model, SOURCE, View.RAW, settings=settings, sparse=True, needs="a period near 0"
+        name, rate, model, SOURCE, view=View.RAW, settings=settings, sparse=True, needs="a period near 0"
     )
 
 
 THETA = grid_of(ALPHAS, slope_share=0.5)
 METHODS = (
-    _rate("long_rate", "The mean demand, discounted by 0.99 a period", 0.99, 1),
-    _rate("recent_rate", "The mean demand, discounted by 0.9 a period", 0.9, 1),
+    _rate("long_rate", "The mean demand, discounted by 0.99 a period", RateSettings(discount=0.99)),
+    _rate("recent_rate", "The mean demand, discounted by 0.9 a period", RateSettings(discount=0.9)),
     Method(
         "seasonal_rate",
         rate,
         "The mean, discounted by 0.95 a period",
         SOURCE,
-        View.SHRUNK,
-        settings=(0.95, 1, 0),
+        view=View.SHRUNK,
+        settings=RateSettings(discount=0.95, min_zeros=0),
         sparse=True,
     ),
-    _rate("fading_rate", "The mean demand, discounted by 0.8 a period, fading by 0.9 a step", 0.8, 0.9),
+    _rate(
+        "fading_rate",
+        "The mean demand, discounted by 0.8 a period, fading by 0.9 a step",
+        RateSettings(discount=0.8, fading=0.9),
+    ),
     Method(
-        "cleaned_naive", simple.naive, "The last value, unless a spike", SOURCE, View.SHRUNK, settings=(0,)
+        "cleaned_naive",
+        simple.naive,
+        "The last value, unless a spike",
+        SOURCE,
+        view=View.SHRUNK,
+        settings=simple.NaiveSettings(drift_share=0),
     ),
     Method(
         "cycle_mean",
         cycle_mean,
         "The discounted mean of earlier cycles of the longest season",
         SOURCE,
-        View.RAW,
-        settings=(0.4,),
+        view=View.RAW,
+        settings=CycleMeanSettings(discount=0.4),
         needs="a season and one cycle",
     ),
     _averaged("averaged_theta", "Theta, averaged over alpha", THETA),
@@ -104,11 +135,22 @@ METHODS = (
         penalties=(10,),
     ),
     _averaged(
-        "averaged_holt", "A nearly linear trend, averaged likewise", grid_of(FEW_ALPHAS, NEARLY_LINEAR, (1,))
+        "averaged_holt",
+        "A nearly linear trend, averaged likewise",
+        grid_of(FEW_ALPHAS, NEARLY_LINEAR, penalties=(1,)),
     ),
-    _regression("lag_regression", "Ridge regression on three lags and on those around three cycles", 0, 0.1),
-    _regression("change_regression", "The same on changes", 1, 5),
-    _regression("cycle_regression", "The same on changes over a cycle", 2, 1, "a season"),
+    _regression(
+        "lag_regression",
+        "Ridge regression on three lags and on those around three cycles",
+        LagSettings(explains=VALUES, ridge=0.1),
+    ),
+    _regression("change_regression", "The same on changes", LagSettings(explains=STEP_CHANGES, ridge=5)),
+    _regression(
+        "cycle_regression",
+        "The same on changes over a cycle",
+        LagSettings(explains=CYCLE_CHANGES, ridge=1),
+        needs="a season",
+    ),
     replace(
         airline.METHODS[0],
         name="log_seasonal_arima",

@@ -1,10 +1,19 @@
 """The recent rate of demand, for histories in which some periods have none."""
 
+from typing import NamedTuple
+
 from foresel_udf.arrays import Floats
 from foresel_udf.histories.movement import NEARLY_ZERO
 from foresel_udf.jit import kernel
 
-# Positions in `settings`.
+
+class RateSettings(NamedTuple):
+    discount: float  # a value's weight, relative to that of the next one
+    fading: float = 1  # a step's forecast, relative to that of the step before
+    min_zeros: int = 1  # a history with fewer values near 0 is refused
+
+
+# Their positions in `settings`.
 DISCOUNT, FADING, MIN_ZEROS = range(3)
 
 

@@ -1,16 +1,25 @@
 """The methods that assume least: Meade's (2000) three naive ones, and the seasonal naive forecast."""
 
+from typing import NamedTuple
+
 from foresel_udf.arrays import Floats
 from foresel_udf.histories.views import View
 from foresel_udf.jit import kernel
 from foresel_udf.methods.method import Method
 
 
+class NaiveSettings(NamedTuple):
+    drift_share: float  # of the mean change, added at each step
+
+
+DRIFT_SHARE = 0  # its position in `settings`
+
+
 @kernel
 def naive(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit: Floats) -> bool:
-    """The last value, plus the share `settings[0]` of the mean change for each step."""
+    """The last value, plus a share of the mean change for each step."""
     n = len(y)
-    slope = settings[0] * (y[n - 1] - y[0]) / (n - 1)
+    slope = settings[DRIFT_SHARE] * (y[n - 1] - y[0]) / (n - 1)
     for step in range(len(forecast)):
         forecast[step] = y[n - 1] + (step + 1) * slope
     return True
@@ -41,7 +50,7 @@ def seasonal_naive(y: Floats, periods: Floats, settings: Floats, forecast: Float
 
 MEADE = "Meade (2000)"
 METHODS = (
-    Method("naive", naive, "The last value", MEADE, settings=(0,)),
+    Method("naive", naive, "The last value", MEADE, settings=NaiveSettings(drift_share=0)),
     Method(
         "seasonal_naive",
         seasonal_naive,
@@ -51,5 +60,12 @@ METHODS = (
         needs="one cycle",
     ),
     Method("average", average, "The mean of the history", MEADE),
-    Method("drift", naive, "The last value plus the mean change", MEADE, min_length=2, settings=(1,)),
+    Method(
+        "drift",
+        naive,
+        "The last value plus the mean change",
+        MEADE,
+        min_length=2,
+        settings=NaiveSettings(drift_share=1),
+    ),
 )

@@ -10,33 +10,48 @@ Brown's three cascaded smoothers with constant a are the case alpha = 1 - (1 - a
 beta = 1.5 a^2 (2 - a), gamma = a^3.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from foresel_udf.arrays import Floats
 from foresel_udf.jit import inner, kernel
 from foresel_udf.lanes import WIDTH, load, spread, store
-from foresel_udf.methods.method import MIN_VARIANCE, PARAMETERS, Method
+from foresel_udf.methods.method import JITTER, MIN_VARIANCE, PARAMETERS, Method
 from foresel_udf.methods.trends import fit_line
 
 LEVEL_ONLY, HOLT, DAMPED, QUADRATIC = range(4)
-# Positions in `settings`.
+
+
+class SlidingSettings(NamedTuple):
+    model: int  # LEVEL_ONLY, HOLT, DAMPED or QUADRATIC
+    each_step: bool  # every step has its own parameters, not those of the first
+
+
+# Their positions in `settings`.
 MODEL, EACH_STEP = range(2)
-MIN_SEED, MAX_SEED = 3, 12
+# One value in this many, at the start of the history, seeds the states:
+VALUES_PER_SEED = 4
+# at least enough for a line,
+MIN_SEED = 3
+# and at most so many that the line still describes the start.
+MAX_SEED = 12
+# A point must beat the best one by this share, which rounding alone cannot.
+MIN_GAIN = 1e-9
 # A step with fewer errors than this takes the parameters of the last step that has enough.
 MIN_ERRORS = 3
+# The grid of beta, as a share of alpha, and that of phi.
 BETA_SHARES = (0.0, 0.02, 0.05, 0.1, 0.2, 0.4, 0.7, 1.0)
 PHIS = (0.7, 0.8, 0.9, 0.95, 0.98)
 # Sweeps of WIDTH points in each model's grid.
 SWEEPS = (4, len(BETA_SHARES), len(BETA_SHARES) * len(PHIS), 4)
 # One sweep's table has a row for each of these, then one of squared errors for each step.
 CONSTANT, ALPHA, BETA, GAMMA, PHI, LEVEL, TREND, CURVE, SQUARES = (row * WIDTH for row in range(9))
-# Keeps a damped trend from becoming a denormal number, which is slow.
-JITTER = 1e-100
 
 
 @inner
 def _lay_out(table: Floats, model: int, sweep: int, held: float) -> None:
-    """The parameters of one sweep. Small constants get the finer steps."""
+    """The parameters of one sweep, or `held` unless it is NaN. Small constants get the finer steps."""
     for lane in range(WIDTH):
         if model == LEVEL_ONLY or model == QUADRATIC:  # noqa: SIM109
             position = (sweep * WIDTH + lane + 1) / (SWEEPS[model] * WIDTH)
@@ -81,7 +96,8 @@ def _sweep(y: Floats, seeded: int, has_trend: bool, table: Floats) -> None:
 def slide(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit: Floats) -> bool:
     """The parameters reported are those of the first step."""
     n, model, held = len(y), int(settings[MODEL]), fit[PARAMETERS]
-    seeded = MIN_SEED if n // 4 < MIN_SEED else MAX_SEED if n // 4 > MAX_SEED else n // 4
+    seeded = n // VALUES_PER_SEED
+    seeded = MIN_SEED if seeded < MIN_SEED else MAX_SEED if seeded > MAX_SEED else seeded
     steps = n - seeded - MIN_ERRORS + 1 if settings[EACH_STEP] else 1
     steps = steps if steps < len(forecast) else len(forecast)
     table, least = np.empty(SQUARES + steps * WIDTH), np.empty(steps)
@@ -92,7 +108,7 @@ def slide(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit: F
             best = -1
             for lane in range(WIDTH):
                 squares = table[SQUARES + step * WIDTH + lane]
-                if sweep + lane == 0 or squares < least[step] * (1 - 1e-9) - MIN_VARIANCE:
+                if sweep + lane == 0 or squares < least[step] * (1 - MIN_GAIN) - MIN_VARIANCE:
                     least[step], best = squares, lane
             if best < 0:
                 continue
@@ -113,7 +129,7 @@ def _entry(name: str, model: str, form: int) -> Method:
         f"{model}, with parameters chosen for each step by its out-of-sample error",
         MAKRIDAKIS,
         min_length=MIN_SEED + MIN_ERRORS,
-        settings=(form, 1),
+        settings=SlidingSettings(form, each_step=True),
         parameters=("alpha", "beta", "phi")[: {HOLT: 2, DAMPED: 3}.get(form, 1)],
         departure="a fixed grid; seeds from the first 3 to 12 values",
     )
@@ -127,7 +143,7 @@ METHODS = (
         "Brown's quadratic smoothing",
         MAKRIDAKIS,
         min_length=MIN_SEED + MIN_ERRORS,
-        settings=(QUADRATIC, 0),
+        settings=SlidingSettings(QUADRATIC, each_step=False),
         parameters=("alpha",),
         holds=True,
         departure="a reconstruction; seeds from a line through the first 3 to 12 values",

@@ -8,6 +8,8 @@ Errors are linear in the seed states (Inder and Snyder 1997, section 4), so for 
 best seeds follow from six running sums. The parameters come from a grid, then ever finer grids.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from foresel_udf.arrays import Floats
@@ -15,15 +17,42 @@ from foresel_udf.histories.views import View
 from foresel_udf.jit import inner, kernel
 from foresel_udf.lanes import WIDTH, load, spread, store
 from foresel_udf.literals import any_int
-from foresel_udf.methods.method import LIKELIHOOD, PARAMETERS, Method, log_likelihood
+from foresel_udf.methods.method import JITTER, LIKELIHOOD, PARAMETERS, Method, log_likelihood
 
 # A grid is one array with a row of CAPACITY points for each of these.
 CAPACITY = 256
 ALPHA, BETA, PHI, SQUARES, LEVEL, TREND, ROWS = (row * CAPACITY for row in range(7))
-# Positions in `settings`.
+# A box is one array that places the three axes of a grid in the unit cube. From each of these
+# positions it holds a number for each axis: its low end, its step, and how many points it has.
+LOW, STEP, COUNT, BOX_SIZE = range(0, 12, 3)
+
+
+class SmoothingRegion(NamedTuple):
+    """Where the parameters are sought. Alpha always lies in [0, 1]."""
+
+    has_trend: bool
+    max_beta: float = 0  # at 0 the trend keeps its seed
+    beta_under_alpha: bool = False  # beta's limit is `max_beta` times alpha
+    min_phi: float = 1
+    max_phi: float = 1
+
+
+# Their positions in `settings`.
 HAS_TREND, MAX_BETA, BETA_UNDER_ALPHA, MIN_PHI, MAX_PHI = range(5)
-# Keeps the seeds' responses, which decay, from becoming denormal numbers, which are slow.
-JITTER = 1e-100
+# A penalty on the seed trend so large that it is 0.
+NO_TREND = 1e100
+# An axis may pass the edge of the cube by this much, through rounding.
+EDGE_TOLERANCE = 1e-9
+
+# The next four have an entry for one, two and three free parameters.
+# Points on each axis of the first grid.
+FIRST_GRID = ((16, 1, 1), (12, 8, 1), (10, 6, 4))
+# Points on each axis of the finer grids.
+FINER_GRID = (15, 5, 5)
+# A finer grid's step, relative to that of the grid before.
+REFINEMENT = (0.125, 0.4, 0.4)
+# Grids in all.
+ROUNDS = (3, 6, 5)
 
 
 @inner
@@ -36,7 +65,8 @@ def sweep(y: Floats, grid: Floats, points: int, seed_penalty: float) -> None:
     for start in range(0, points, WIDTH):
         alpha, beta, phi = load(grid, ALPHA + start), load(grid, BETA + start), load(grid, PHI + start)
         zero = spread(0.0)
-        # Three recursions: of the data from (y[0], 0), and of no data from (1, 0) and from (0, 1).
+        # Three recursions run together. The errors e are those of the data, from the seeds (y[0], 0).
+        # u and v are how e responds to one more unit of seed level, and of seed trend.
         level, level_u, level_v = spread(y[0]), spread(1.0), zero
         trend, trend_u, trend_v = zero, zero, spread(1.0)
         ee, eu, ev, uu, uv, vv = zero, zero, zero, zero, zero, spread(seed_penalty)
@@ -60,26 +90,23 @@ def sweep(y: Floats, grid: Floats, points: int, seed_penalty: float) -> None:
         store(grid, TREND + start, trend + seed_u * trend_u + seed_v * trend_v)
 
 
-NO_TREND = 1e100
-
-
 @inner
 def _lay_out(grid: Floats, box: Floats, settings: Floats) -> int:
-    """Fill the grid from `box`: the low ends, the steps and the counts of three axes.
+    """Fill the grid with the points of `box`, and return how many there are.
 
     Alpha and beta are the squares of their axes, since small values need the finer steps.
     """
     point = 0
-    for i in range(int(box[6])):
-        alpha = (box[0] + i * box[3]) * (box[0] + i * box[3])
+    for i in range(int(box[COUNT])):
+        a = box[LOW] + i * box[STEP]
+        alpha = a * a
         top = settings[MAX_BETA] * (alpha if settings[BETA_UNDER_ALPHA] else 1.0)
-        for j in range(int(box[7])):
-            for k in range(int(box[8])):
+        for j in range(int(box[COUNT + 1])):
+            for k in range(int(box[COUNT + 2])):
+                b, c = box[LOW + 1] + j * box[STEP + 1], box[LOW + 2] + k * box[STEP + 2]
                 grid[ALPHA + point] = alpha
-                grid[BETA + point] = top * (box[1] + j * box[4]) * (box[1] + j * box[4])
-                grid[PHI + point] = settings[MAX_PHI] - (box[2] + k * box[5]) * (
-                    settings[MAX_PHI] - settings[MIN_PHI]
-                )
+                grid[BETA + point] = top * b * b
+                grid[PHI + point] = settings[MAX_PHI] - c * (settings[MAX_PHI] - settings[MIN_PHI])
                 point += 1
     return point
 
@@ -87,19 +114,19 @@ def _lay_out(grid: Floats, box: Floats, settings: Floats) -> int:
 @kernel
 def smooth(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit: Floats) -> bool:
     """Search the region in `settings`, or keep the parameters in `fit`."""
-    grid, box = np.zeros(ROWS), np.zeros(9)
+    grid, box = np.zeros(ROWS), np.zeros(BOX_SIZE)
     penalty = 0.0 if settings[HAS_TREND] else NO_TREND
     axes = 1 + (settings[MAX_BETA] > 0) + (settings[MIN_PHI] < settings[MAX_PHI])
     best = 0
-    if fit[PARAMETERS] == fit[PARAMETERS]:
+    if fit[PARAMETERS] == fit[PARAMETERS]:  # not NaN, so they are held
         grid[PHI] = 1.0
         for axis in range(axes):
             grid[axis * CAPACITY] = fit[PARAMETERS + axis]
         sweep(y, grid, any_int(1), penalty)
     else:
         for axis in range(3):
-            box[6 + axis] = FIRST_GRID[axes - 1][axis]
-            box[3 + axis] = 1 / (box[6 + axis] - 1) if axis < axes else 0.0
+            box[COUNT + axis] = FIRST_GRID[axes - 1][axis]
+            box[STEP + axis] = 1 / (box[COUNT + axis] - 1) if axis < axes else 0.0
         for _ in range(ROUNDS[axes - 1]):
             points = _lay_out(grid, box, settings)
             sweep(y, grid, points, penalty)
@@ -109,16 +136,16 @@ def smooth(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit: 
                     best = point
             rest = best
             for axis in range(axes - 1, -1, -1):
-                count, side = int(box[6 + axis]), FINER_GRID[axes - 1]
-                centre = box[axis] + (rest % count) * box[3 + axis]
+                count, side = int(box[COUNT + axis]), FINER_GRID[axes - 1]
+                centre = box[LOW + axis] + (rest % count) * box[STEP + axis]
                 rest //= count
-                step = box[3 + axis] * REFINEMENT[axes - 1]
+                step = box[STEP + axis] * REFINEMENT[axes - 1]
                 low = centre - step * (side // 2)
-                while low < -1e-9:
+                while low < -EDGE_TOLERANCE:
                     low += step
-                while low + step * (side - 1) > 1 + 1e-9:
+                while low + step * (side - 1) > 1 + EDGE_TOLERANCE:
                     low -= step
-                box[axis], box[3 + axis], box[6 + axis] = low, step, side
+                box[LOW + axis], box[STEP + axis], box[COUNT + axis] = low, step, side
     fit[LIKELIHOOD] = log_likelihood(grid[SQUARES + best], len(y))
     for axis in range(axes):
         fit[PARAMETERS + axis] = grid[axis * CAPACITY + best]
@@ -128,14 +155,6 @@ def smooth(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit: 
         trend *= grid[PHI + best]
         forecast[step_ahead] = level
     return True
-
-
-# By the number of free parameters: points on each axis of the first grid, points on each axis of
-# the finer ones, how much finer each is, and how many grids there are.
-FIRST_GRID = ((16, 1, 1), (12, 8, 1), (10, 6, 4))
-FINER_GRID = (15, 5, 5)
-REFINEMENT = (0.125, 0.4, 0.4)
-ROUNDS = (3, 6, 5)
 
 
 @kernel
@@ -154,18 +173,19 @@ def theta(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit: F
     return True
 
 
-def _entry(name: str, model: str, source: str, settings: tuple[float, ...], **more: object) -> Method:
-    has_trend, max_beta, _, min_phi, max_phi = settings
-    parameters = ("alpha", "beta", "phi")[: 1 + (max_beta > 0) + (min_phi < max_phi)]
-    count = len(parameters) + 1 + int(has_trend)
+def _entry(name: str, model: str, source: str, region: SmoothingRegion, **more: object) -> Method:
+    parameters = ("alpha", "beta", "phi")[: 1 + (region.max_beta > 0) + (region.min_phi < region.max_phi)]
+    count = len(parameters) + 1 + int(region.has_trend)  # with the seeds
     defaults = {"likelihood": "adjusted levels", "parameter_count": count, "min_length": count + 1}
-    entry: dict = {"settings": settings, "parameters": parameters, "holds": True} | defaults | more
+    entry: dict = {"settings": region, "parameters": parameters, "holds": True} | defaults | more
     return Method(name, entry.pop("kernel", smooth), model, source, **entry)
 
 
 BILLAH = "Billah, Hyndman and Koehler (2003)"
 INDER = "Inder and Snyder (1997)"
-LEVEL_ONLY, HOLT = (0, 0, 0, 1, 1), (1, 1, 1, 1, 1)
+LEVEL_ONLY = SmoothingRegion(has_trend=False)
+HOLT = SmoothingRegion(has_trend=True, max_beta=1, beta_under_alpha=True)
+UNIT_SQUARE = SmoothingRegion(has_trend=True, max_beta=1)
 METHODS = (
     _entry("ses", "Local level", BILLAH, LEVEL_ONLY),
     _entry(
@@ -177,11 +197,11 @@ METHODS = (
         likelihood=None,
         min_length=4,
     ),
-    _entry("ses_drift", "Local level with constant growth", f"{INDER}; {BILLAH}", (1, 0, 0, 1, 1)),
-    _entry("holt", "Local level and trend", BILLAH, HOLT, departure="beta is at most alpha"),
     _entry(
-        "holt_unit_square", "Local level and trend, alpha and beta free in [0, 1]", INDER, (1, 1, 0, 1, 1)
+        "ses_drift", "Local level with constant growth", f"{INDER}; {BILLAH}", SmoothingRegion(has_trend=True)
     ),
+    _entry("holt", "Local level and trend", BILLAH, HOLT, departure="beta is at most alpha"),
+    _entry("holt_unit_square", "Local level and trend, alpha and beta free in [0, 1]", INDER, UNIT_SQUARE),
     _entry(
         "holt_unadjusted",
         "Local level and trend, with no seasonal adjustment",
@@ -195,14 +215,14 @@ METHODS = (
         "damped",
         "Local level and damped trend",
         BILLAH,
-        (1, 1, 1, 0.8, 0.98),
+        HOLT._replace(min_phi=0.8, max_phi=0.98),
         departure="beta is at most alpha, and phi lies in [0.8, 0.98]",
     ),
     _entry(
         "damped_unit_cube",
         "Local level and damped trend, with all three parameters free",
         BILLAH,
-        (1, 1, 0, 0.05, 1),
+        UNIT_SQUARE._replace(min_phi=0.05),
         departure="phi is at least 0.05, since at 0 the two seeds cannot be told apart",
     ),
 )

@@ -1,5 +1,7 @@
 """Global trends: a least-squares line, a line with AR(1) errors, and a robust slope."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from foresel_udf.arrays import Floats
@@ -7,9 +9,24 @@ from foresel_udf.histories.ranks import quantile
 from foresel_udf.jit import inner, kernel
 from foresel_udf.methods.method import LIKELIHOOD, MIN_VARIANCE, PARAMETERS, Method, log_likelihood
 
+
+class LineSettings(NamedTuple):
+    ar1_errors: bool
+
+
+AR1_ERRORS = 0  # its position in `settings`
+# The line and rho are fitted in turn, at most this often,
 MAX_ALTERNATIONS = 200
+# or until rho moves by less than this.
 RHO_TOLERANCE = 1e-8
+# Enough halvings of (-1, 1) to find rho far more closely than that.
 BISECTIONS = 36
+# The robust slope's influence function rises in a line up to this many median absolute deviations,
+PSI_RISES_TO = 1.5
+# is flat up to this many,
+PSI_FLAT_TO = 3
+# and falls to 0 at this many.
+PSI_ENDS_AT = 6
 
 
 @inner
@@ -60,20 +77,20 @@ def _best_rho(n: int, p: float, q: float, r: float) -> float:
 
 @kernel
 def global_trend(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit: Floats) -> bool:
-    """A line. If `settings[0]`, its errors are AR(1), fitted by Beach and MacKinnon's alternation."""
+    """A line. With AR(1) errors, it is fitted by Beach and MacKinnon's alternation."""
     n = len(y)
-    held = settings[0] > 0 and fit[PARAMETERS] == fit[PARAMETERS]
+    held = settings[AR1_ERRORS] > 0 and fit[PARAMETERS] == fit[PARAMETERS]
     rho = fit[PARAMETERS] if held else 0.0
     for _ in range(MAX_ALTERNATIONS):
         level, slope = fit_line(y, rho)
         p, q, r = _residual_sums(y, level, slope)
-        if held or settings[0] == 0 or p <= n * MIN_VARIANCE:
+        if held or settings[AR1_ERRORS] == 0 or p <= n * MIN_VARIANCE:
             break
         before, rho = rho, _best_rho(n, p, q, r)
         if abs(rho - before) < RHO_TOLERANCE:
             break
     fit[LIKELIHOOD] = log_likelihood(p - 2 * rho * q + rho * rho * r, n) + 0.5 * np.log(1 - rho * rho)
-    if settings[0] > 0:
+    if settings[AR1_ERRORS] > 0:
         fit[PARAMETERS] = rho
     end = level + slope * 0.5 * (n - 1)
     residual = y[n - 1] - end
@@ -96,7 +113,15 @@ def robust_trend(y: Floats, periods: Floats, settings: Floats, forecast: Floats,
     deviation, slope = quantile(distances, 0.5), median
     for t in range(count if deviation > 0 else 0):
         u = abs(changes[t] - median) / deviation
-        psi = 2 * u / 3 if u < 1.5 else 1.0 if u < 3 else 2 - u / 3 if u < 6 else 0.0
+        psi = (
+            2 * u / 3
+            if u < PSI_RISES_TO
+            else 1.0
+            if u < PSI_FLAT_TO
+            else 2 - u / 3
+            if u < PSI_ENDS_AT
+            else 0.0
+        )
         slope += (psi if changes[t] > median else -psi) * deviation / count
     for step in range(len(forecast)):
         forecast[step] = y[count] + (step + 1) * slope
@@ -119,7 +144,7 @@ METHODS = (
         "The least-squares line",
         INDER,
         min_length=3,
-        settings=(0,),
+        settings=LineSettings(ar1_errors=False),
         likelihood="adjusted levels",
         parameter_count=2,
     ),
@@ -129,7 +154,7 @@ METHODS = (
         "A line with AR(1) errors, by exact likelihood",
         f"{INDER}, after Beach and MacKinnon (1978)",
         min_length=5,
-        settings=(1,),
+        settings=LineSettings(ar1_errors=True),
         parameters=("rho",),
         likelihood="adjusted levels",
         parameter_count=3,

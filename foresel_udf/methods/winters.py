@@ -7,6 +7,7 @@ It is additive for a history with a value that is not positive, and Holt's metho
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,18 +19,34 @@ from foresel_udf.lanes import WIDTH, load, spread, store
 from foresel_udf.literals import any_int
 from foresel_udf.methods.method import PARAMETERS, Method
 
-# A grid is one array with a row of CAPACITY points for each of these.
+
+class WintersSettings(NamedTuple):
+    slow_trend: bool  # beta is at most alpha over the squared period
+
+
+SLOW_TREND = 0  # its position in `settings`
+# A grid is one array with a row of CAPACITY points for each of these. From AXES on, three more rows
+# hold each point's place on the axes of the search.
 CAPACITY = 96
 ALPHA, BETA, GAMMA, SQUARES, LEVEL, TREND, AXES = (row * CAPACITY for row in range(7))
 ROWS = AXES + 3 * CAPACITY
+# Points on the axes of alpha, beta and gamma in the first grid,
 FIRST_GRID = (6, 4, 4)
-SIDE = 3  # of the later grids
+# and on every axis of the later ones.
+SIDE = 3
 # The first grid keeps this far from alpha's ends, where beta or gamma has no effect to steer by.
 INSET = 0.04
+# Bounds the cost of a search that keeps gaining.
 MAX_ROUNDS = 20
-SHRINK, MIN_REACH = 0.5, 0.03
-MUCH = 0.001  # share of the sum of squares
+# A round that lowers the sum of squares by less than this share has stalled.
+MIN_GAIN = 0.001
+# The next grid is then this much as wide.
+SHRINK = 0.5
+# The search ends once the step is under this share of the first grid's.
+MIN_REACH = 0.03
+# The seasonal indices are seeded from at most this many cycles,
 SEED_CYCLES = 5
+# and the level from the first cycle, or this many values if that is more.
 SEED_POINTS = 4
 
 
@@ -100,7 +117,7 @@ def _lay_out(grid: Floats, ticks: Floats, first: bool, max_beta: float) -> int:
 
 @inner
 def _search(y: Floats, slots: Floats, seeds: Floats, positive: bool, max_beta: float, fit: Floats) -> None:
-    """A grid, then the best point's neighbours, which draw in whenever none of them gains much."""
+    """A grid, then small grids around the best point so far, which narrow whenever a round stalls."""
     bins = len(seeds) - 2
     indices, grid, centre = np.empty(bins * CAPACITY), np.empty(ROWS), np.empty(3)
     ticks = np.empty((3, FIRST_GRID[0]))
@@ -124,7 +141,7 @@ def _search(y: Floats, slots: Floats, seeds: Floats, positive: bool, max_beta: f
                 for axis in range(3):
                     centre[axis] = grid[AXES + axis * CAPACITY + point]
                     fit[PARAMETERS + axis] = grid[axis * CAPACITY + point]
-        if search == 0 or least > before * (1 - MUCH):
+        if search == 0 or least > before * (1 - MIN_GAIN):
             reach *= SHRINK
         if reach < MIN_REACH:
             break
@@ -143,9 +160,9 @@ def holt_winters(y: Floats, periods: Floats, settings: Floats, forecast: Floats,
         slots[t] = CAPACITY * phase(t - n, period, bins)
     seeds, indices, grid = np.empty(bins + 2), np.empty(bins * CAPACITY), np.empty(AXES)
     seed(y, period, bins, positive, seeds)
-    if fit[PARAMETERS] != fit[PARAMETERS]:
+    if fit[PARAMETERS] != fit[PARAMETERS]:  # NaN, so no parameters are held
         # A trend that is free to turn within a cycle chases the season's errors, and is then extrapolated.
-        _search(y, slots, seeds, positive, 1 / (period * period) if settings[0] else 1.0, fit)
+        _search(y, slots, seeds, positive, 1 / (period * period) if settings[SLOW_TREND] else 1.0, fit)
     for axis in range(3):
         store(grid, axis * CAPACITY, spread(fit[PARAMETERS + axis]))
     _sweep(y, slots, seeds, positive, any_int(1), grid, indices)
@@ -162,7 +179,7 @@ _NARROW = Method(
     "Fildes, Madden and Tan (2007)",
     view=View.RAW,
     min_length=SEED_POINTS + 1,
-    settings=(1,),
+    settings=WintersSettings(slow_trend=True),
     parameters=("alpha", "beta", "gamma"),
     holds=True,
     departure="beta is at most alpha over the squared period; no season with under two cycles",
@@ -173,7 +190,7 @@ METHODS = (
         _NARROW,
         name="holt_winters_wide",
         model="Holt-Winters over the usual region: beta up to alpha, gamma up to 1 - alpha",
-        settings=(0,),
+        settings=WintersSettings(slow_trend=False),
         departure="no season with under two cycles",
     ),
 )

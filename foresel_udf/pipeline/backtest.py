@@ -30,7 +30,7 @@ NO_ACTUALS = "no actuals: the series has no value in the window."
 class BacktestOptions(OptionSet):
     """What a backtest compares."""
 
-    selectors: Names | None = Field(None, description="The selectors to compare. That of selector if unset.")
+    selectors: Names | None = Field(None, description="The selectors to compare. By default, only selector.")
     windows: int = Field(1, ge=1, le=100, description="How many horizons to withhold, one after another.")
 
 

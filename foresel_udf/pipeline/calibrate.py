@@ -15,23 +15,24 @@ from foresel_udf.pipeline.combine import Combined, combine
 from foresel_udf.pipeline.gathered import Gathered
 from foresel_udf.pipeline.gathering import gather
 from foresel_udf.pipeline.plan import Plan
-from foresel_udf.pipeline.sampling import CohortPlan, CohortPlans, Name
+from foresel_udf.pipeline.sampling import CohortName, CohortPlan, CohortPlans
 from foresel_udf.pipeline.source import Shards
 from foresel_udf.selectors.evidence import Evidence
 from foresel_udf.selectors.selector import Cohort, Learned, Sums, added
 from foresel_udf.series.batch import COUNTS, Batch, Rejected
 
-Reduced = dict[Name, tuple[Sums, list[Evidence]]]
+Reduced = dict[CohortName, tuple[Sums, list[Evidence]]]
 
 
 def calibrate(evidence: Shards[Gathered | Rejected], cohorts: CohortPlans, plan: Plan) -> Calibration:
+    """For each cohort, what the selector learns and a model of its errors for the intervals."""
     reduced = evidence.reduce(partial(_reduce, cohorts=cohorts, plan=plan), _merge, "Fitting") or {}
     entries, simulated = [], {}
     for name, cohort_plan in cohorts.items():
         sums, parts = reduced.pop(name)
         sample = _in_order(parts)
         if cohort_plan.pool not in simulated:
-            simulated[cohort_plan.pool] = _learn_elsewhere(cohort_plan.pool, plan)
+            simulated[cohort_plan.pool] = _learn_from_simulation(cohort_plan.pool, plan)
         learned = simulated[cohort_plan.pool] or _learn(sums, sample, cohort_plan, plan)
         entries.append(
             {
@@ -89,7 +90,7 @@ def _combined(sample: Evidence, pool: tuple[str, ...], learned: Learned, plan: P
     return Combined(*(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(Combined)))
 
 
-def _learn_elsewhere(pool: tuple[str, ...], plan: Plan) -> Learned | None:
+def _learn_from_simulation(pool: tuple[str, ...], plan: Plan) -> Learned | None:
     """What the selector learns from training series of its own, if it has any."""
     series = plan.selector.training_series(plan.options)
     if series is None:

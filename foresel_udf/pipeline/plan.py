@@ -10,15 +10,20 @@ from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.selectors.registry import SELECTORS
 from foresel_udf.selectors.selector import Selector
 
-# Fitted beside every pool: what errors are compared with, and what can forecast any series.
+# The method that errors are compared with.
 BENCHMARK = "seasonal_naive"
+# The method that can forecast any series.
 FALLBACK = "naive"
+# Both are fitted whatever the pool is.
+BESIDE_POOL = (BENCHMARK, FALLBACK)
 # Options that a saved calibration supplies unless the caller sets them.
 INHERITED = ("selector", "methods", "pool_by", "seasonal_adjust", "loss", "origins", "refit", "arma_order")
 
 
 @dataclass(frozen=True)
 class Plan:
+    """All that a worker needs to know of a run, besides the series."""
+
     options: Options
     selector: Selector
     calibration: Calibration | None

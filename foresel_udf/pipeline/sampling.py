@@ -10,30 +10,34 @@ from foresel_udf.errors import ForeselError
 from foresel_udf.histories.cutting import window_of
 from foresel_udf.pipeline.counts import SeriesCounts
 from foresel_udf.pipeline.gathering import hashes_of
-from foresel_udf.pipeline.plan import Plan
+from foresel_udf.pipeline.plan import BESIDE_POOL, Plan
 from foresel_udf.selectors.selector import Cohort
 from foresel_udf.series.batch import Batch, Rejected
 
-# A group with fewer series, or outside this many largest ones, uses the whole table's calibration.
+# A group with fewer series has too little to learn from, and uses its calendar's calibration.
 MIN_GROUP_SIZE = 10
+# So does any group but this many largest, which bounds the driver's work.
 MAX_GROUPS = 100
+# More groups than this would not fit the counts in memory, so the run stops.
 MAX_DISTINCT_GROUPS = 100_000
-# The sample that reaches the driver: at most this many series and this many numbers for a calendar,
-# and as much again shared among its groups.
+# A cohort's sample reaches the driver, so it has at most about this many series.
 SAMPLE_SERIES = 2000
+# A calendar's sample also holds at most about this many numbers. Its groups share as many again.
 SAMPLE_NUMBERS = 8_000_000
+# However long the series, a sample aims at no fewer than this many.
 MIN_SAMPLE = 30
+# The hashes of ids are spread evenly from 0 to this.
 HASH_RANGE = 2.0**63
 
-# A calendar, and a group or None for the whole table.
-Name = tuple[str, str | None]
+# A calendar, and a group or None for all the series of that calendar.
+CohortName = tuple[str, str | None]
 
 
 @dataclass
 class CohortCounts:
     """How many series of each length every cohort has."""
 
-    lengths: dict[Name, Counter[int]] = field(default_factory=dict)
+    lengths: dict[CohortName, Counter[int]] = field(default_factory=dict)
     periods: dict[str, tuple[float, ...]] = field(default_factory=dict)
     origins: Counter[str] = field(default_factory=Counter)  # by calendar
     values: Counter[str] = field(default_factory=Counter)
@@ -54,18 +58,18 @@ class CohortCounts:
 
 
 def count_cohorts(item: Batch | Rejected, plan: Plan) -> CohortCounts:
-    table = CohortCounts(series=len(item.keys))
+    counted = CohortCounts(series=len(item.keys))
     if isinstance(item, Rejected):
-        table.causes.add_reasons("rejected", item.keys, item.reasons)
-        return table
+        counted.causes.add_reasons("rejected", item.keys, item.reasons)
+        return counted
     calendar, lengths = item.calendar, np.diff(item.offsets)
     used = np.minimum(lengths, window_of(item.periods))
-    table.periods[calendar], table.values[calendar] = item.periods, len(item.values)
-    table.origins[calendar] = int(np.count_nonzero(plan.selector.schedule()(lengths, plan.options)))
-    table.lengths[calendar, None] = Counter(used.tolist())
+    counted.periods[calendar], counted.values[calendar] = item.periods, len(item.values)
+    counted.origins[calendar] = int(np.count_nonzero(plan.selector.schedule()(lengths, plan.options)))
+    counted.lengths[calendar, None] = Counter(used.tolist())
     for group in np.unique(item.groups) if plan.options.pool_by else ():
-        table.lengths[calendar, group] = Counter(used[item.groups == group].tolist())
-    return table
+        counted.lengths[calendar, group] = Counter(used[item.groups == group].tolist())
+    return counted
 
 
 @dataclass(frozen=True)
@@ -80,21 +84,22 @@ class CohortPlan:
         return hashes < self.sampled_share * HASH_RANGE
 
 
-CohortPlans = dict[Name, CohortPlan]
+CohortPlans = dict[CohortName, CohortPlan]
 
 
-def plan_cohorts(table: CohortCounts, plan: Plan) -> CohortPlans:
-    sizes = {name: counts.total() for name, counts in table.lengths.items()}
+def plan_cohorts(counted: CohortCounts, plan: Plan) -> CohortPlans:
+    """A cohort for each calendar and for each large group, with the share of its series to sample."""
+    sizes = {name: counts.total() for name, counts in counted.lengths.items()}
     groups = sorted(
         (n for n in sizes if n[1] is not None and sizes[n] >= MIN_GROUP_SIZE), key=lambda n: (-sizes[n], n)
     )
     groups = groups[:MAX_GROUPS]
     cohorts = {}
-    for name in [(calendar, None) for calendar in sorted(table.periods)] + groups:
-        calendar, counts = name[0], table.lengths[name]
-        pool = plan.pool(calendar, table.periods[calendar])
-        # Beside the pool, evidence holds the benchmark and the fallback.
-        numbers = table.origins[calendar] * (len(pool) + 2) * plan.options.horizon + table.values[calendar]
+    for name in [(calendar, None) for calendar in sorted(counted.periods)] + groups:
+        calendar, counts = name[0], counted.lengths[name]
+        pool = plan.pool(calendar, counted.periods[calendar])
+        methods = len(pool) + len(BESIDE_POOL)
+        numbers = counted.origins[calendar] * methods * plan.options.horizon + counted.values[calendar]
         affordable = SAMPLE_NUMBERS * sizes[calendar, None] / numbers
         wanted = min(SAMPLE_SERIES, affordable if name[1] is None else affordable / len(groups))
         lengths = sorted(counts)

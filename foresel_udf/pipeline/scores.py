@@ -27,16 +27,24 @@ _LEFT_OUT = pa.schema(
 
 @dataclass(frozen=True, repr=False)
 class Backtest:
-    """Each measure is taken over the steps of one forecast, then averaged over series and windows.
+    """The result of `backtest`. Its frames are of the kind that came in.
 
-    The frames are of the kind that came in. Their `forecasts` column counts what was averaged.
+    Each measure is taken over the steps of one forecast, then averaged over series and windows.
+    The `forecasts` column counts what was averaged.
+
+    Attributes:
+        accuracy: A row per selector, beside the errors of the seasonal naive forecast.
+        by_method: A row per method that was fitted, best first.
+        by_step: A row per selector and step ahead.
+        by_group: A row per selector and group. It is empty without `pool_by`.
+        left_out: A row per window and cause, counting the series that could not be scored.
     """
 
-    accuracy: Any  # a row per selector
+    accuracy: Any
     by_method: Any
-    by_step: Any  # and selector
-    by_group: Any  # and selector; empty without `pool_by`
-    left_out: Any  # by window and cause
+    by_step: Any
+    by_group: Any
+    left_out: Any
     _summary: str
 
     def summary(self) -> str:
@@ -59,7 +67,7 @@ class Scores:
         return self
 
     def overlaid(self, other: "Scores") -> "Scores":
-        """With scores of the same series, which repeat the methods and causes that both have."""
+        """Joined with another selector's scores of the same series. Rows that both have count once."""
         return Scores(other.sums | self.sums, SeriesCounts(other.left_out.counts | self.left_out.counts))
 
     def add(self, row: tuple[str, str | None, str | None], values: dict[str, Floats]) -> None:

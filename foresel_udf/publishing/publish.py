@@ -21,9 +21,10 @@ from foresel_udf.version import FORMAT_VERSION, VERSION
 
 _log = logging.getLogger("foresel")
 
-# Where a target cannot tell whether a writer lives, its remains count as dead after the longer
-# time. No attempt commits after the shorter one, so none commits what has been removed.
+# Some targets cannot tell whether a writer is still at work. There, `keep` deletes an unfinished
+# attempt after this long.
 DEAD_AFTER = timedelta(hours=24)
+# So that it never deletes a live one, a write to such a target gives up after this long.
 COMMIT_WITHIN = timedelta(hours=18)
 COUNTS = ("series", "ok", "fallback", "rejected")
 
@@ -31,7 +32,10 @@ COUNTS = ("series", "ok", "fallback", "rejected")
 def publish(
     store: Store, frames: dict[str, Any], record: dict[str, Any], calibration: str, keep: int | None
 ) -> tuple[Manifest, bool]:
-    """Store the run, unless its id is there. Gives the manifest under that id, and if it is this call's."""
+    """Store the run, unless the store has one of that id already.
+
+    Returns the manifest that is stored under the id, and whether this call wrote it.
+    """
     run_id = record["run_id"]
     store.check(run_id, list(frames["forecasts"].columns))
     attempt = Attempt.new(run_id)
@@ -42,8 +46,13 @@ def publish(
 
 
 def tidy(store: Store, own: Attempt, keep: int | None) -> Manifest:
-    """Once a run is complete, remove its other attempts and, with `keep`, old runs and dead remains."""
-    # Life is judged before completeness, or an attempt that ended in between would seem dead.
+    """Once the run of `own` is complete, delete its other attempts. Returns its manifest.
+
+    With `keep`, also delete old runs, and the attempts of writers that died. A run's winner is the
+    attempt that readers see.
+    """
+    # Ask who is alive before listing the complete runs. The other way round, an attempt that
+    # committed between the two questions would seem both unfinished and dead.
     alive = {attempt: _is_alive(store, attempt) for attempt in store.attempts()}
     runs = complete_runs(store)
     store.settle()
@@ -58,7 +67,7 @@ def tidy(store: Store, own: Attempt, keep: int | None) -> Manifest:
         wanted = keep is not None or attempt.run_id == own.run_id
         if attempt.attempt_id != winner and (attempt == own or (lost and wanted)):
             doomed.append(attempt)
-    # Winners go last, or an attempt that lost to one would show in its place.
+    # Winners are deleted last. Otherwise readers would see an attempt that lost, in the winner's place.
     doomed += [run.attempt for run in (runs[:-keep] if keep else ()) if run.attempt in alive]
     if doomed:
         _log.info("Removing old or unfinished runs: %s", ", ".join(attempt.run_id for attempt in doomed))

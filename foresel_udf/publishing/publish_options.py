@@ -25,10 +25,10 @@ class PublishOptions(OptionSet):
         None, description="The run's name. A name that is already published is not published again."
     )
     keep: int | None = Field(
-        None, ge=1, description="Keep this many runs; remove older ones and the remains of dead ones."
+        None, ge=1, description="Keep this many runs; delete older ones, and writes that never finished."
     )
     output_format: Literal["parquet", "csv", "delta", "iceberg"] | None = Field(
-        None, description="Of a folder: parquet or csv. Of new catalog tables: the catalog's own if unset."
+        None, description="For a folder, parquet or csv. New catalog tables default to the catalog's own."
     )
 
 

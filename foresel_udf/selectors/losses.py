@@ -9,14 +9,14 @@ from foresel_udf.options import Options
 from foresel_udf.selectors.evidence import RECENT_ORIGINS, Evidence
 from foresel_udf.selectors.selector import Learned, Selector
 
-# Sums over a cohort differ in their last digits with the order of adding. These many are kept.
+# Sums over a cohort differ in their last digits with the order of adding. This many are kept.
 DIGITS = 8
 
 
 class Minimiser(Selector):
     """A selector that takes the `loss` option."""
 
-    losses: tuple[str, ...]  # its paper's first
+    losses: tuple[str, ...]  # those that it can minimise; the first is its paper's, and the default
 
     def loss(self, options: Options) -> str:
         return options.loss or self.losses[0]
@@ -30,7 +30,7 @@ class Minimiser(Selector):
 
 
 class Learner(Minimiser):
-    """A minimiser that reads errors only to calibrate. After that, earlier origins serve intervals alone."""
+    """A minimiser that reads errors only to calibrate. Applying it needs origins only for the intervals."""
 
     def needs(self, learned: Learned, methods: tuple[str, ...]) -> tuple[tuple[str, ...], int | None]:
         return methods, RECENT_ORIGINS

@@ -18,6 +18,7 @@ Schedule = Callable[[Ints, Options], Ints]
 
 # The fewest values that an earlier origin is fitted on.
 MIN_TRAINING = 6
+# Earlier origins per series, unless the `origins` option or the selector says otherwise.
 HELD_OUT_ORIGINS = 4
 
 
@@ -48,7 +49,18 @@ class Cohort:
 
 
 class Selector(ABC):
-    """A rule for the weight of each method at each step. Instances hold no state of a run."""
+    """A rule for the weight of each method at each step. Instances hold no state of a run.
+
+    A subclass needs only `pool` and `weigh`. One that learns across series adds `fit`, and `reduce` if it
+    must see every series and not only a sample. Their arguments are:
+
+        evidence  each method's forecasts at each origin of some series, with what then came true
+        sample    the evidence of a bounded sample of the cohort
+        cohort    the size and typical length of the series that are calibrated together
+        sums      what `reduce` returned, added up over the cohort
+        learned   what `fit` returned, after a round trip through JSON
+        options   the run's options
+    """
 
     name: str
     rule: str  # one line for `foresel methods` and the manual
@@ -84,6 +96,7 @@ class Selector(ABC):
 
     @property
     def reduces(self) -> bool:
+        """Whether it learns from sums over every series, and not from the sample alone."""
         return type(self).reduce is not Selector.reduce
 
     def fit(self, sums: Sums, sample: Evidence, cohort: Cohort, options: Options) -> Learned:

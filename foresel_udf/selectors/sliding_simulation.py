@@ -39,7 +39,7 @@ class Sliding(Minimiser):
 
     def weigh(self, evidence: Evidence, learned: Learned, options: Options) -> Floats:
         scores, limits = track_records(self.loss(options), evidence)
-        # No percentage error is defined while every actual has been 0.
+        # No percentage error is defined while every actual has been 0, so MAE decides there.
         if (
             lacking := np.isnan(scores) & (evidence.actuals == 0).any(axis=(1, 2))[:, None, None, None]
         ).any():

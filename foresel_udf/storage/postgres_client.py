@@ -33,7 +33,12 @@ _PROPERTIES = {
     "ApplicationName": "application_name",
     "connectTimeout": "connect_timeout",
 }
+# The most that Arrow's decimal128 holds.
 _MAX_DECIMAL_DIGITS = 38
+# A numeric column's type modifier holds its precision above this many bits of scale.
+_SCALE_BITS = 16
+# Without a limit, a server that does not answer would hang the run.
+_CONNECT_SECONDS = 10
 
 
 def name_of(*parts: str) -> str:
@@ -48,7 +53,7 @@ def connect(place: Database) -> Any:
         raise ForeselError("PostgreSQL needs psycopg. Install Foresel's postgres extra.") from None
     address, _, query = place.url[len("jdbc:postgresql:") :].partition("?")
     given = dict(parse_qsl(query))
-    settings: dict[str, Any] = {"connect_timeout": 10, "user": os.environ.get(USER_VARIABLE)}
+    settings: dict[str, Any] = {"connect_timeout": _CONNECT_SECONDS, "user": os.environ.get(USER_VARIABLE)}
     if given.get("ssl") == "true":
         settings["sslmode"] = "verify-full"
     settings |= {_PROPERTIES[name]: value for name, value in given.items() if name in _PROPERTIES}
@@ -106,8 +111,8 @@ def columns_of(connection: Any, table: str) -> dict[str, pa.DataType]:
         [table],
     )
     return {
-        name: pa.decimal128(*divmod(size, 1 << 16))
-        if kind == "numeric" and 0 < size >> 16 <= _MAX_DECIMAL_DIGITS
+        name: pa.decimal128(*divmod(size, 1 << _SCALE_BITS))
+        if kind == "numeric" and 0 < size >> _SCALE_BITS <= _MAX_DECIMAL_DIGITS
         else TYPES.get(kind, pa.string())
         for name, kind, size in rows
     }

@@ -65,7 +65,7 @@ def test_fitting_less_outside_the_sample_changes_nothing(monkeypatch, selector):
     options = {"horizon": 3, "selector": selector, "pool_by": "kind"}
     data["kind"] = data["unique_id"].str[:2]
     run, alone = fs.forecast(data, **options), fs.calibrate(data, **options)
-    monkeypatch.setattr(strategies, "sampled", lambda batch, tasks: None)
+    monkeypatch.setattr(strategies, "sampled", lambda batch, cohorts: None)
     whole = fs.forecast(data, **options)
     assert run.calibration.ensembles == alone.ensembles == whole.calibration.ensembles
     assert run.forecasts.equals(whole.forecasts)

@@ -75,7 +75,7 @@ def test_the_sample_is_bounded_and_keeps_what_needs_attention():
         assert [sample["series"][position]["id"] for position in sample["lists"][name]] == [[id]]
 
 
-def test_the_summary_tallies_repairs_and_suggests_zero_for_sales():
+def test_the_summary_counts_repairs_and_suggests_zero_for_sales():
     sales = np.where(np.arange(31) % 3 == 1, np.nan, 1 + np.arange(31) % 4)
     data = table({"b": sales, "c": sales, "launch": np.r_[np.zeros(20), np.arange(5.5, 16)], "new": [3, 4]})
     summary = fs.forecast(data, horizon=2).summary()

@@ -62,7 +62,7 @@ def test_weights_and_curves_equal_a_search_of_every_point(selector, loss, monkey
 
 @pytest.mark.parametrize("counts", [(2, 3), (0, 2, 5), (2, 3, 4, 5), (1, 2, 3, 4, 5), (2, 3, 3, 2)])
 @pytest.mark.parametrize("kind", [LinearGrid, NonlinearGrid])
-def test_tallies_of_parts_add_up_to_the_whole_grid_and_stay_bounded(kind, counts):
+def test_loss_totals_of_parts_add_up_to_the_whole_grid_and_stay_bounded(kind, counts):
     likelihoods, losses = random_trials(counts, 120)
     grid, counts = kind(np.array(counts, float), 2), np.array(counts, float)
     parts = [

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from foresel_udf.errors import ForeselError
 
+# The Java versions that are used as they are found.
 _SUITABLE = range(17, 22)
 # Spark's launcher asks for an optional module that the small runtime on PyPI leaves out.
 _LAUNCHER = """#!/bin/sh

@@ -13,7 +13,9 @@ from foresel_udf.errors import ForeselError
 # Spark runs a Python worker per core, so a thread pool in each would only fight the others.
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _LOOPBACK = "127.0.0.1"
+# A local Spark's heap: this much for the driver,
 _HEAP_MEGABYTES = 1024
+# and this much more for each task that runs at once.
 _HEAP_MEGABYTES_PER_CORE = 512
 
 

@@ -16,10 +16,11 @@ from foresel_udf.engines.spark.scratch import Scratch
 from foresel_udf.engines.spark.stage import watched
 from foresel_udf.engines.spark.udf import Stream, udf_of
 
-# A partial result can be 50 MB. So a task folds several stored partitions, workers merge what the
-# tasks return, and the driver gets only a few.
+# A partial result can be 50 MB, so few are made. One task reduces this many stored partitions.
 PARTITIONS_PER_FOLD = 16
+# Workers then merge the results this many at a time,
 RESULTS_PER_MERGE = 32
+# until the driver has at most this many to collect.
 RESULTS_COLLECTED = 4
 
 _log = logging.getLogger("foresel")

@@ -10,7 +10,10 @@ from typing import Any
 
 from foresel_udf.errors import ForeselError
 
+# How often a running stage logs its progress.
 PROGRESS_SECONDS = 15.0
+# More rows than any session has cores, so that every partition of a range gets one.
+_PROBE_ROWS = 1 << 16
 
 _log = logging.getLogger("foresel")
 # A worker's exception reaches the driver only as the text of its traceback.
@@ -23,7 +26,7 @@ def cores_of(spark: Any) -> int:
     with suppress(Exception):
         return int(spark.sparkContext.defaultParallelism)
     # Connect has no context, but splits a range into as many partitions.
-    parts = spark.range(1 << 16).selectExpr("spark_partition_id() AS part")
+    parts = spark.range(_PROBE_ROWS).selectExpr("spark_partition_id() AS part")
     return int(parts.selectExpr("max(part) + 1").collect()[0][0])
 
 

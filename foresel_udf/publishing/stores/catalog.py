@@ -25,11 +25,14 @@ from foresel_udf.storage.location import Table, quoted
 from foresel_udf.version import FORMAT_VERSION
 
 _log = logging.getLogger("foresel")
+# The table property that marks a table as ours.
 _MARK = "foresel.format_version"
+# The property that marks `NAME_latest` as a copy, where the catalog has no views.
 _COPY = "foresel.copy"
 # Tables that are mere files, without transactions.
 _PLAIN = ("parquet", "orc")
 _PARTITION = ("run_id", "attempt_id")
+# How often a commit is tried while other writers keep winning.
 _TRIES = 8
 # A commit that lost a race to another writer. It has changed nothing, and may be tried again.
 _CONFLICT = re.compile(
@@ -131,7 +134,7 @@ class CatalogStore:
 
     def _table(self, table: str) -> Any:
         """Without a refresh, Spark may show a table as it was before another program wrote to it."""
-        if self._provider(table) != "delta":  # which needs none; serverless sessions refuse it
+        if self._provider(table) != "delta":  # Delta needs no refresh, and serverless refuses one
             self._spark.catalog.refreshTable(self._name(table))
         return self._spark.table(self._name(table))
 
@@ -235,7 +238,7 @@ class CatalogStore:
             f"FROM {self._name('runs')} GROUP BY run_id))"
         )
         if self._exists("latest"):
-            with suppress(AnalysisException):  # it keeps the view's grants, but Iceberg lacks it
+            with suppress(AnalysisException):  # ALTER keeps the view's grants, but Iceberg lacks it
                 self._spark.sql(f"ALTER VIEW {self._name('latest')} AS {query}")
                 return
         try:
@@ -248,7 +251,7 @@ class CatalogStore:
 
 @contextmanager
 def _unlogged_errors() -> Iterator[None]:
-    """Spark 4 logs a missing table as an error with a long stack, though the question was whether it is."""
+    """Spark 4 logs a missing table as an error with a long stack, even when asked whether it exists."""
     with ExitStack() as stack:
         with suppress(ImportError):
             from pyspark.logger import PySparkLogger

@@ -66,7 +66,7 @@ class DiskStore:
         found: list[Manifest] = []
         # Between listing and reading, a new run may arrive and prune all that was listed.
         while listed != (folders := set(self._root.iterdir()) if self._root.is_dir() else set()):
-            # Under another name a run is somebody's copy.
+            # A run in a folder of another name is a user's copy, and is not ours to list or delete.
             found = [m for f in folders for m in self._manifests_in(f) if folder_name(m.run_id) == f.name]
             listed = folders
         return found
@@ -131,7 +131,7 @@ class DiskStore:
             self._work.mkdir(exist_ok=True)
             with _locked(self._work / "lock"):
                 if any(manifest.attempt == attempt for manifest in self._manifests_in(folder)):
-                    # Moving the manifest both hides the run and marks its remains as ours.
+                    # Moving the manifest hides the run, and tells a retry that the files left are ours.
                     draft.mkdir(exist_ok=True)
                     (folder / MANIFEST).rename(draft / _PRUNED)
                 if (draft / _PRUNED).exists() and not (folder / MANIFEST).exists():

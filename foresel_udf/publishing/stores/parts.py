@@ -17,6 +17,7 @@ from foresel_udf.storage.frames import holds_arrays, spark_schema, to_pandas, to
 MANIFEST = "run.json"
 # Excel shows 1,048,576 rows of a file.
 CSV_ROWS = 1_000_000
+# Cells in a Parquet file: few enough that a large table gives every core a file to write.
 PARQUET_CELLS = 2_000_000
 
 

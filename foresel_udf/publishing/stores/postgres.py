@@ -31,6 +31,7 @@ MAX_NAME_BYTES = 63
 _MARK = re.compile(r"foresel format (\d+)")
 _OWN_MARK = f"foresel format {FORMAT_VERSION}"
 _STAGE_MARK = re.compile(rf"foresel stage ({ATTEMPT_ID}) (\S+) (.+)", re.DOTALL)
+# Bounds the text that is held in memory while a table is loaded.
 _ROWS_PER_COPY = 100_000
 
 
@@ -116,7 +117,7 @@ class PostgresStore:
 
     def commit(self, manifest: Manifest, texts: dict[str, str]) -> None:
         try:
-            # Apart, since a change of columns holds up readers until its transaction ends.
+            # In a transaction of its own, since a change of columns holds up readers until it ends.
             with self._alone():
                 self._prepare(manifest)
                 self._define_view()
@@ -221,7 +222,8 @@ class PostgresStore:
                 if field.name in stored:
                     check_type(name, field, stored[field.name], field.name in manifest.options["id_col"])
                 else:
-                    if self._exists("latest"):  # in the order of its readers, or the two could deadlock
+                    # Readers lock the view and then the table. Any other order could deadlock with them.
+                    if self._exists("latest"):
                         self._run(f"LOCK TABLE {self._name('latest')}")
                     self._run(f"ALTER TABLE {name} ADD {name_of(field.name)} {type_name(widest(field.type))}")
 

@@ -53,7 +53,7 @@ class RemoteStore:
         found = []
         for path, content in self._read(f"*/{MANIFEST}"):
             manifest = Manifest.from_json(content)
-            # Under another name a run is somebody's copy.
+            # A run in a folder of another name is a user's copy, and is not ours to list or delete.
             if manifest and f"/{folder_name(manifest.run_id)}/{MANIFEST}" in path:
                 found.append(manifest)
                 if path.endswith(MANIFEST):

@@ -33,7 +33,7 @@ class Store(Protocol):
         """The run's calibration or record."""
 
     def begin(self, attempt: Attempt) -> None:
-        """Leave the mark by which the attempt's remains are found."""
+        """Record that the attempt exists, so that what it wrote can be found if its writer dies."""
 
     def put(self, attempt: Attempt, table: str, frame: Any, schema: pa.Schema, key: list[str]) -> None:
         """Write one table, from a pandas or a Spark frame. No two rows agree in the `key` columns."""

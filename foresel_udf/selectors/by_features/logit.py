@@ -16,6 +16,7 @@ from foresel_udf.selectors.evidence import Evidence
 from foresel_udf.selectors.losses import Learner, floored
 from foresel_udf.selectors.selector import MIN_TRAINING, Cohort, Learned, Schedule, Sums
 
+# The paper's number of latest periods over which one-step errors name the best method.
 WINDOW = 22
 # Features in a series' own units are capped here, so that their squares stay finite.
 MAX_FEATURE = 1e100

@@ -7,14 +7,17 @@ from scipy.special import log_softmax
 
 from foresel_udf.arrays import Floats, Ints
 
-# A column whose spread, or whose part that earlier ones do not explain, is this small says nothing new.
+# A column is dropped if its standard deviation is under this share of its mean,
 MIN_SPREAD = 1e-8
+# or if earlier columns leave less than this share of its variance unexplained.
 MIN_UNEXPLAINED = 1e-6
 # The variance of a coefficient per unit of a spread below this would overflow.
 NEGLIGIBLE = 1e-100
 # Newton's method needs about ten steps where a maximum exists, and never settles under separation.
 MAX_ITERATIONS = 40
+# It has settled when no coefficient moves by more than this.
 TOLERANCE = 1e-7
+# A step that lowers the likelihood is halved, at most this often.
 MAX_HALVINGS = 30
 # Under separation, each slope per standard deviation gets a normal prior with this precision.
 RIDGE = 1.0

@@ -17,14 +17,19 @@ from foresel_udf.simulator import MAX_LENGTH, simulate_arrays
 
 # The regressions explain ln(index - SHIFT).
 SHIFT = 0.9
-# An exact forecast makes every other index infinite, and a ratio of variances has no bound either.
+# Indices are capped, since an exact forecast makes every other method's infinite.
 MAX_INDEX = 1000.0
+# Features are capped too, since a ratio of variances has no bound.
 MAX_FEATURE = 1000.0
 # Meade's base data set: 64 series for each process and length.
 SIMULATED_SERIES = 4096
+# The lengths of its histories.
 SIMULATED_LENGTHS = (10, 20, 30, 40, 50, 75, 100, 150)
+# The thresholds that regression_combine tries: 1 to 3, in steps of 0.05.
 THRESHOLDS = np.arange(20, 61) / 20
+# Joins the names of two features in the name of their product.
 PRODUCT = "*"
+# The origin whose errors are learned from: the one that withholds the last horizon.
 HELD_OUT = slice(1, 2)
 
 

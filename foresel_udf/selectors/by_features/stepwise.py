@@ -7,6 +7,7 @@ from scipy.special import stdtrit
 
 from foresel_udf.arrays import Floats
 
+# Of the two-sided t test by which a term enters and stays.
 SIGNIFICANCE = 0.05
 # Among hundreds of candidates some always pass the test, so few cases are allowed few terms.
 CASES_PER_TERM = 10

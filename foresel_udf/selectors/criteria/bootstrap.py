@@ -30,8 +30,9 @@ from foresel_udf.selectors.evidence import Evidence
 from foresel_udf.selectors.losses import rounded
 from foresel_udf.selectors.selector import Cohort, Learned, Sums
 
-# The long autoregression has one lag for this many values, up to a limit.
+# The long autoregression has one lag for this many values,
 VALUES_PER_LAG = 4
+# up to this many lags.
 MAX_ORDER = 20
 
 
@@ -42,7 +43,7 @@ class Bootstrap(EmpiricalCriterion):
         return ("ar1", "ar2", "ar3")
 
     def reduce(self, evidence: Evidence, cohort: Cohort, options: Options) -> Sums:
-        """Series share nothing. The mean of their weights is only there to be read."""
+        """Each series has its own penalties. Their mean is learned only to be shown, and is never applied."""
         weights = self._weights(evidence, evidence.lengths[:, :1] > 0, options)[:, 0]
         weights = weights[~np.isnan(weights).any(axis=1)]
         return {"weights": weights.sum(axis=0), "series": np.array(len(weights))}
@@ -78,7 +79,7 @@ class Bootstrap(EmpiricalCriterion):
         histories = cut(evidence.values, evidence.offsets[series], lengths, evidence.periods)
         adjusted = Views(histories, options)[View.CLASSICAL].values
         shortest = max(METHODS[name].min_length for name in evidence.methods)
-        # Each turn of this loop is hundreds of compiled fits.
+        # A Python loop costs little here, since each turn runs hundreds of compiled fits.
         for case, (s, origin) in enumerate(zip(series, origins, strict=True)):
             y = adjusted[histories.offsets[case] : histories.offsets[case + 1]]
             # Paths are as long as the history, unless that leaves too little to fit on.

@@ -23,6 +23,7 @@ from foresel_udf.selectors.selector import Cohort, Learned, Sums
 
 # The losses that add up over series. RMSE is least where MSE is.
 ADDED_AS = {"mape": "mape", "smape": "smape", "mase": "mase", "mae": "mae", "mse": "mse", "rmse": "mse"}
+# The power of the data's unit that a loss carries. The others are free of units.
 UNIT_POWER = {"mae": 1, "mse": 2}
 # Leaves room to add up any number of series.
 MAX_LOSS = 1e280

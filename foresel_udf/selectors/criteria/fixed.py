@@ -13,6 +13,7 @@ from foresel_udf.selectors.evidence import Evidence
 from foresel_udf.selectors.selector import Learned, Selector
 
 BILLAH = "Billah, Hyndman and Koehler (2003)"
+# The default pool: nested smoothing models, whose likelihoods compare.
 SMOOTHING_POOL = ("ses", "ses_drift", "holt", "damped")
 # Nested models often reach one likelihood but for rounding. A handicap this small settles such ties.
 HANDICAP = 1e-6

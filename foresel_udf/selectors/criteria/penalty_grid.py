@@ -9,6 +9,7 @@ import numpy as np
 from foresel_udf.arrays import Floats, Ints
 from foresel_udf.jit import inner, kernel
 
+# The step between neighbouring penalty weights on the grid.
 SPACING = 0.25
 
 
@@ -109,9 +110,10 @@ class NonlinearGrid(PenaltyGrid):
 
 @dataclass(frozen=True)
 class LossTotals:
-    """What workers add up. Trials are kept until they outgrow the grid, so a totals never does.
+    """The loss at every point of the grid, in the form that workers add up.
 
-    A full grid for four counts takes tens of megabytes, too much for each batch of each group.
+    A full grid for four parameter counts takes tens of megabytes, too much for each batch of each cohort.
+    So the trials themselves are kept, and are folded into a grid only once they outgrow it.
     """
 
     grid: PenaltyGrid

@@ -15,7 +15,7 @@ TEMPERATURES = np.geomspace(0.03, 0.0001, 100)
 
 
 @dataclass(frozen=True)
-class Found:
+class BestWeights:
     by_step: Floats  # step by label; NaN at a step without a loss
     curves: Floats  # label by grid value: the mean loss of a series and step
 
@@ -28,7 +28,7 @@ def is_exact(grid: PenaltyGrid, steps: int) -> bool:
     return len(grid.labels) <= 1 or grid.points * steps <= MAX_CELLS
 
 
-def search(totals: LossTotals) -> Found:
+def search(totals: LossTotals) -> BestWeights:
     """The loss is flat over wide regions, so ties go to the largest weights.
 
     A curve is the least loss over the other weights. Some step must have a loss.
@@ -41,10 +41,10 @@ def search(totals: LossTotals) -> Found:
             surface += total
     surface = surface.reshape(grid.shape) / totals.terms.sum()
     axes = set(range(surface.ndim))
-    return Found(by_step, np.array([surface.min(axis=tuple(axes - {axis})) for axis in sorted(axes)]))
+    return BestWeights(by_step, np.array([surface.min(axis=tuple(axes - {axis})) for axis in sorted(axes)]))
 
 
-def anneal(grid: PenaltyGrid, trials: Trials) -> Found:
+def anneal(grid: PenaltyGrid, trials: Trials) -> BestWeights:
     """For a nonlinear grid. A curve holds the other weights at their final values."""
     by_step = np.full((len(trials.losses), len(grid.labels)), np.nan)
     for step in np.flatnonzero(trials.known.any(axis=1)):
@@ -52,7 +52,7 @@ def anneal(grid: PenaltyGrid, trials: Trials) -> Found:
         by_step[step] = _anneal_step(grid, trials.likelihoods, trials.losses[step], random)
     weights, losses = np.nanmean(by_step, axis=0), trials.losses.sum(axis=0) / trials.known.sum()
     curves = [_line(grid, trials.likelihoods, losses, weights, axis) for axis in range(len(weights))]
-    return Found(by_step, np.array(curves))
+    return BestWeights(by_step, np.array(curves))
 
 
 def _anneal_step(
