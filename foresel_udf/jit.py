@@ -99,11 +99,11 @@ class _KernelCache(NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
         # Taken at import: a file may be replaced later, while this process still runs the old code.
-        self._source = source_digest(function.__module__)
+        self._source = source_digest(function.__module__) if function.__module__ else None
 
     def _path(self, signature: Any, context: Any) -> Path | None:
         folder = cache_folder()
-        if folder is None:
+        if folder is None or self._source is None:
             return None
         arguments = tuple(getattr(signature, "args", signature))
         versions = numba.__version__, np.__version__, sys.version

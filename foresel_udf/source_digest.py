@@ -9,7 +9,6 @@ import hashlib
 import inspect
 import os
 import sys
-import uuid
 from collections.abc import Iterator
 from functools import cache
 from importlib.machinery import ModuleSpec, PathFinder
@@ -19,15 +18,19 @@ _OUR_PACKAGE = __name__.partition(".")[0]
 
 
 @cache
-def source_digest(module: str) -> str:
-    """A digest of `module` and of all that it imports, directly or not, from its own package or ours."""
+def source_digest(module: str) -> str | None:
+    """A digest of `module` and of all that it imports, directly or not, from its own package or ours.
+
+    None if some of that has no source by which to tell its versions apart, as in a notebook.
+    """
     packages = {_OUR_PACKAGE, module.partition(".")[0]}
     reached, waiting = {module}, [module]
     while waiting:
         found = _imported_by(waiting.pop(), frozenset(packages)) - reached
         reached |= found
         waiting.extend(found)
-    return hashlib.sha256("\0".join(_source(name) for name in sorted(reached)).encode()).hexdigest()
+    sources = [_source(name) for name in sorted(reached)]
+    return None if None in sources else hashlib.sha256(repr(sources).encode()).hexdigest()
 
 
 @cache
@@ -35,8 +38,12 @@ def _imported_by(module: str, packages: frozenset[str]) -> frozenset[str]:
     """The modules of `packages` that the import statements of `module` name."""
     spec = _find(module)
     package = module if spec and spec.submodule_search_locations else module.rpartition(".")[0]
+    try:
+        tree = ast.parse(_source(module) or "")
+    except SyntaxError:  # it cannot have been imported, so no kernel calls into it
+        return frozenset()
     found = set()
-    for statement in _statements(ast.parse(_source(module))):
+    for statement in _statements(tree):
         if isinstance(statement, ast.Import):
             found |= {alias.name for alias in statement.names if alias.name.partition(".")[0] in packages}
         elif isinstance(statement, ast.ImportFrom) and (package or not statement.level):
@@ -67,16 +74,13 @@ def _find(module: str) -> ModuleSpec | None:
 
 
 @cache
-def _source(module: str) -> str:
-    """The module's text. If it has none to tell versions apart by, a text that no other process has."""
+def _source(module: str) -> str | None:
     spec = _find(module)
     try:
         if spec is None:  # a script, or a module outside any package
-            source = inspect.getsource(sys.modules[module])
-        elif spec.loader is None:  # a folder without __init__.py
-            source = ""
-        else:
-            source = spec.loader.get_source(spec.name)  # type: ignore[attr-defined]
+            return inspect.getsource(sys.modules[module])
+        if spec.loader is None:  # a folder without __init__.py
+            return ""
+        return spec.loader.get_source(spec.name)  # type: ignore[attr-defined]
     except (ImportError, KeyError, OSError, TypeError):
-        source = None
-    return f"# {uuid.uuid4().hex}" if source is None else source
+        return None

@@ -155,3 +155,11 @@ def test_kernels_of_one_name_in_modules_that_import_each_other_are_kept_apart(sh
     shop.write("left", CALLER.format("import shop.right", "(lambda: 1)"))
     shop.write("right", CALLER.format("import shop.left", "(lambda: 2)"))
     assert [shop.run("left"), shop.run("right"), shop.run("left")] == [(1, 0), (2, 0), (1, 1)]
+
+
+@pytest.mark.parametrize("names", [{}, {"__name__": "a_notebook"}])
+def test_a_kernel_without_a_source_file_is_never_taken_from_the_cache(folder, names):
+    for rate in (1, 2):
+        exec(CALLER.format("", f"(lambda: {rate})"), names)
+        assert names["total"]() == rate
+    assert list(folder.iterdir()) == []
