@@ -4,30 +4,55 @@ from typing import Any
 
 from foresel_udf.engines.choose import source_of
 from foresel_udf.options import Options
-from foresel_udf.pipeline import backtest as windows_of
 from foresel_udf.pipeline import job
+from foresel_udf.pipeline.backtest import BacktestOptions, plans_of, score_windows
 from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.pipeline.scores import Backtest
 from foresel_udf.run import Run
+from foresel_udf.signatures import shows_options
 
 
+@shows_options(Options)
 def forecast(data: Any, horizon: int | None = None, **options: Any) -> Run:
-    """Forecast every series of a long pandas or Spark table `horizon` steps ahead.
+    """Forecast every series of a table `horizon` steps ahead.
 
-    The columns are `unique_id`, `ds` and `y`, unless `id_col`, `time_col` and `value_col` name others.
-    `foresel run --help` lists every option. Wrong input or options raise `ForeselError`.
+    Many methods are fitted to each series, and the selector learns across the table how to weigh them.
+    Only `horizon` is required. An option that is None counts as not given.
+
+    Args:
+        data: A pandas or Spark frame with a row per series and period. Its columns are `unique_id`,
+            `ds` and `y`, unless `id_col`, `time_col` and `value_col` name others.
+
+    Returns:
+        A `Run`, whose `forecasts`, `series` and `weights` are frames of the same kind as `data`.
+        Nothing is published until `Run.write`.
+
+    Raises:
+        ForeselError: The input or an option is wrong. The message gives the cause and the remedy.
     """
     plan = Plan.of(Options.parse({"horizon": horizon} | options))
     return Run.of(job.forecast(source_of(data, plan.options), plan))
 
 
+@shows_options(Options)
 def calibrate(data: Any, horizon: int | None = None, **options: Any) -> Calibration:
-    """Learn which methods suit which series, for later runs to apply through `calibration`."""
+    """Learn which methods suit which series, without forecasting them.
+
+    Args:
+        data: A table, as for `forecast`.
+
+    Returns:
+        A `Calibration`. Pass it as `calibration` to later runs, or the path that it was saved to.
+
+    Raises:
+        ForeselError: The input or an option is wrong. The message gives the cause and the remedy.
+    """
     plan = Plan.of(Options.parse({"horizon": horizon} | options))
     return job.learn(source_of(data, plan.options), plan.afresh())
 
 
+@shows_options(BacktestOptions, Options)
 def backtest(
     data: Any,
     horizon: int | None = None,
@@ -38,8 +63,18 @@ def backtest(
 ) -> Backtest:
     """Score `selectors` on the last `windows` horizons of every series.
 
-    Each is calibrated afresh for each window, on the data before it. Other options are those of `forecast`.
+    Each selector is calibrated afresh for each window, on the data before it. So a saved
+    `calibration` is refused.
+
+    Args:
+        data: A table, as for `forecast`.
+
+    Returns:
+        A `Backtest`, with the errors by selector, method, step and group.
+
+    Raises:
+        ForeselError: The input or an option is wrong. The message gives the cause and the remedy.
     """
-    chosen = windows_of.BacktestOptions.parse({"selectors": selectors, "windows": windows})
-    plans = windows_of.plans_of(Options.parse({"horizon": horizon} | options), chosen)
-    return windows_of.backtest(source_of(data, plans[0].options), plans, chosen.windows)
+    chosen = BacktestOptions.parse({"selectors": selectors, "windows": windows})
+    plans = plans_of(Options.parse({"horizon": horizon} | options), chosen)
+    return score_windows(source_of(data, plans[0].options), plans, chosen.windows)

@@ -24,6 +24,7 @@ from foresel_udf.publishing.stores.opening import open_store
 from foresel_udf.publishing.stores.store import Store, complete_runs, record_of
 from foresel_udf.run import Location, Run, published
 from foresel_udf.series.batch import Batch, Rejected
+from foresel_udf.signatures import shows_options
 from foresel_udf.storage.frames import collected, spark_of, to_spark
 from foresel_udf.version import VERSION
 
@@ -37,13 +38,24 @@ class _AllOptions(Options, RefreshOptions):
     """Every option of `refresh`, so that the suggestion for a misspelt name is the nearest of them all."""
 
 
+@shows_options(Options, RefreshOptions)
 def refresh(
     data: Any, target: Location, horizon: int | None = None, *, spark: Any = None, **options: Any
 ) -> Run:
     """Forecast as `forecast` does, and publish to `target` with an `accuracy` table of its earlier runs.
 
     The last run's calibration is reused while it fits and is under `max_calibration_age` days old.
-    `run_id`, `keep` and `output_format` are those of `Run.write`.
+
+    Args:
+        data: A table, as for `forecast`.
+        target: Where to publish: a folder, a URI, `table:schema.name` or `jdbc:...#table`.
+        spark: The session through which to reach `target`, if `data` is a pandas frame.
+
+    Returns:
+        The published `Run`. If `target` has `run_id` already, that run is returned and nothing is fitted.
+
+    Raises:
+        ForeselError: The input, the target or an option is wrong. The message gives the remedy.
     """
     given = {"horizon": horizon} | options
     chosen = _AllOptions.parse(given)

@@ -20,6 +20,7 @@ from foresel_udf.publishing.publish import publish, runs_row, tidy
 from foresel_udf.publishing.publish_options import PublishOptions
 from foresel_udf.publishing.stores.opening import open_store
 from foresel_udf.publishing.stores.store import Store, complete_runs, record_of
+from foresel_udf.signatures import shows_options
 from foresel_udf.storage.frames import collected, first_line, spark_of, to_spark
 from foresel_udf.storage.location import parse
 
@@ -35,10 +36,17 @@ Location = str | os.PathLike[str]
 
 @dataclass(eq=False, repr=False)
 class Run:
-    """The result of `forecast` or `load`. Its frames are all pandas or all Spark.
+    """The result of `forecast`, `refresh` or `load`. Its frames are all pandas or all Spark.
 
-    `accuracy` scores earlier runs, and only a refresh makes one. `history` holds the recent values
-    of every series for plots, and is not stored. `record` is what the summary and report show.
+    Attributes:
+        forecasts: A row per series and step, with the forecast and its intervals.
+        series: A row per series: its status, leading method, calendar, repairs and past errors.
+        weights: A row per series and method that has a weight, with that method's own forecasts.
+        calibration: What was learned across series, which later runs can apply.
+        record: The facts that the summary and the report show, as plain JSON values.
+        accuracy: The errors of earlier runs by step. It is None unless a refresh made the run.
+        history: The recent values of every series, for plots. It is not published, so `load` gives None.
+        published_at: When the run was published, or None if it has not been.
     """
 
     forecasts: Any
@@ -67,6 +75,7 @@ class Run:
 
     @property
     def run_id(self) -> str:
+        """The name under which the run is published: the time and a random suffix, unless one was given."""
         return self.record["run_id"]
 
     @property
@@ -76,11 +85,16 @@ class Run:
         spark = spark_of(self.forecasts)
         return row if spark is None else to_spark(row, spark)
 
+    @shows_options(PublishOptions)
     def write(self, target: Location, *, spark: Any = None, **options: Any) -> None:
         """Publish to a folder, `table:schema.name` or `jdbc:...#table`, whole or not at all.
 
-        The options are `run_id`, `keep` and `output_format`. A run id that the target already has
-        is not published again. `spark` is the session through which to write pandas frames.
+        Args:
+            target: Where to publish. If it has this run's id already, it is left as it is.
+            spark: The session through which to write pandas frames. Spark frames use their own.
+
+        Raises:
+            ForeselError: An option is wrong, or the target cannot take the run.
         """
         chosen = PublishOptions.parse(options)
         record = self.record | {"run_id": chosen.run_id or self.run_id}
@@ -93,7 +107,14 @@ class Run:
         self.record, self.published_at, self._output = record, manifest.published_at, str(parse(target))
 
     def summary(self, as_json: bool = False) -> str:
-        """What was forecast, with which methods, what was repaired or rejected, and where it went."""
+        """What was forecast, with which methods, what was repaired or rejected, and where it went.
+
+        Args:
+            as_json: Give the facts as a JSON document, in place of prose.
+
+        Returns:
+            The text, which is not printed.
+        """
         if as_json:
             facts = {name: value for name, value in self.record.items() if name != "sample"}
             published_at = self.published_at and self.published_at.isoformat()
@@ -104,7 +125,14 @@ class Run:
         return "\n".join(lines)
 
     def report(self, path: Location | None = None) -> str:
-        """The report as one self-contained HTML page, also saved to `path` if there is one."""
+        """Explain the run in one self-contained HTML page. It needs the `report` extra.
+
+        Args:
+            path: A file on this machine to save the page to as well.
+
+        Returns:
+            The page's HTML.
+        """
         page = _render(self.record, self.accuracy)
         if path is not None:
             try:
@@ -114,13 +142,28 @@ class Run:
         return page
 
     def plot(self, ids: Any = None) -> Any:
-        """A matplotlib figure of one series or a list of them: history, forecast and intervals."""
+        """Draw the history, forecast and intervals of some series. It needs the `report` extra.
+
+        Args:
+            ids: One id or a list of them. With several id columns, an id is a tuple. By default, a
+                few series from the report.
+
+        Returns:
+            A matplotlib figure with a panel per series.
+        """
         from foresel_udf.report.plot import plot
 
         return plot(self.record, ids, forecasts=self.forecasts, history=self.history)
 
     def explain(self, id: Any) -> str:
-        """In plain words, how one series got its forecast."""
+        """Say in plain words how one series got its forecast.
+
+        Args:
+            id: The series' id. With several id columns, a tuple.
+
+        Returns:
+            Which methods have the weight, by what rule, and how that did at earlier origins.
+        """
         from foresel_udf.report.explain import explain
 
         return explain(self.record, id, series=self.series, weights=self.weights)
@@ -146,10 +189,19 @@ class Run:
 
 
 def load(target: Location, run_id: str | None = None, *, spark: Any = None) -> Run:
-    """The last complete run in a target, or the one named.
+    """Read a published run.
 
-    A local folder or PostgreSQL gives pandas frames, unless a session is passed as `spark`.
-    A catalog or a URI gives Spark frames.
+    Args:
+        target: Where it was published: a folder, a URI, `table:schema.name` or `jdbc:...#table`.
+        run_id: The run to read. By default, the last complete one.
+        spark: The session through which to read.
+
+    Returns:
+        The `Run`. A local folder or PostgreSQL gives pandas frames, unless `spark` is passed.
+        A catalog or a URI gives Spark frames.
+
+    Raises:
+        ForeselError: The target holds no such run, or the run is damaged.
     """
     with open_store(target, spark) as store:
         return _load(store, target, run_id)

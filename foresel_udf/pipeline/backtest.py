@@ -47,7 +47,8 @@ def plans_of(options: Options, chosen: BacktestOptions) -> list[Plan]:
     return [Plan.of(options.model_copy(update={"selector": name, "features": ()})) for name in names]
 
 
-def backtest(source: Source, plans: Sequence[Plan], windows: int) -> Backtest:
+def score_windows(source: Source, plans: Sequence[Plan], windows: int) -> Backtest:
+    """Score each plan on every window. Plans whose selectors have the same origins share their evidence."""
     sharing: dict[object, list[Plan]] = {}
     for plan in plans:
         sharing.setdefault(plan.selector.schedule(), []).append(plan)
