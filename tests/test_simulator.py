@@ -3,8 +3,8 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import foresel_udf as fs
-from benchmarks.methods import simulator_indices
 from foresel_udf.simulator import PROCESSES, simulate_arrays
+from tests.methods.oracles import simulator_indices
 
 
 def draw(process, series=400, length=300, outliers=False):

@@ -1,7 +1,6 @@
 """Series with their test periods, and Foresel's forecasts of them as matrices."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,12 +11,6 @@ import pandas as pd
 import foresel_udf as fs
 from benchmarks.datasets import data_file
 from foresel_udf.arrays import Floats, Ints
-from foresel_udf.engines.choose import source_of
-from foresel_udf.options import Options
-from foresel_udf.pipeline.gathering import gather
-from foresel_udf.pipeline.intake import regular_batches
-from foresel_udf.pipeline.plan import Plan
-from foresel_udf.selectors.evidence import Evidence
 
 # Numbered periods that have no season, and that may fall below zero.
 PLAIN: dict[str, Any] = {"season_length": 1, "lower_bound": -np.inf}
@@ -80,13 +73,3 @@ def table_of(histories: Sequence[Floats]) -> pd.DataFrame:
 def matrix_of(run: fs.Run) -> Floats:
     """Series, in the order of their ids, by step."""
     return run.forecasts.pivot(index="unique_id", columns="step", values="forecast").to_numpy()
-
-
-def gathered(table: pd.DataFrame, **options: Any) -> tuple[Evidence, Plan]:
-    """The evidence that a run would gather for a table of one calendar, in the order of the ids."""
-    plan = Plan.of(Options.parse(options))
-    with ExitStack() as stack:
-        shards: Any = regular_batches(source_of(table, plan.options), plan.options, stack)
-        items = list(shards.map(lambda batch: gather(batch, [plan])).each(lambda item: item))
-    order = np.argsort(np.concatenate([item.batch.keys for item in items]))
-    return Evidence.join([item.evidence() for item in items]).take(order), plan

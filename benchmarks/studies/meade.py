@@ -11,7 +11,7 @@ import numpy as np
 
 import foresel_udf as fs
 from benchmarks.studies import meade_published as published
-from benchmarks.studies.cases import PLAIN, Cases, gathered, m1, table_of
+from benchmarks.studies.cases import PLAIN, Cases, m1, table_of
 from benchmarks.studies.printing import run_study, show
 from foresel_udf import measures
 from foresel_udf.arrays import Floats
@@ -20,6 +20,7 @@ from foresel_udf.pipeline.combine import combine
 from foresel_udf.selectors.by_features.regression import PRODUCT, SIMULATED_LENGTHS, SIMULATED_SERIES
 from foresel_udf.selectors.selector import Learned
 from foresel_udf.simulator import PROCESSES, simulate_arrays
+from tests.pipeline.frames import evidence_of, plan_of
 
 HORIZON = 6
 METHODS = ("average", "naive", "drift", "ses", "holt", "damped", "robust_trend", "arima", "ararma")
@@ -83,7 +84,8 @@ def _score(cases: Cases, learned: Learned) -> Scored:
     forecasts, outliers = np.empty((len(cases.actuals), len(pools), HORIZON)), np.empty(len(cases.actuals))
     unthresholded = {key: value for key, value in learned.items() if key != "threshold"}
     for rows, table, options in cases.tables():
-        evidence, plan = gathered(table, selector="regression", origins=1, **options)
+        options |= {"selector": "regression", "origins": 1}
+        evidence, plan = evidence_of(table, **options), plan_of(**options)
         outliers[rows] = evidence.features[:, 0, evidence.feature_names.index("outlier_percent")]
         for column, (name, pool) in enumerate(pools.items()):
             combined = combine(

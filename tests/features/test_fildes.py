@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 from statsmodels.stats.diagnostic import het_arch
 
-from benchmarks.oracles import m3_sample, run, stationary_part, views_of
 from foresel_udf.features import fildes
 from foresel_udf.features.registry import compute
 from foresel_udf.options import Options
+from tests.methods.oracles import m3_sample, run, stationary_part, views_of
 from tests.methods.samples import demand, walk
 from tests.methods.twins import coefficients, filter_with
 

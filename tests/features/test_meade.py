@@ -5,10 +5,10 @@ from scipy import stats
 from statsmodels.tsa.stattools import acf
 from statsmodels.tsa.tsatools import lagmat
 
-from benchmarks.oracles import m3_sample, views_of
 from foresel_udf.features import meade
 from foresel_udf.features.registry import compute
 from foresel_udf.options import Options
+from tests.methods.oracles import m3_sample, views_of
 from tests.methods.samples import demand, walk
 
 

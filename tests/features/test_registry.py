@@ -6,12 +6,12 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import foresel_udf as fs
-from benchmarks.oracles import views_of
 from foresel_udf.features import fildes, meade, profile
 from foresel_udf.features.family import Family
 from foresel_udf.features.registry import FEATURES, compute, resolve
 from foresel_udf.options import Options
 from foresel_udf.pipeline.output.tables import column_names
+from tests.methods.oracles import views_of
 from tests.methods.samples import degenerate, ordinary, seasonal
 
 OPTIONS = Options(horizon=1)

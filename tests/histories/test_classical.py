@@ -4,9 +4,9 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.seasonal import seasonal_decompose
 from statsmodels.tsa.stattools import acf
 
-from benchmarks.oracles import m3_sample
 from foresel_udf.histories.classical import adjust_classically, has_season
 from foresel_udf.histories.cutting import whole
+from tests.methods.oracles import m3_sample
 from tests.methods.samples import seasonal, walk
 
 

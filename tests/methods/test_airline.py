@@ -5,7 +5,7 @@ from scipy.linalg import toeplitz
 from scipy.optimize import minimize
 from statsmodels.tsa.arima_process import arma_acovf
 
-from benchmarks.oracles import arma_likelihood, m3_sample, run
+from tests.methods.oracles import arma_likelihood, m3_sample, run
 from tests.methods.samples import seasonal
 
 

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter, lfiltic
 from statsmodels.tsa.statespace.tools import constrain_stationary_univariate
 
-from benchmarks.oracles import aic_gaps, arma_likelihood, m3_sample, run, stationary_part
 from foresel_udf.methods import arma
+from tests.methods.oracles import aic_gaps, arma_likelihood, m3_sample, run, stationary_part
 from tests.methods.samples import NOISE, unit
 from tests.methods.twins import coefficients, filter_with, parzen
 

@@ -5,7 +5,7 @@ from scipy.signal import lfilter, lfiltic
 from statsmodels.tsa.ar_model import AutoReg
 from statsmodels.tsa.stattools import levinson_durbin
 
-from benchmarks.oracles import m3_sample, run
+from tests.methods.oracles import m3_sample, run
 from tests.methods.samples import NOISE, unit
 from tests.methods.twins import parzen
 

@@ -6,13 +6,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import foresel_udf as fs
-from benchmarks.oracles import run, views_of
 from foresel_udf.histories.cutting import cut
 from foresel_udf.histories.views import Views
-from foresel_udf.methods.method import PARAMETERS
+from foresel_udf.methods.method import CONSTANT_VARIANCE, PARAMETERS
 from foresel_udf.methods.registry import METHODS
 from foresel_udf.options import Options
-from tests.methods.samples import degenerate, demand, ordinary, seasonal, walk
+from tests.methods.oracles import run, views_of
+from tests.methods.samples import NOISE, degenerate, demand, ordinary, seasonal, walk
 
 pytestmark = pytest.mark.parametrize("name", METHODS)
 OPTIONS = Options(horizon=14)
@@ -52,9 +52,24 @@ def test_scaling_the_series_scales_the_forecast(name, factor):
 
 @pytest.mark.parametrize("value", [7.3, 0.0, -2.0])
 def test_a_constant_stays_constant(name, value):
+    """The driver answers these itself, so this checks the views on the way there and back."""
     forecast = run(name, [np.full(60, value)], 14, (12,))[0]
     if not (value <= 0 and METHODS[name].needs and np.isnan(forecast).all()):
         assert_allclose(forecast, value, rtol=1e-9)
+
+
+@pytest.mark.parametrize("value", [7.3, -2.0])
+@pytest.mark.parametrize("noise", [1e-9, 1e-6])
+def test_the_kernel_keeps_a_nearly_constant_series_nearly_constant(name, value, noise):
+    """Estimators divide by next to nothing here."""
+    method, y = METHODS[name], value * (1 + noise * NOISE[:60])
+    shown = views_of([y], OPTIONS, (12,))[method.view]
+    assert not shown.usable[0] or shown.values.var() > CONSTANT_VARIANCE, "the kernel would not be called"
+    forecast = run(name, [y], 14, (12,))[0]
+    if np.isnan(forecast).all():
+        assert method.needs == "a period near 0" or (value < 0 and "positive" in method.needs)
+    else:
+        assert_allclose(forecast, value, rtol=100 * noise)
 
 
 def test_nothing_after_the_origin_is_seen(name):
@@ -82,10 +97,22 @@ def test_the_view_that_methods_share_is_left_as_it_was(name):
     assert_array_equal(views[method.view].values, before)
 
 
-def test_holding_its_own_parameters_changes_nothing(name):
-    method, views = METHODS[name], views_of(MIXED, OPTIONS, (12,))
+def test_given_parameters_are_kept_if_the_method_holds_them_and_else_ignored(name):
+    series = [y for seed in range(4) for y in (seasonal(75, seed=seed), walk(75, seed))]
+    method = METHODS[name]
+    views = views_of([demand(75, seed) for seed in range(4)] if method.sparse else series, OPTIONS, (12,))
     forecasts, fits = method.run(views, OPTIONS)
-    assert_allclose(method.run(views, OPTIONS, fits[:, PARAMETERS:])[0], forecasts, rtol=1e-6, atol=1e-9)
+    own = fits[:, PARAMETERS:]
+    neighbours = np.roll(own, 1, axis=0)
+    held_forecasts, held_fits = method.run(views, OPTIONS, neighbours)
+    if method.holds:
+        assert_allclose(held_fits[:, PARAMETERS:], neighbours, rtol=1e-6, atol=1e-9)
+        assert np.isfinite(held_forecasts).all()
+        assert not np.allclose(held_forecasts, forecasts)
+        assert_allclose(method.run(views, OPTIONS, own)[0], forecasts, rtol=1e-6, atol=1e-9)
+    else:
+        assert_array_equal(held_fits, fits)
+        assert_array_equal(held_forecasts, forecasts)
 
 
 def test_named_alone_it_gives_its_forecast_or_a_reason(name):

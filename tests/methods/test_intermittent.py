@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks.oracles import run
+from tests.methods.oracles import run
 from tests.methods.samples import demand, walk
 
 SERIES = [demand(7), demand(50), demand(51, 1), walk(20)]

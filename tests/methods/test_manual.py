@@ -1,6 +1,6 @@
 import pytest
 
-from benchmarks.methods import DOCS, GENERATED, feature_table, method_table
+from tests.methods.manual import DOCS, GENERATED, feature_table, method_table
 
 
 def without_costs(table):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks.oracles import run
+from tests.methods.oracles import run
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
-from benchmarks.oracles import run
 from foresel_udf.methods.sliding import BETA_SHARES, PHIS
+from tests.methods.oracles import run
 from tests.methods.samples import seasonal, walk
 
 STEPS = np.arange(1, 9)

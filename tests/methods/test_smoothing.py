@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks.oracles import SMOOTHING, m3_sample, run, smoothing_ratios
 from foresel_udf.methods.registry import METHODS
+from tests.methods.oracles import SMOOTHING, m3_sample, run, smoothing_ratios
 from tests.methods.samples import seasonal, unit, walk
 
 NAMES = ["ses", "ses_drift", "holt", "holt_unit_square", "holt_unadjusted", "damped", "damped_unit_cube"]

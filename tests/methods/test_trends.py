@@ -5,7 +5,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize_scalar
 
-from benchmarks.oracles import m3_sample, run, trend_ar1_gaps
+from tests.methods.oracles import m3_sample, run, trend_ar1_gaps
 from tests.methods.samples import demand, unit, walk
 
 

@@ -5,7 +5,7 @@ from scipy.optimize import minimize
 from statsmodels.tsa.holtwinters import ExponentialSmoothing
 from statsmodels.tsa.seasonal import seasonal_decompose
 
-from benchmarks.oracles import m3_sample, run
+from tests.methods.oracles import m3_sample, run
 from tests.methods.samples import seasonal, walk
 
 NAMES = ["holt_winters", "holt_winters_wide"]

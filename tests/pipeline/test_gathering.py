@@ -5,19 +5,17 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import foresel_udf as fs
-from benchmarks.datasets import Dataset
-from benchmarks.prior import evidence_of
 from foresel_udf.pipeline import gathering
 from foresel_udf.selectors.evidence import RECENT_ORIGINS
 from tests.methods.samples import seasonal
-from tests.pipeline.frames import table
+from tests.pipeline.frames import evidence_of, table
 
 NOT_BY_ORIGIN = {"methods", "feature_names", "periods", "hashes", "unit", "values", "offsets", "actuals"}
 IN_UNITS = {"scale", "level", "noise", "floor", "forecasts"}
 
 
 def gathered(y, **options):
-    return evidence_of(Dataset("", table({"a": y}), table({"a": y}), 6, 12), **options)[1]
+    return evidence_of(table({"a": y}), horizon=6, **options)
 
 
 @pytest.mark.parametrize("selector", ["auto", "aic"])

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import foresel_udf as fs
-from benchmarks.studies.cases import gathered
+from tests.pipeline import frames
 
 HORIZON = 3
 
@@ -32,7 +32,8 @@ def wandering(count, seed=0, lengths=(22, 30)):
 
 def evidence_of(frame, **given):
     """The evidence as the selector is shown it, in the order of the ids, and the plan."""
-    evidence, plan = gathered(frame, **{"horizon": HORIZON} | given)
+    options = {"horizon": HORIZON} | given
+    evidence, plan = frames.evidence_of(frame, **options), frames.plan_of(**options)
     return evidence.only(plan.pool("yearly", ()), plan.selector.features()), plan
 
 
