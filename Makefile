@@ -16,6 +16,11 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: $(VENV)/.demo
 	$(BIN)/foresel demo
 
+# The tests that need no Java, server or browser.
+.PHONY: quick
+quick: $(VENV)/.dev
+	$(BIN)/python -m pytest -q -n $(PROCESSES) --dist loadgroup -m "not (jvm or jupyter or postgres or services)" $(ARGS)
+
 test: $(VENV)/.dev
 	$(if $(BROWSER_FOUND),,@echo "No Chromium or Chrome was found, so the browser tests are left out.")
 	$(if $(POSTGRES_FOUND),,@echo "No PostgreSQL was found, so the database, Delta and Iceberg tests are left out.")
@@ -27,6 +32,7 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 
 options: $(VENV)/.dev
+	$(BIN)/python docs/stub.py
 	$(BIN)/python docs/options.py
 
 # After changing the forecasts on purpose.
@@ -42,12 +48,12 @@ wheel: $(VENV)/.dev
 clean:
 	rm -rf $(VENV) build dist foresel.egg-info
 
-$(VENV)/.demo: pyproject.toml $(VENV)/.created
-	$(INSTALL) -e '.[spark,demo,report]'
+$(VENV)/.demo: pyproject.toml constraints.txt $(VENV)/.created
+	$(INSTALL) -c constraints.txt -e '.[spark,demo,report]'
 	touch $@
 
-$(VENV)/.dev: pyproject.toml $(VENV)/.created
-	$(INSTALL) -e '.[dev]'
+$(VENV)/.dev: pyproject.toml constraints.txt $(VENV)/.created
+	$(INSTALL) -c constraints.txt -e '.[dev]'
 	touch $@
 
 # Debian's Python cannot put pip into a new environment without python3-venv, but an outside pip or uv can.

@@ -1,5 +1,6 @@
 """Fixtures that the whole suite shares: one Spark session per test process, and both engines."""
 
+import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,16 +14,32 @@ from foresel_udf.storage.frames import to_spark
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    """Mark the warehouse, and send tests that share a costly fixture to one test process."""
+    """Mark tests by what they need, and send tests that share a costly fixture to one test process."""
     for item in items:
         if "/warehouse/" in item.nodeid:
             item.add_marker(pytest.mark.postgres)
+        parameters = item.callspec.params.values() if hasattr(item, "callspec") else ()
+        if "spark" in item.fixturenames or any(isinstance(p, str) and p == "spark" for p in parameters):
+            item.add_marker(pytest.mark.jvm)
     if config.pluginmanager.hasplugin("xdist"):
         # The longest group starts first, or it would run on alone at the end.
         items.sort(key=lambda item: "/warehouse/" not in item.nodeid)
         for item in items:
             path = item.nodeid.partition("::")[0]
             item.add_marker(pytest.mark.xdist_group("warehouse" if "/warehouse/" in path else path))
+
+
+def _java_is_running():
+    return "pyspark" in sys.modules and sys.modules["pyspark"].SparkContext._gateway is not None
+
+
+@pytest.fixture(autouse=True)
+def _java_only_where_marked(request):
+    """Keeps `make quick` free of Java when a test reaches Spark in a way that collection cannot see."""
+    was_running = _java_is_running()
+    yield
+    marked = any(request.node.get_closest_marker(name) for name in ("jvm", "postgres"))
+    assert marked or was_running or not _java_is_running(), "It started Spark. Give it pytest.mark.jvm."
 
 
 @pytest.fixture(scope="session")

@@ -15,7 +15,7 @@ import pytest
 import foresel_udf as fs
 
 ROOT = Path(__file__).parents[1]
-PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in ROOT.glob("docs/*.md"))]
+PAGES = ["README.md", "CONTRIBUTING.md", *sorted(f"docs/{path.name}" for path in ROOT.glob("docs/*.md"))]
 NOTEBOOKS = sorted(f"notebooks/{path.name}" for path in ROOT.glob("notebooks/*.ipynb"))
 BLOCK = re.compile(r"^(<!-- not run: .+ -->\n+)?```(\w*)\n((?s:.*?))^```$", re.MULTILINE)
 
@@ -55,7 +55,15 @@ def monthly_sales():
     return pd.concat(frames, ignore_index=True)
 
 
-@pytest.mark.parametrize("name", [name for name in PAGES if examples(name)])
+def marked(name):
+    """A page whose examples use the `spark` that they start with needs Java."""
+    used = {
+        word for is_run, code in examples(name) if is_run for word in compile(code, name, "exec").co_names
+    }
+    return pytest.param(name, marks=[pytest.mark.jvm] if "spark" in used else [])
+
+
+@pytest.mark.parametrize("name", [marked(name) for name in PAGES if examples(name)])
 def test_the_examples_run(name, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     names = {} if name == "README.md" else {"fs": fs, "sales": monthly_sales()}

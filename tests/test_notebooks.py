@@ -13,6 +13,7 @@ FOLDER = Path(__file__).parents[1] / "notebooks"
 PATIENCE_SECONDS = 900
 
 
+@pytest.mark.jupyter
 @pytest.mark.parametrize("name", sorted({path.stem for path in FOLDER.glob("*.ipynb")} - {"databricks"}))
 def test_a_notebook_runs_in_jupyter_and_draws(name, tmp_path):
     notebook = nbformat.read(FOLDER / f"{name}.ipynb", as_version=4)

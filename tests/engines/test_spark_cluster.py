@@ -111,6 +111,7 @@ def kill_a_busy_executor(driver):
     raise AssertionError("The run ended before an executor was killed.")
 
 
+@pytest.mark.jvm
 def test_a_cluster_that_loses_an_executor_gives_the_local_engines_run(
     wheel, environment, monthly_sales, assert_same, tmp_path
 ):

@@ -44,6 +44,7 @@ def test_a_suitable_java_is_left_alone(install_java, tmp_path):
     assert os.environ["JAVA_HOME"] == str(tmp_path)
 
 
+@pytest.mark.jvm
 @pytest.mark.parametrize("answer", [None, "Unable to locate a Java Runtime.", 'java version "1.8.0_402"'])
 def test_any_other_gives_way_to_one_that_takes_sparks_arguments(install_java, answer):
     if answer:
