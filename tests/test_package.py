@@ -1,29 +1,69 @@
 import ast
+import re
 import subprocess
 import sys
+import tomllib
+from collections import Counter
 from importlib.resources import files
+from itertools import chain
 from pathlib import Path
+
+import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 import foresel_udf as fs
 
 ROOT = Path(fs.__file__).parent
+TESTS = Path(__file__).parent
+ARCHITECTURE = (TESTS.parent / "docs/architecture.md").read_text("utf-8")
 # A part imports only itself and those before it.
 ORDER = (
     *("version", "errors", "arrays", "cores", "source_digest", "jit", "lanes", "literals", "measures"),
-    *("times", "options", "series", "histories", "methods", "features", "simulator", "selectors"),
+    *(
+        "times",
+        "options",
+        "signatures",
+        "series",
+        "histories",
+        "methods",
+        "features",
+        "simulator",
+        "selectors",
+    ),
     *("pipeline", "engines", "storage", "reading", "publishing", "report"),
     *("run", "api", "refreshing", "__init__", "cli", "__main__"),
 )
 rank = ORDER.index
 
 
-def imported_parts(path):
+def imported_names(path):
+    """Each as a list of its dotted parts."""
     for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.Import | ast.ImportFrom):
             prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
             assert not getattr(node, "level", 0), f"{path} has a relative import"
-            names = [(prefix + alias.name).split(".") for alias in node.names]
-            yield from (name[1] for name in names if name[0] == "foresel_udf")
+            yield from ((prefix + alias.name).split(".") for alias in node.names)
+
+
+def imported_parts(path):
+    return (name[1] for name in imported_names(path) if name[0] == "foresel_udf")
+
+
+def defined_in(node, prefix=""):
+    """The functions, classes, methods and constants of a module, with methods as Class.method."""
+    for child in node.body:
+        if isinstance(child, ast.FunctionDef | ast.ClassDef):
+            yield prefix + child.name
+        if isinstance(child, ast.ClassDef):
+            yield from defined_in(child, f"{child.name}.")
+        if isinstance(child, ast.Assign | ast.AnnAssign):
+            targets = child.targets if isinstance(child, ast.Assign) else [child.target]
+            yield from (prefix + target.id for target in targets if isinstance(target, ast.Name))
+
+
+def repeated(names):
+    return sorted(name for name, count in Counter(names).items() if count > 1)
 
 
 def test_parts_import_only_those_before_them():
@@ -34,6 +74,37 @@ def test_parts_import_only_those_before_them():
         if rank(part) > rank(path.relative_to(ROOT).parts[0].removesuffix(".py"))
     ]
     assert wrong == []
+
+
+def test_no_two_modules_and_no_two_classes_share_a_name():
+    paths = list(ROOT.rglob("*.py"))
+    assert repeated(path.stem for path in paths) == ["__init__", "registry"]
+    nodes = (node for path in paths for node in ast.walk(ast.parse(path.read_text())))
+    assert repeated(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef)) == []
+
+
+def test_no_test_imports_a_benchmark():
+    paths = TESTS.rglob("*.py")
+    assert [path for path in paths if any(name[0] == "benchmarks" for name in imported_names(path))] == []
+
+
+def test_the_architecture_lists_every_part_in_the_order_of_imports():
+    table = ARCHITECTURE.split("## The parts\n")[1].split("\n## ")[0]
+    cells = "".join(row.split("|")[1] for row in table.splitlines() if row.startswith("|"))
+    assert tuple(re.findall(r"`(\w+)(?:\.py|/)`", cells)) == ORDER
+    assert {path.relative_to(ROOT).parts[0].removesuffix(".py") for path in ROOT.rglob("*.py")} == set(ORDER)
+
+
+@pytest.mark.parametrize("page", ["docs/architecture.md", "docs/extending.md"])
+def test_the_files_and_functions_that_a_page_names_exist(page):
+    """It writes them as `folder/`, `folder/file.py` or `folder/file.py:name`, from the package's root."""
+    text = (TESTS.parent / page).read_text("utf-8")
+    places = re.findall(r"`([\w/]+(?:\.pyi?|/))(?::([\w.]+))?`", text)
+    assert places
+    for file, name in places:
+        path = TESTS.parent / file if file.startswith(("tests/", "foresel_udf/")) else ROOT / file
+        assert path.exists(), file
+        assert not name or name in defined_in(ast.parse(path.read_text())), f"{file}:{name}"
 
 
 def test_all_is_the_whole_public_surface():
@@ -52,3 +123,16 @@ def test_a_worker_imports_nothing_that_only_the_driver_needs():
         "import sys, foresel_udf; print({'statsmodels', 'pyspark', 'matplotlib', 'click'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_constraints_pin_every_dependency_by_version_alone():
+    pins = (TESTS.parent / "constraints.txt").read_text().splitlines()
+    assert [pin for pin in pins if not re.fullmatch(r"[\w.-]+==[\w.]+", pin)] == []
+    versions = {canonicalize_name(name): version for name, version in (pin.split("==") for pin in pins)}
+    project = tomllib.loads((TESTS.parent / "pyproject.toml").read_text())["project"]
+    for wanted in map(
+        Requirement, chain(project["dependencies"], *project["optional-dependencies"].values())
+    ):
+        assert wanted.name == "foresel" or versions[canonicalize_name(wanted.name)] in wanted.specifier, (
+            wanted
+        )
