@@ -11,7 +11,7 @@ import pytest
 
 import foresel_udf as fs
 from foresel_udf.arrays import offsets_of
-from foresel_udf.engines.local.local_source import MAX_BATCH_POINTS, batch_starts
+from foresel_udf.engines.batching import MAX_BATCH_POINTS, batch_starts
 
 MONTHS = pd.Series(pd.date_range("2022-11-01", periods=14, freq="MS"))
 DAYS = pd.Series(pd.date_range("2024-02-17", periods=14))
