@@ -11,13 +11,12 @@ LEFT_OUT := $(if $(BROWSER_FOUND),,services) $(if $(POSTGRES_FOUND),,postgres)
 # Nothing is compiled at install, and without bytecode every Spark worker takes seconds to start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint options pins wheel clean
+.PHONY: demo quick test lint options pins wheel clean
 
 demo: $(VENV)/.demo
 	$(BIN)/foresel demo
 
 # The tests that need no Java, server or browser.
-.PHONY: quick
 quick: $(VENV)/.dev
 	$(BIN)/python -m pytest -q -n $(PROCESSES) --dist loadgroup -m "not (jvm or jupyter or postgres or services)" $(ARGS)
 
