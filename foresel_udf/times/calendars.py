@@ -11,6 +11,8 @@ from foresel_udf.times.dates import (
     A_MONDAY,
     DAY,
     HOUR,
+    LAST_DAY,
+    MILLISECOND,
     MINUTE,
     MONTH,
     SECOND,
@@ -34,7 +36,7 @@ class Unit(IntEnum):
     MONTHS = MONTH
 
 
-# The name of one such step, and of several, longest first.
+# A length, the name of a step that long, and its word in a name such as "3-day". The longest comes first.
 _NAMES = (
     (YEAR, "yearly", "year"),
     (3 * MONTH, "quarterly", None),
@@ -44,9 +46,11 @@ _NAMES = (
     (HOUR, "hourly", "hour"),
     (MINUTE, "1-minute", "minute"),
     (SECOND, "1-second", "second"),
-    (1000, "1-millisecond", "millisecond"),
+    (MILLISECOND, "1-millisecond", "millisecond"),
     (1, "1-microsecond", "microsecond"),
 )
+# A step of days or less is never named in months, even if it is as long as one.
+_NAMES_BELOW_A_MONTH = tuple(entry for entry in _NAMES if entry[0] < MONTH)
 
 
 @dataclass(frozen=True, order=True)
@@ -67,7 +71,7 @@ class Calendar:
 
     @property
     def length(self) -> int:
-        """Of a typical step, in microseconds or plain numbers."""
+        """The length of a typical step, in microseconds or plain numbers."""
         return MONTH // len(self.days) if self.days else self.step * max(self.unit, 1)
 
     @property
@@ -77,7 +81,7 @@ class Calendar:
             return "numbered"
         if self.days:
             return f"{len(self.days)} times a month"
-        names = _NAMES if self.unit == Unit.MONTHS else _NAMES[3:]
+        names = _NAMES if self.unit == Unit.MONTHS else _NAMES_BELOW_A_MONTH
         name = next(
             one if self.length == size else f"{self.length // size}-{several}"
             for size, one, several in names
@@ -116,7 +120,7 @@ class Calendar:
         """The number of each slot among the open ones. A closed slot counts as the open one before it."""
         if self.days:
             months = month_of(slots)
-            day = np.where(slots + 1 == first_day(months + 1), 31, slots - first_day(months) + 1)
+            day = np.where(slots + 1 == first_day(months + 1), LAST_DAY, slots - first_day(months) + 1)
             return months * len(self.days) + np.searchsorted(self.days, day, side="right") - 1
         if not self.hours:
             return slots
@@ -140,7 +144,7 @@ class Calendar:
 
     @cached_property
     def _open_slots(self) -> tuple[int | None, int]:
-        """In an open day, or None if open days differ; and in a week."""
+        """How many slots are open in an open day (None if open days differ), and how many in a week."""
         by_day = set(np.bincount(self._open // (DAY // self.length)).tolist()) - {0}
         return (by_day.pop() if len(by_day) == 1 else None), len(self._open)
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from foresel_udf.arrays import Ints
 
+MILLISECOND = 1000
 SECOND = 1_000_000
 MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
@@ -15,10 +16,16 @@ MONTH = YEAR // 12
 EARLIEST = -719_162 * DAY
 LATEST = 2_932_897 * DAY
 A_MONDAY = 4  # 5 January 1970
+EPOCH_YEAR = 1970
+# Every month has this many days at least.
+SHORTEST_MONTH = 28
+# As a day of the month, this stands for the last, however long the month.
+LAST_DAY = 31
 MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 # The calendar repeats every 400 years, and a look-up is several times as fast as numpy's conversion.
-_ERA_DAYS, _ERA_MONTHS = 146_097, 4800
+_ERA_DAYS = 146_097
+_ERA_MONTHS = 400 * 12
 _FIRST_DAYS = np.arange(_ERA_MONTHS + 1).astype("M8[M]").astype("M8[D]").view(np.int64)
 _MONTHS = np.repeat(np.arange(_ERA_MONTHS, dtype=np.int16), np.diff(_FIRST_DAYS))
 
@@ -35,9 +42,9 @@ def first_day(months: Ints) -> Ints:
 
 def day_in(months: Ints, day: Ints) -> Ints:
     """That day of each month, or its last day if the month is shorter."""
-    if (day <= 28).all():
+    if (day <= SHORTEST_MONTH).all():
         return first_day(months) + (day - 1)
-    if (day >= 31).all():
+    if (day >= LAST_DAY).all():
         return first_day(months + 1) - 1
     return np.minimum(first_day(months) + day, first_day(months + 1)) - 1
 
@@ -48,13 +55,13 @@ def weekday(days: Ints) -> Ints:
 
 
 def month_number(year: Ints, month: Ints | int) -> Ints:
-    return (year - 1970) * 12 + month - 1
+    return (year - EPOCH_YEAR) * 12 + month - 1
 
 
 def civil(days: Ints) -> tuple[Ints, Ints, Ints]:
     """Year, month and day."""
     months = month_of(days)
-    return months // 12 + 1970, months % 12 + 1, days - first_day(months) + 1
+    return months // 12 + EPOCH_YEAR, months % 12 + 1, days - first_day(months) + 1
 
 
 def iso_monday(year: Ints, week: Ints) -> Ints:

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from functools import cache
 
 from foresel_udf.times.calendars import WEEKDAYS, Calendar, Unit
-from foresel_udf.times.dates import A_MONDAY, DAY, HOUR, MINUTE, MONTH_NAMES, SECOND
+from foresel_udf.times.dates import A_MONDAY, DAY, HOUR, LAST_DAY, MILLISECOND, MINUTE, MONTH_NAMES, SECOND
 
 _FORM = re.compile(r"(\d{0,15})[ -]?([A-Za-z ]*?)(?:-([A-Za-z]{3}))?")
 _WEEKDAY_NAMES = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _STEPS = {
     "": Calendar(Unit.NUMBER, 1),
     "u|us|microseconds?": Calendar(Unit.MICROSECOND, 1),
-    "l|milliseconds?": Calendar(Unit.MICROSECOND, 1000),
+    "l|milliseconds?": Calendar(Unit.MICROSECOND, MILLISECOND),
     "s|secs?|seconds?|secondly": Calendar(Unit.MICROSECOND, SECOND),
     "t|mins?|minutes?|minutely": Calendar(Unit.MICROSECOND, MINUTE),
     "b?h|hours?|hourly": Calendar(Unit.MICROSECOND, HOUR),
@@ -20,13 +20,14 @@ _STEPS = {
     "b|business( days?)?|weekdays?": WEEKDAYS,
     "w|weeks?|weekly": Calendar(Unit.DAYS, 7),
     "sms": Calendar(Unit.DAYS, 1, days=(1, 15)),
-    "sme?": Calendar(Unit.DAYS, 1, days=(15, 31)),
+    "sme?": Calendar(Unit.DAYS, 1, days=(15, LAST_DAY)),
     "b?m[se]?|mo|months?|monthly": Calendar(Unit.MONTHS, 1),
     "b?q[se]?|quarters?|quarterly": Calendar(Unit.MONTHS, 3),
     "b?[ya][se]?|years?|yearly|annual(ly)?": Calendar(Unit.MONTHS, 12),
 }
-# Case tells these from the month's M and MS.
+# Only case tells these from M and MS, which are months. A bare "m" maps to no step, so it is refused.
 _BY_CASE = {"ms": "l", "m": "min or month"}
+# A thousand years. A few longer steps would pass the year 9999.
 _LONGEST_STEP = 1000 * 366 * DAY
 
 
