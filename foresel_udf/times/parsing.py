@@ -1,142 +1,153 @@
-"""Every way that one text can be read as a time."""
+"""The one parser of dates as text, for files and frames.
 
-import re
-import unicodedata
+Texts are grouped by shape, `patterns` says where each shape has its fields, and numpy reads the digits.
+"""
+
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
-from functools import lru_cache
 
-SECOND = 1_000_000
-DAY = 86_400 * SECOND
-ORDERS = ("dmy", "mdy", "ymd")
-# A year of two digits is in this century below this one, as in POSIX.
-CENTURY_PIVOT = 69
-_EPOCH = date(1970, 1, 1)
-# English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.
-_MONTHS = (
-    "january januar janner janvier enero gennaio janeiro januari",
-    "february februar fevrier febrero febbraio fevereiro februari",
-    "march marz mrz mars marzo marco maart mrt",
-    "april avril abril aprile",
-    "may mai mayo maggio maio mei",
-    "june juni juin junio giugno junho",
-    "july juli juillet julio luglio julho",
-    "august aout agosto augustus",
-    "september septembre septiembre settembre setembro",
-    "october oktober octobre octubre ottobre outubro",
-    "november novembre noviembre novembro",
-    "december dezember decembre diciembre dicembre dezembro",
-)
-_CLOCK = re.compile(
-    r"(?:,?\s+(?:at\s+)?|t)(\d{1,2})(?::(\d\d)(?::(\d\d)(?:[.,](\d+))?)?|(?=\s*[ap]\.?m))\s*(?:([ap])\.?m\.?)?"
-    r"\s*(z|utc|gmt)?(?:([+-])(\d{1,2}):?(\d\d)?)?$"
-)
-_COMPACT = re.compile(r"^(\d{4})(\d\d)(\d\d)[t ](\d\d)(\d\d)(\d\d)?")
-_FILLER = re.compile(
-    r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b|[年月日년월일]"
-)
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from foresel_udf.arrays import Ints, offsets_of
+from foresel_udf.times import dates
+from foresel_udf.times.clock import NO_TIME
+from foresel_udf.times.dates import HOUR, MINUTE, SECOND
+from foresel_udf.times.digits import ascii_digits
+from foresel_udf.times.month_names import month_named
+from foresel_udf.times.patterns import ORDERS, Pattern, patterns_of
+
+# Two digits stand for one of the hundred years from this one, as in POSIX.
+FIRST_SHORT_YEAR = 1969
+# Times are kept to the microsecond.
+FRACTION_DIGITS = 6
+_ZERO = ord("0")
 
 
 @dataclass(frozen=True)
-class ParsedTime:
-    """A time on its own clock. `days` since 1970 has an entry for each order of fields that fits."""
+class ParsedTimes:
+    """Every way to read some texts. The last axis of each array has an entry per text."""
 
-    days: dict[str, int]
-    clock: int = 0  # microseconds since midnight
-    offset: int | None = None  # microseconds ahead of UTC
+    days: Ints  # since 1970, under each of ORDERS; NO_TIME where the text is no date in that order
+    time_of_day: Ints  # microseconds since midnight, on the text's own clock
+    offset: Ints  # microseconds ahead of UTC; NO_TIME where none is written
+    shape: Ints  # a position in `shapes`
+    shapes: Sequence[str]
 
+    @staticmethod
+    def unread(count: int) -> "ParsedTimes":
+        """Of texts that are no times, to be filled in."""
+        days, zeros = np.full((len(ORDERS), count), NO_TIME), np.zeros(count, np.int64)
+        return ParsedTimes(days, zeros, np.full(count, NO_TIME), zeros.copy(), [""])
 
-def read_time(text: str, pattern: str | None = None) -> ParsedTime | None:
-    """None for text that is no time. With a `strptime` pattern, only that spelling is read."""
-    if pattern is not None:
-        return _by_pattern(text, pattern)
-    text = _COMPACT.sub(lambda m: "{}-{}-{}t{}:{}:{}".format(*m.groups("00")), text.lower().lstrip("'"))
-    match = _CLOCK.search(text)
-    days = _days(text[: match.start()] if match else text)
-    if not days or not match:
-        return ParsedTime(days) if days else None
-    hour, minute, second, fraction, half, utc, sign, zone_hours, zone_minutes = match.groups("")
-    hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
-    clock = (hours * 3600 + int(minute or 0) * 60 + int(second or 0)) * SECOND + int(
-        fraction[:6].ljust(6, "0")
-    )
-    if clock > DAY or max(int(minute or 0), int(second or 0)) > 59:
-        return None
-    ahead = (int(zone_hours or 0) * 3600 + int(zone_minutes or 0) * 60) * SECOND
-    return ParsedTime(days, clock, (-ahead if sign == "-" else ahead) if sign or utc else None)
+    @property
+    def is_date(self) -> np.ndarray:
+        return (self.days != NO_TIME).any(axis=0)
 
-
-def _by_pattern(text: str, pattern: str) -> ParsedTime | None:
-    try:
-        time = datetime.strptime(text, pattern)
-    except ValueError:
-        return None
-    clock = (time.hour * 3600 + time.minute * 60 + time.second) * SECOND + time.microsecond
-    ahead = time.utcoffset()
-    offset = None if ahead is None else int(ahead.total_seconds()) * SECOND
-    return ParsedTime(dict.fromkeys(ORDERS, (time.date() - _EPOCH).days), clock, offset)
+    def times(self, order: str, in_utc: bool) -> Ints:
+        """Microseconds since 1970, in UTC or on each text's own clock. NO_TIME where there is none."""
+        days = self.days[ORDERS.index(order)]
+        times = days * dates.DAY + self.time_of_day
+        if in_utc:
+            times -= np.where(self.offset == NO_TIME, 0, self.offset)
+        return np.where(days == NO_TIME, NO_TIME, times)
 
 
-@lru_cache(maxsize=2**16)
-def _days(text: str) -> dict[str, int]:
-    unaccented = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
-    plain = _FILLER.sub(" ", unicodedata.normalize("NFC", unaccented)).strip(" ,.")
-    days: dict[str, int] = {}
-    for order, fields in _spellings(plain).items():
-        try:
-            day = date.fromisocalendar(*fields) if order == "week" else date(*fields)
-        except ValueError:
-            continue
-        days |= dict.fromkeys([order] if order in ORDERS else ORDERS, (day - _EPOCH).days)
-    return days
+def parse_times(texts: pa.Array, short_years: bool = True) -> ParsedTimes:
+    """Read an array of strings. Without `short_years`, a text with a year of two digits is no date."""
+    unread = ParsedTimes.unread(len(texts))
+    if not len(texts):
+        return unread
+    shaped, digits = _shapes_and_digits(pc.ascii_trim_whitespace(ascii_digits(texts.fill_null(""))))
+    shapes, shape = shaped.dictionary.to_pylist(), shaped.indices.to_numpy().astype(np.int64)
+    parsed = ParsedTimes(unread.days, unread.time_of_day, unread.offset, shape, shapes)
+    counts = np.array([text.count("0") for text in shapes])
+    starts = offsets_of(counts[shape])
+    for number, members in _dated_groups(shapes, shape):
+        count = counts[number]
+        own = digits.reshape(-1, count) if len(shapes) == 1 else digits[starts[members, None] + range(count)]
+        patterns = patterns_of(shapes[number])
+        for pattern in set(filter(None, patterns)):
+            fields = _fields(pattern, own)
+            if short_years or "short_year" not in fields:
+                time_of_day = parsed.time_of_day[members] = _time_of_day(fields)
+                days = np.where(time_of_day == NO_TIME, NO_TIME, _days(fields))
+                parsed.offset[members] = _offset(fields)
+                for row in (row for row, other in enumerate(patterns) if other == pattern):
+                    parsed.days[row, members] = days
+    return parsed
 
 
-def _spellings(text: str) -> dict[str, tuple[int, int, int]]:
-    """Year, month and day by order of fields, or under another key where the order does not matter."""
-    if len(text) > 40 or re.search(r"[^a-z0-9 ,./'_-]", text):
-        return {}
-    tokens = re.findall(r"\d+|[a-z]+", text)
-    kinds = "".join(map(_kind, tokens))
-    n = [int(token) if token.isdigit() else _month(token) for token in tokens]
-    # 2020.5 is a number, and 2020.1 may be October with its zero lost.
-    if kinds in ("Yn", "nY") and "," not in text and not re.fullmatch(r"\d+\.\d|\d\.\d+", text):
-        return {"any": (max(n), min(n), 1)}
-    if kinds == "nnY":
-        return {"dmy": (n[2], n[1], n[0]), "mdy": (n[2], n[0], n[1])}
-    if kinds == "nnn":
-        last, first = _year(n[2]), _year(n[0])
-        return {"dmy": (last, n[1], n[0]), "mdy": (last, n[0], n[1]), "ymd": (first, n[1], n[2])}
-    if kinds == "nMn":
-        return {
-            "dmy": (_year(n[2]), n[1], n[0]),
-            "mdy": (_year(n[2]), n[1], n[0]),
-            "ymd": (_year(n[0]), n[1], n[2]),
-        }
-    if kinds == "Mn" and re.search("[-']", text):  # how Excel shows a month
-        return {"any": (_year(n[1]), n[0], 1)}
-    if kinds in ("Yqn", "qnY", "nqY"):
-        return {"any": (max(n), 3 * n[kinds.index("n")] - 2, 1)}
-    if kinds in ("Ywn", "wnY", "Ywnn"):
-        return {"week": (max(n), n[kinds.index("n")], n[3] if len(n) == 4 else 1)}
-    positions = {"Ynn": "012", "YMn": "012", "nMY": "210", "MnY": "201", "Mnn": "201"}
-    positions |= {"YM": "01", "MY": "10", "Ymn": "02"}
-    if kinds not in positions:
-        return {}
-    year, month, day = [*(n[int(at)] for at in positions[kinds]), 1][:3]
-    return {"any": (_year(year) if kinds == "Mnn" else year, month, day)}
+def _shapes_and_digits(texts: pa.Array) -> tuple[pa.DictionaryArray, np.ndarray]:
+    """Each text's shape, and the digits of all the texts, end to end. In UTF-8 a digit is one byte."""
+    _, bounds, content = texts.buffers()
+    offsets = np.frombuffer(bounds, np.int32)[texts.offset : texts.offset + len(texts) + 1]
+    letters = np.frombuffer(content or b"", np.uint8)[offsets[0] : offsets[-1]]
+    values = letters - np.uint8(_ZERO)
+    is_digit = values < 10
+    buffers = pa.py_buffer(offsets - offsets[0]), pa.py_buffer(letters - values * is_digit)
+    return pa.StringArray.from_buffers(len(texts), *buffers).dictionary_encode(), values[is_digit]
 
 
-def _kind(token: str) -> str:
-    """Y for a year, n for a short number, M for a month's name, or the letter of a period."""
-    if token.isdigit():
-        return {1: "n", 2: "n", 4: "Y"}.get(len(token), "?")
-    return token if token in ("q", "w", "m") else "M" if _month(token) else "?"
+def _dated_groups(shapes: list[str], shape: Ints) -> Iterator[tuple[int, Ints]]:
+    """Each shape that can be a date, by its position, and the texts that have it."""
+    order = np.argsort(shape.astype(np.min_scalar_type(len(shapes))), kind="stable")
+    bounds = offsets_of(np.bincount(shape))
+    for number, text in enumerate(shapes):
+        if any(patterns_of(text)):
+            yield number, order[bounds[number] : bounds[number + 1]]
 
 
-def _month(word: str) -> int:
-    fits = [n for n, names in enumerate(_MONTHS, 1) if any(name.startswith(word) for name in names.split())]
-    return fits[0] if len(word) >= 3 and len(fits) == 1 else 0
+def _fields(pattern: Pattern, digits: np.ndarray) -> dict[str, Ints]:
+    """Each field's numbers, from a row of digits per text."""
+    fields, start = {}, 0
+    for field, text in (*pattern.date, *pattern.time_of_day, *pattern.zone):
+        width = text.count("0")
+        if width:
+            read = min(width, FRACTION_DIGITS)
+            number = digits[:, start].astype(np.int64)
+            for place in range(start + 1, start + read):
+                number = number * 10 + digits[:, place]
+            fields[field] = number * 10 ** (FRACTION_DIGITS - read) if field == "fraction" else number
+            start += width
+        elif field == "month_name":
+            fields["month"] = np.full(len(digits), month_named(text))
+        elif field in ("half", "sign", "utc"):
+            fields[field] = np.full(len(digits), int(text[0] in "pP-"))  # 1 after noon, or behind UTC
+    return fields
 
 
-def _year(short: int) -> int:
-    return short + (2000 if short < CENTURY_PIVOT else 1900)
+def _days(fields: dict[str, Ints]) -> Ints:
+    """NO_TIME where the fields name no real day. A month, quarter or week stands for its first."""
+    if "short_year" in fields:
+        year = FIRST_SHORT_YEAR + (fields["short_year"] - FIRST_SHORT_YEAR) % 100
+    else:
+        year = fields["year"]
+    if "week" in fields:
+        weekday = fields.get("weekday", 1)
+        days = dates.iso_monday(year, fields["week"]) + weekday - 1
+        real = (dates.iso_week(days)[0] == year) & (weekday >= 1) & (weekday <= 7)
+    else:
+        month = 3 * fields["quarter"] - 2 if "quarter" in fields else fields["month"]
+        months = dates.month_number(year, month)
+        days = dates.first_day(months) + fields.get("day", 1) - 1
+        real = (month >= 1) & (month <= 12) & (dates.month_of(days) == months)
+    return np.where(real & (year > 0), days, NO_TIME)
+
+
+def _time_of_day(fields: dict[str, Ints]) -> Ints | int:
+    """NO_TIME where it is none. The hour 24 is the next midnight's, and the second 60 a leap second."""
+    if "hour" not in fields:
+        return 0
+    hour = fields["hour"] % 12 + 12 * fields["half"] if "half" in fields else fields["hour"]
+    minute, second = fields.get("minute", 0), fields.get("second", 0)
+    time = hour * HOUR + minute * MINUTE + second * SECOND + fields.get("fraction", 0)
+    return np.where((hour <= 24) & (minute < 60) & (second <= 60), time, NO_TIME)
+
+
+def _offset(fields: dict[str, Ints]) -> Ints | int:
+    if "sign" not in fields:
+        return 0 if "utc" in fields else NO_TIME
+    ahead = fields["zone_hour"] * HOUR + fields.get("zone_minute", 0) * MINUTE
+    return np.where(fields["sign"], -ahead, ahead)

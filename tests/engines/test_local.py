@@ -226,11 +226,7 @@ def test_text_that_is_no_number_rejects_only_its_series():
         (line(DAYS[:12] - DAYS[0]), {}, "not dates or whole numbers"),
         (line(pd.Series(list("abcdefghijkl"))), {}, "not a time"),
         (line(MONTHS[:12].dt.strftime("%d/%m/%Y")), {}, "day and month could be swapped"),
-        (
-            line(pd.Series([*MONTHS[:11].astype(str), "1 Oct 2023"])),
-            {},
-            "'1 Oct 2023', which is not a time spelled",
-        ),
+        (line(pd.Series([*map(str, range(11)), "1 Oct 2023"])), {}, "mixes dates with numbers: '1 Oct 2023'"),
         (line(pd.Series([None] * 12)), {}, "null in every row"),
         (line().assign(unique_id=[[1]] * 12), {}, "lists or dictionaries"),
         (line(), {"cutoff": 5}, "holds dates and cutoff is 5"),

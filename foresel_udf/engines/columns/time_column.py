@@ -1,27 +1,27 @@
 """The time column as integers on a clock, and back in its own type, the same on every engine."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
-from foresel_udf.arrays import Ints
+from foresel_udf.arrays import Floats, Ints
 from foresel_udf.engines.columns.keys import is_text, plain
-from foresel_udf.engines.columns.text_times import TimeTemplate, template_of
+from foresel_udf.engines.columns.text_times import DistinctTimes, TextTimes
 from foresel_udf.engines.columns.value_column import values_of
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
 from foresel_udf.times.calendars import Unit
 from foresel_udf.times.clock import NO_TIME, Clock
-from foresel_udf.times.dates import DAY, SECOND
+from foresel_udf.times.dates import DAY, MILLISECOND, SECOND
 from foresel_udf.times.frequency import parse_frequency
 from foresel_udf.times.zones import zone_of
 
-# Distinct times that show how a column is spelled.
-SAMPLE = 5000
-_TICKS = {"s": SECOND, "ms": 1000, "us": 1, "ns": 1}
+# The shortest step of each unit of timestamps, in microseconds.
+_TICKS = {"s": SECOND, "ms": MILLISECOND, "us": 1, "ns": 1}
 _LARGEST_WHOLE_DOUBLE = 2.0**53
+# A fraction among this many latest times gets the column refused. Earlier ones are set aside.
+_CHECKED_FOR_FRACTIONS = 5000
 
 
 @dataclass(frozen=True)
@@ -29,12 +29,12 @@ class TimeFormat:
     type: pa.DataType
     clock: Clock
     finest: int = 1  # the shortest step that the column can hold
-    template: TimeTemplate | None = None
+    text: TextTimes | None = None
 
     def read(self, column: pa.Array) -> Ints:
         column = plain(column)
-        if self.template:
-            return self.template.read(column)
+        if self.text:
+            return self.text.read(column)
         if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
             numbers = values_of(column)
             whole = (numbers == np.rint(numbers)) & (np.abs(numbers) <= _LARGEST_WHOLE_DOUBLE)
@@ -45,8 +45,8 @@ class TimeFormat:
 
     def write(self, times: Ints) -> pa.Array:
         """Raises `pa.ArrowInvalid` for a time that the column's type cannot hold."""
-        if self.template:
-            return self.template.write(times).cast(self.type)
+        if self.text:
+            return self.text.write(times).cast(self.type)
         if pa.types.is_decimal(self.type):
             return pa.array(times).cast(pa.string()).cast(self.type)
         if self.clock.kind == "number":
@@ -71,8 +71,8 @@ class TimeFormat:
                 raise ForeselError(f"freq={options.freq!r} is finer than column {name!r}. Use a longer step.")
 
 
-def time_format(name: str, kind: pa.DataType, sample: Callable[[], pa.Array]) -> TimeFormat:
-    """`sample` gives up to SAMPLE of the column's distinct values, the largest first."""
+def time_format(name: str, kind: pa.DataType, distinct: DistinctTimes) -> TimeFormat:
+    """How to read the column. Its `distinct` values are looked at only where its type does not tell."""
     if pa.types.is_timestamp(kind):
         if kind.tz:
             zone_of(kind.tz)
@@ -80,11 +80,11 @@ def time_format(name: str, kind: pa.DataType, sample: Callable[[], pa.Array]) ->
     if pa.types.is_date(kind):
         return TimeFormat(kind, Clock("wall"), DAY)
     if is_text(kind):
-        template = template_of(name, sample())
-        return TimeFormat(kind, template.clock, template.finest, template)
+        text = TextTimes.of(name, distinct)
+        return TimeFormat(kind, text.clock, text.finest, text)
     if pa.types.is_floating(kind) or pa.types.is_decimal(kind):
-        numbers = values_of(sample())
-        if len(broken := numbers[np.isfinite(numbers) & (numbers != np.rint(numbers))]):
+        largest = distinct(_largest, lambda one, other: _largest(pa.array(np.append(one, other))))
+        if len(broken := largest[np.isfinite(largest) & (largest != np.rint(largest))]):
             raise ForeselError(
                 f"Column {name!r} holds fractions such as {broken[0]}. Convert it to dates or whole numbers."
             )
@@ -95,3 +95,8 @@ def time_format(name: str, kind: pa.DataType, sample: Callable[[], pa.Array]) ->
             f"Column {name!r} holds {kind}, not dates or whole numbers. Set time_col, or convert it."
         )
     return TimeFormat(kind, Clock("number"))
+
+
+def _largest(times: pa.Array) -> Floats:
+    """The latest of some distinct numbers, the latest first."""
+    return -np.sort(-values_of(times))[:_CHECKED_FOR_FRACTIONS]

@@ -7,8 +7,9 @@ import pyarrow.compute as pc
 from foresel_udf.arrays import Floats
 from foresel_udf.engines.columns.keys import is_text, plain
 from foresel_udf.errors import ForeselError
+from foresel_udf.times.digits import ascii_digits
 
-_NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$"
+NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$"
 NULL_WORDS = ("", "-", "na", "n/a", "#n/a", "<na>", "nan", "nat", "none", "null")
 
 
@@ -19,15 +20,20 @@ def check_values(name: str, kind: pa.DataType) -> None:
         raise ForeselError(f"Column {name!r} holds {kind}, not numbers. Set value_col, or convert it.")
 
 
+def without_null_words(texts: pa.Array) -> pa.Array:
+    """Without padding, in ASCII digits, and null where the text is one of NULL_WORDS."""
+    texts = pc.utf8_trim_whitespace(ascii_digits(texts))
+    return pc.if_else(pc.is_in(pc.utf8_lower(texts), pa.array(NULL_WORDS)), None, texts)
+
+
 def values_of(column: pa.Array) -> Floats:
     """NaN for a null. Text that is not a number becomes infinite, so that its series is rejected."""
     column = plain(column)
     if pa.types.is_decimal(column.type):  # Arrow's direct cast does not round to the nearest double
         column = column.cast(pa.string())
     if is_text(column.type):
-        texts = pc.utf8_lower(pc.utf8_trim_whitespace(column))
-        texts = pc.if_else(pc.is_in(texts, pa.array(NULL_WORDS)), None, texts)
-        column = pc.if_else(pc.match_substring_regex(texts, _NUMBER), pc.utf8_ltrim(texts, "+"), "inf")
+        texts = pc.utf8_lower(without_null_words(column))
+        column = pc.if_else(pc.match_substring_regex(texts, NUMBER), pc.utf8_ltrim(texts, "+"), "inf")
     if pa.types.is_float16(column.type):  # older Arrow cannot cast these
         return column.to_numpy(zero_copy_only=False).astype(np.float64)
     return column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)

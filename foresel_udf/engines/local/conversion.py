@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from foresel_udf.arrays import Floats, Ints, Texts
 from foresel_udf.engines.columns.keys import keys_of, plain
-from foresel_udf.engines.columns.time_column import SAMPLE, TimeFormat, time_format
+from foresel_udf.engines.columns.time_column import TimeFormat, time_format
 from foresel_udf.engines.columns.value_column import check_values, values_of
 from foresel_udf.errors import ForeselError
 from foresel_udf.times.clock import NO_TIME
@@ -62,11 +62,10 @@ def read_values(column: pd.Series) -> Floats:
 def read_times(column: pd.Series) -> tuple[TimeFormat, Ints]:
     times = _time_array(column)
 
-    def sample() -> pa.Array:
-        distinct = times.unique().drop_null()
-        return distinct.take(pc.array_sort_indices(distinct, order="descending")[:SAMPLE])
+    def distinct(function: Callable[[pa.Array], Any], merge: Callable[[Any, Any], Any]) -> Any:
+        return function(times.unique().drop_null())
 
-    form = time_format(str(column.name), times.type, sample)
+    form = time_format(str(column.name), times.type, distinct)
     if isinstance(column.dtype, pd.PeriodDtype):
         some = pd.arrays.PeriodArray(np.arange(12), dtype=column.dtype)
         form = replace(form, finest=int(np.diff(some.asfreq("us", "start").asi8).min()))

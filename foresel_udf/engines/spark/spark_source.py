@@ -1,6 +1,7 @@
 """A Spark frame as a source, in a classic session or through Connect."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -47,7 +48,7 @@ class SparkSource:
             kind(name)  # refuses a type that cannot be a label
         check_values(options.value_col, kind(options.value_col))
         self._time_type = kind(options.time_col)
-        self._format = time_column.time_format(options.time_col, self._time_type, self._time_sample)
+        self._format = time_column.time_format(options.time_col, self._time_type, self._distinct_times)
         self._format.check(options)
         self.clock = self._format.clock
 
@@ -77,12 +78,10 @@ class SparkSource:
     def small_frame(self, table: pa.Table) -> Any:
         return spark_frame(table, self._spark)
 
-    def _time_sample(self) -> pa.Array:
-        time = self._sent[self._options.time_col]
-        distinct = self._frame.select(time).dropna().distinct()
-        with watched(self._spark, "Reading"):
-            found = distinct.sort(time, ascending=False).take(time_column.SAMPLE)
-        return pa.array([row[0] for row in found], self._time_type)
+    def _distinct_times(self, function: Callable[[pa.Array], Any], merge: Callable[[Any, Any], Any]) -> Any:
+        distinct = self._frame.select(self._sent[self._options.time_col]).dropna().distinct()
+        found = reduce_batches(distinct, lambda batch: function(batch.column(0)), merge)
+        return function(pa.array([], self._time_type)) if found is None else found
 
     def _partitioning(self) -> Partitioning:
         with watched(self._spark, "Reading"):
@@ -91,6 +90,15 @@ class SparkSource:
             raise ForeselError("The table has no rows. Check the input and any filter on it.")
         cores = cores_of(self._spark) if rows > MIN_PARTITION_ROWS else 1
         return Partitioning(self._spark, partitions_for(rows, cores), cores, self._options.scratch)
+
+
+def reduce_batches(
+    frame: Any, function: Callable[[pa.RecordBatch], Any], merge: Callable[[Any, Any], Any]
+) -> Any:
+    """`function` of each Arrow batch of the frame, merged on the workers. None if it has no rows."""
+    cores = cores_of(frame.sparkSession)
+    shards = SparkShards(Partitioning(frame.sparkSession, cores, cores, None), frame.coalesce(cores), (iter,))
+    return shards.reduce(function, merge, "Reading")
 
 
 def partitions_for(rows: int, cores: int) -> int:

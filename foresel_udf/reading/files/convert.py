@@ -16,7 +16,7 @@ from foresel_udf.reading.files.numbers import decimal_mark, read_numbers, survey
 from foresel_udf.reading.files.reader import Reader
 from foresel_udf.reading.files.shape import NOTES, PADDED
 from foresel_udf.reading.files.text import LEGACY
-from foresel_udf.reading.files.time_cells import TimeSpelling, survey_times, time_spelling
+from foresel_udf.reading.files.time_cells import TimeSpelling, note_times, time_spelling
 
 _log = logging.getLogger("foresel")
 PERIODLESS_SHOWN = 10
@@ -48,7 +48,7 @@ def note_spellings(columns: list[pa.Array], options: FileOptions, findings: Find
     times, values = columns[-2:]
     findings.counts["rows"] += len(times)
     if times.type == pa.string():
-        survey_times(times, options, findings)
+        note_times(times, options, findings)
     if values.type == pa.string():
         survey_numbers(values, findings)
 

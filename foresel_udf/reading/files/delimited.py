@@ -22,7 +22,7 @@ from foresel_udf.reading.files.findings import Findings
 from foresel_udf.reading.files.reader import BATCH_ROWS, Reader, literal
 from foresel_udf.reading.files.shape import HEAD_ROWS, find_header, flags, no_header
 from foresel_udf.reading.files.text import decode, encoding_of, head_text, is_wide, java_name, trim, trim_one
-from foresel_udf.reading.files.time_cells import is_period
+from foresel_udf.reading.files.time_cells import are_periods
 from foresel_udf.storage.paths import open_file
 
 DELIMITERS = (",", ";", "\t", "|")
@@ -162,7 +162,7 @@ class Delimited(Reader):
     def _is_data(self, line: str) -> bool:
         row = line.split(self.delimiter)
         at = self.shape.values[0] if self.shape.time is None else self.shape.time
-        return len(row) == self.width and is_period(row[at].strip(' "'), None)
+        return len(row) == self.width and bool(are_periods([row[at].strip(' "')])[0])
 
 
 def _rows(text: str, delimiter: str) -> Iterator[list[str]]:

@@ -1,11 +1,13 @@
 """What a pass over some rows found. Findings of batches add up, in any order."""
 
 import logging
-from collections import Counter, defaultdict
+from collections import Counter
 from dataclasses import dataclass, field
 
 import pyarrow as pa
 import pyarrow.compute as pc
+
+from foresel_udf.times.date_findings import DateFindings
 
 _log = logging.getLogger("foresel")
 LONGEST_EXAMPLE = 60
@@ -13,11 +15,11 @@ LONGEST_EXAMPLE = 60
 
 @dataclass
 class Findings:
-    """Counts of cells by kind, an example of each kind, and small sets such as the days that were seen."""
+    """Counts of cells by kind, an example of each kind, and how the dates are spelled."""
 
     counts: Counter[str] = field(default_factory=Counter)
     examples: dict[str, str] = field(default_factory=dict)
-    sets: defaultdict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
+    dates: DateFindings = field(default_factory=DateFindings)
 
     def add(self, kind: str, example: str = "", count: int = 1) -> None:
         self.counts[kind] += count
@@ -33,8 +35,7 @@ class Findings:
         self.counts.update(other.counts)
         for kind, example in other.examples.items():
             self.add(kind, example, 0)
-        for kind, members in other.sets.items():
-            self.sets[kind] |= members
+        self.dates.merge(other.dates)
 
     def warn(self, kind: str, what: str) -> None:
         if self.counts[kind]:

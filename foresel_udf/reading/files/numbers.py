@@ -9,13 +9,13 @@ from foresel_udf.errors import ForeselError
 from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.findings import Findings
 from foresel_udf.reading.files.text import trim
+from foresel_udf.times.digits import ascii_digits
 
 NULL_WORDS = (
     *value_column.NULL_WORDS,
     *("n.a.", "nil", "\\n", "?", ".", "..", "...", ":", "--", "\u2013", "\u2014"),
     *("#na", "#null!", "#div/0!", "#value!", "#ref!", "#num!"),
 )
-_SPACE = r"\s\x{a0}\x{202f}\x{2009}"
 _UNIT = r"(?:[A-Z]{0,2}\p{Sc}|%|EUR|USD|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|PLN|INR|kr\.?)"
 _PLAIN = r"^-?\d+(\.\d+)?([eE][+-]?\d+)?$"
 # The readers of workbooks and JSON write true numbers in this form, which no option then changes.
@@ -108,10 +108,11 @@ def _bare(cells: pa.Array) -> pa.Array:
     """Without units, with the sign in front, and with a space for any separator but point and comma."""
     if pc.all(pc.match_substring_regex(cells, _PLAIN)).as_py() is not False:
         return cells
+    cells = pc.utf8_trim_whitespace(ascii_digits(cells))
     for pattern, replacement in (
-        (rf"[{_SPACE}]*{_UNIT}[{_SPACE}]*|^'", ""),
-        (r"[\x{2212}\x{2013}]", "-"),
-        (rf"[{_SPACE}'\x{{2019}}]+", " "),
+        (rf"\s*{_UNIT}\s*|^'", ""),
+        (r"\x{2013}", "-"),
+        (r"[\s'\x{2019}]+", " "),
         (r"^\( ?(.*?) ?\)$", r"-\1"),
         (r"^(.*\d)-$", r"-\1"),
         (r"^([+-]) ", r"\1"),

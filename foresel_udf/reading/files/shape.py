@@ -13,8 +13,7 @@ from foresel_udf.options import Options
 from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.findings import Findings
 from foresel_udf.reading.files.text import trim, trim_one
-from foresel_udf.reading.files.time_cells import is_period
-from foresel_udf.times.parsing import read_time
+from foresel_udf.reading.files.time_cells import are_dates, are_periods
 
 # How far down the header may lie.
 HEAD_ROWS = 100
@@ -146,14 +145,16 @@ def _wide(header: tuple[str, ...], options: Options, file_options: FileOptions, 
     if len(labels) < len(names) and not first:
         return None
     values = [
-        at for at, cell in enumerate(header) if at not in labels and is_period(cell, file_options.time_format)
+        at
+        for at in np.flatnonzero(are_periods(header, file_options.time_format)).tolist()
+        if at not in labels
     ]
     periods = tuple(header[at] for at in values)
     if len(periods) < (1 if stated else MIN_PERIODS):
         return None
     if len(labels) < len(names):
         # With no id_col given, the one column before the dates holds the ids, whatever it is called.
-        dated = stated or all(map(read_time, periods)) or _counts_up(periods)
+        dated = stated or are_dates(periods).all() or _counts_up(periods)
         if "id_col" in options.model_fields_set or len(names) > 1 or values[0] != 1 or not dated:
             return None
         labels = [0]

@@ -1,36 +1,45 @@
-"""A column of times written as text. Its spelling is settled once, for the whole column."""
+"""A file's column of times written as text. Its spelling is settled once, for the whole column."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from typing import Literal
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from foresel_udf.arrays import Flags
+from foresel_udf.engines.columns.text_times import whole_numbers
 from foresel_udf.errors import ForeselError
 from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.findings import Findings
-from foresel_udf.times.parsing import DAY, ORDERS, SECOND, ParsedTime, read_time
+from foresel_udf.times.clock import NO_TIME
+from foresel_udf.times.date_findings import DateFindings
+from foresel_udf.times.dates import DAY, EARLIEST, LATEST, MILLISECOND, SECOND
+from foresel_udf.times.digits import ascii_digits
+from foresel_udf.times.parsing import ParsedTimes, parse_times
 
-NUMBER = re.compile(r"-?\d{1,18}(\.\d+)?", re.ASCII)
-_WHOLE = re.compile(r"(-?\d{1,18})(\.0+)?", re.ASCII)
-_ISO = r"^(19|20)\d\d-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d{1,6})?)?Z?$"
-# Microseconds in a unit, and the count at 1970.
-_COUNTS = {"excel": (DAY, 25_569), "unix": (SECOND, 0), "unix_ms": (1000, 0)}
-_MINUTE = 60 * SECOND
-# What pandas can hold in every version: the years 1678 to 2261.
-_LATEST = np.iinfo(np.int64).max // 1000
-_FIRST_DAY, _LAST_DAY = -719_162, 2_932_896
+_NUMBER = r"^-?\d{1,18}(\.\d+)?$"
+# The serial number that spreadsheets give 1 January 1970.
+_SERIAL_OF_1970 = 25_569
+# For each `time_format` that counts time: the microseconds in its unit, and its count at 1970.
+_COUNTS = {"excel": (DAY, _SERIAL_OF_1970), "unix": (SECOND, 0), "unix_ms": (MILLISECOND, 0)}
+# Timestamps that pandas can hold in every version lie this close to 1970: the years 1678 to 2261.
+_FURTHEST_TIMESTAMP = np.iinfo(np.int64).max // 1000
 # pandas writes times to JSON as milliseconds since 1970. No counter of periods is this large.
 _JSON_MILLISECONDS = 10**10
-# Year first, as in 24/01/31, is ruled out where its gaps are this many times more uneven.
-_UNEVEN = 2
+# The serial numbers of 1982 to 2036.
+_LIKE_A_SERIAL = re.compile(r"[34]\d{4}")
+_EPOCH = datetime(1970, 1, 1)
+_MICROSECOND = timedelta(microseconds=1)
 
 
 @dataclass(frozen=True)
 class TimeSpelling:
+    """How a column's texts become whole numbers, dates, or timestamps on a wall clock or in UTC."""
+
     kind: Literal["number", "date", "wall", "utc"]
     order: str = "dmy"
     time_format: str | None = None
@@ -41,63 +50,56 @@ class TimeSpelling:
         return types.get(self.kind, pa.timestamp("us", "UTC"))
 
     def read(self, cells: pa.Array) -> pa.Array:
-        if self.kind in ("wall", "utc") and (stamps := _iso_stamps(cells, self.time_format)) is not None:
-            return stamps.cast(self.type)
         coded = cells.dictionary_encode()
-        times = [self._read(text) for text in coded.dictionary.to_pylist()]
-        return pa.array(times, self.type).take(coded.indices)
-
-    def _read(self, text: str) -> int | None:
         if self.kind == "number":
-            return int(whole[1]) if (whole := _WHOLE.fullmatch(text)) else None
-        reading = reading_of(text, self.time_format)
-        if reading is None or self.order not in reading.days:
-            return None
-        time = reading.days[self.order] * DAY + reading.clock
+            return whole_numbers(ascii_digits(coded.dictionary)).take(coded.indices)
+        times = _parsed(coded.dictionary, self.time_format).times(self.order, in_utc=self.kind == "utc")
         if self.kind == "date":
-            return time // DAY if _FIRST_DAY <= time // DAY <= _LAST_DAY else None
-        time -= (reading.offset or 0) if self.kind == "utc" else 0
-        return time if abs(time) < _LATEST else None
+            unread = (times < EARLIEST) | (times >= LATEST)
+            return pa.array((times // DAY).astype(np.int32), self.type, mask=unread).take(coded.indices)
+        unread = (times <= -_FURTHEST_TIMESTAMP) | (times >= _FURTHEST_TIMESTAMP)
+        return pa.array(times, self.type, mask=unread).take(coded.indices)
 
 
-def reading_of(text: str, time_format: str | None) -> ParsedTime | None:
-    if time_format not in _COUNTS:
-        return None if time_format == "number" else read_time(text, time_format)
-    if not NUMBER.fullmatch(text):
-        return read_time(text)
-    unit, start = _COUNTS[time_format]
-    # A fraction of a day is seldom exact.
-    grain = SECOND if time_format == "excel" else 1000
-    day, clock = divmod(round((float(text) - start) * unit / grain) * grain, DAY)
-    return ParsedTime(dict.fromkeys(ORDERS, day), clock, None if time_format == "excel" else 0)
+def are_dates(texts: Sequence[str], time_format: str | None = None) -> Flags:
+    return _parsed(pa.array(texts, pa.string()), time_format).is_date
 
 
-def is_period(text: str, time_format: str | None) -> bool:
-    return bool(_WHOLE.fullmatch(text) or reading_of(text, time_format))
+def are_periods(texts: Sequence[str], time_format: str | None = None) -> Flags:
+    """Which are dates or whole numbers."""
+    numbers = whole_numbers(ascii_digits(pa.array(texts, pa.string())))
+    return are_dates(texts, time_format) | numbers.is_valid().to_numpy(zero_copy_only=False)
 
 
-def survey_times(cells: pa.Array, options: FileOptions, findings: Findings) -> None:
+def note_times(cells: pa.Array, options: FileOptions, findings: Findings) -> None:
+    """Count the cells that are dates, whole numbers or neither, and note how the dates are spelled."""
     findings.add("times", count=len(cells) - cells.null_count)
-    if _iso_stamps(cells, options.time_format) is not None:
-        # Only whether a time lies past the hour matters here, so all those of an hour are looked at once.
-        cells = pc.replace_substring_regex(cells, r":[\d:.]*[1-9][\d:.]*", ":01")
-    for text, count in _distinct(cells):
-        if reading := reading_of(text, options.time_format):
-            _survey_reading(text, count, reading, findings)
-        elif whole := _WHOLE.fullmatch(text):
-            findings.add("whole times", text, count)
-            findings.counts["millisecond times"] += count * (abs(int(whole[1])) > _JSON_MILLISECONDS)
-            findings.counts["times between seconds"] += int(whole[1]) % 1000 > 0
-            findings.counts["times between days"] += int(whole[1]) % (DAY // 1000) > 0
-        else:
-            findings.add("no time", text, count)
+    counted = pc.value_counts(cells.drop_null())
+    texts, counts = counted.field("values"), counted.field("counts").to_numpy()
+    parsed = _parsed(texts, options.time_format)
+    findings.dates.merge(DateFindings.of(texts, parsed))
+
+    def add(kind: str, chosen: Flags) -> None:
+        if chosen.any():
+            findings.add(kind, pc.min(texts.filter(pa.array(chosen))).as_py(), int(counts[chosen].sum()))
+
+    add("dates", parsed.is_date)
+    if not parsed.is_date.all():
+        numbers = whole_numbers(ascii_digits(texts)).fill_null(NO_TIME).to_numpy()
+        whole = ~parsed.is_date & (numbers != NO_TIME)
+        add("no time", ~parsed.is_date & ~whole)
+        add("whole times", whole)
+        add("millisecond times", whole & (np.abs(numbers) > _JSON_MILLISECONDS))
+        add("times between seconds", whole & (numbers % (SECOND // MILLISECOND) > 0))
+        add("times between days", whole & (numbers % (DAY // MILLISECOND) > 0))
 
 
 def time_spelling(name: str, findings: Findings, options: FileOptions, is_json: bool) -> TimeSpelling:
     """How to read the column, or an error where that is open."""
     counts, examples = findings.counts, findings.examples
-    numbered = counts["whole times"] > counts["dates"] and "%" not in (options.time_format or "")
-    if counts["dates"] and counts["whole times"] and "%" not in (options.time_format or ""):
+    has_pattern = "%" in (options.time_format or "")
+    numbered = counts["whole times"] > counts["dates"] and not has_pattern
+    if counts["dates"] and counts["whole times"] and not has_pattern:
         raise ForeselError(
             f"The column {name!r} mixes dates with numbers: {examples['dates']!r} and "
             f"{examples['whole times']!r}. Mend the file, or set time_format to excel for serial dates."
@@ -112,83 +114,61 @@ def time_spelling(name: str, findings: Findings, options: FileOptions, is_json: 
         )
     findings.warn("no time", "Rows whose time cannot be read, which are set aside (see time_format)")
     if not numbered:
-        return TimeSpelling(_kind(findings), _order(name, findings, options), options.time_format)
+        order = findings.dates.order(name, options.date_order)
+        return TimeSpelling(_kind(findings.dates), order, options.time_format)
     in_milliseconds = (
         counts["millisecond times"] > counts["times"] / 2 and not counts["times between seconds"]
     )
     if is_json and in_milliseconds and options.time_format is None:
         return TimeSpelling("wall" if counts["times between days"] else "date", time_format="unix_ms")
-    if options.time_format is None and re.fullmatch(r"[34]\d{4}", examples["whole times"]):
+    if options.time_format is None and _LIKE_A_SERIAL.fullmatch(examples["whole times"]):
         findings.warn(
             "whole times", "Times read as whole numbers (time_format=excel reads them as serial dates)"
         )
     return TimeSpelling("number")
 
 
-def _iso_stamps(cells: pa.Array, time_format: str | None) -> pa.Array | None:
-    """The times if all are plain ISO, as in logs of transactions, where hardly two rows share one."""
-    if time_format is not None or not pc.all(pc.match_substring_regex(cells, _ISO)).as_py():
-        return None
-    try:
-        return pc.utf8_rtrim(cells, "Z").cast(pa.timestamp("us"))
-    except pa.ArrowInvalid:
-        return None
-
-
-def _distinct(cells: pa.Array) -> Iterator[tuple[str, int]]:
-    counted = pc.value_counts(cells.drop_null())
-    return zip(counted.field("values").to_pylist(), counted.field("counts").to_pylist(), strict=True)
-
-
-def _survey_reading(text: str, count: int, reading: ParsedTime, findings: Findings) -> None:
-    findings.add("dates", text, count)
-    for order in ORDERS:
-        if order in reading.days:
-            findings.sets[order].add(reading.days[order])
-        else:
-            findings.add(f"not {order}", text, count)
-    if len(set(reading.days.values())) > 1:
-        dotted = re.match(r"\d+\. ?\d+\. ?\d", text)
-        findings.add("open dotted dates" if dotted else "open dates", text, count)
-    findings.counts["times of day"] += reading.clock % DAY > 0
-    if reading.offset is not None:
-        findings.sets["offsets"].add(reading.offset)
-        findings.sets["local minutes"].add(reading.clock % DAY // _MINUTE)
-        findings.sets["utc minutes"].add((reading.clock - reading.offset) % DAY // _MINUTE)
-
-
-def _kind(findings: Findings) -> Literal["date", "wall", "utc"]:
+def _kind(found: DateFindings) -> Literal["date", "wall", "utc"]:
     """Times with offsets keep the clock on which they repeat: the local one for opening hours."""
-    sets = findings.sets
-    if not findings.counts["times of day"]:
+    if not found.has_time_of_day:
         return "date"
-    if len(sets["offsets"]) <= 1:
-        return "utc" if sets["offsets"] == {0} else "wall"
-    return "wall" if len(sets["local minutes"]) < len(sets["utc minutes"]) else "utc"
+    if len(offsets := found.sets["offsets"]) <= 1:
+        return "utc" if offsets == {0} else "wall"
+    return "wall" if found.keeps_local_hours else "utc"
 
 
-def _order(name: str, findings: Findings, options: FileOptions) -> str:
-    counts, examples, days = findings.counts, findings.examples, findings.sets
-    orders = [options.date_order] if options.date_order else list(ORDERS)
-    fitting = [order for order in orders if not counts[f"not {order}"]]
-    if not fitting:
-        causes = ", and ".join(f"{examples[f'not {order}']!r} is not {order}" for order in orders[:2])
-        raise ForeselError(f"In the column {name!r}, {causes}. Check date_order, or mend the file.")
-    if not counts["open dates"] and "dmy" in fitting and "mdy" in fitting:
-        # No country writes the month first with dots.
-        fitting.remove("mdy")
-    if "ymd" in fitting and any(_unevenness(days["ymd"]) > _UNEVEN * _unevenness(days[o]) for o in fitting):
-        fitting.remove("ymd")
-    example = examples.get("open dates") or examples.get("open dotted dates")
-    if example is None or len(fitting) == 1:
-        return fitting[0]
-    swapped = "day and month" if fitting[:2] == ["dmy", "mdy"] else "day and year"
-    raise ForeselError(
-        f"In the column {name!r}, {swapped} could be swapped in dates such as {example!r}. "
-        f"Set date_order to {' or '.join(fitting)}."
-    )
+def _parsed(texts: pa.Array, time_format: str | None) -> ParsedTimes:
+    if time_format is None:
+        return parse_times(texts)
+    if time_format == "number":
+        return ParsedTimes.unread(len(texts))
+    return _by_count(texts, time_format) if time_format in _COUNTS else _by_pattern(texts, time_format)
 
 
-def _unevenness(days: set[int]) -> float:
-    gaps = np.diff(sorted(days))
-    return gaps.max() / gaps.min() if len(gaps) else 1.0
+def _by_count(texts: pa.Array, time_format: str) -> ParsedTimes:
+    """Numbers count days, seconds or milliseconds. Other texts are read as usual."""
+    texts, (unit, start) = ascii_digits(texts), _COUNTS[time_format]
+    is_number = pc.match_substring_regex(texts, _NUMBER)
+    parsed = parse_times(pc.if_else(is_number, "", texts))
+    numbers, chosen = texts.filter(is_number).cast(pa.float64()), is_number.to_numpy(zero_copy_only=False)
+    # A fraction of a day is seldom exact.
+    grain = SECOND if time_format == "excel" else MILLISECOND
+    grains = np.clip(np.rint((numbers.to_numpy() - start) * unit / grain), -LATEST // grain, LATEST // grain)
+    parsed.days[:, chosen], parsed.time_of_day[chosen] = np.divmod(grains.astype(np.int64) * grain, DAY)
+    parsed.offset[chosen] = NO_TIME if time_format == "excel" else 0
+    return parsed
+
+
+def _by_pattern(texts: pa.Array, pattern: str) -> ParsedTimes:
+    """Only the spelling of a `strptime` pattern is read."""
+    parsed = ParsedTimes.unread(len(texts))
+    for at, text in enumerate(texts.to_pylist()):
+        try:
+            time = datetime.strptime(text, pattern)
+        except ValueError:
+            continue
+        wall = (time.replace(tzinfo=None) - _EPOCH) // _MICROSECOND
+        parsed.days[:, at], parsed.time_of_day[at] = divmod(wall, DAY)
+        if (ahead := time.utcoffset()) is not None:
+            parsed.offset[at] = ahead // _MICROSECOND
+    return parsed
