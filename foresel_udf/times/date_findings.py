@@ -26,8 +26,8 @@ _DOTTED = re.compile(r"0+\. ?0+\. ?0")
 class DateFindings:
     """Findings of batches add up in any order, and their size does not grow with the rows.
 
-    `examples` has the least text that is `not dmy` (or another order), and the least whose date depends
-    on the order: `open dotted` if it is written with dots, and `open` if not.
+    `examples` has the least text that is `not dmy` (or another order), the least that is `open` to several
+    readings, and the least that is `swappable`: its day and month could change places.
     """
 
     examples: dict[str, str] = field(default_factory=dict)
@@ -49,8 +49,9 @@ class DateFindings:
                 found.latest[order] = int(times.max()), int(offsets[times == times.max()].max())
         is_open = (fits & (parsed.days != parsed.days.max(axis=0))).any(axis=0)
         dotted = np.array([bool(_DOTTED.match(shape)) for shape in parsed.shapes])[parsed.shape]
-        found._add_example("open dotted", texts, is_open & dotted)
-        found._add_example("open", texts, is_open & ~dotted)
+        found._add_example("open", texts, is_open)
+        # No country writes the month first with dots.
+        found._add_example("swappable", texts, is_open & ~dotted & (parsed.days[0] != parsed.days[1]))
         found.shapes = +Counter(
             dict(zip(parsed.shapes, np.bincount(parsed.shape[is_date]).tolist(), strict=False))
         )
@@ -91,14 +92,13 @@ class DateFindings:
             causes = ", and ".join(f"{examples[f'not {order}']!r} is not {order}" for order in orders[:2])
             remedy = remedy or "Check date_order, or mend the file."
             raise ForeselError(f"In the column {column!r}, {causes}. {remedy}")
-        if "open" not in examples and "dmy" in fitting and "mdy" in fitting:
-            # No country writes the month first with dots.
+        if "swappable" not in examples and "dmy" in fitting and "mdy" in fitting:
             fitting.remove("mdy")
         if "ymd" in fitting and any(
             _unevenness(days["ymd"]) > _UNEVEN * _unevenness(days[o]) for o in fitting
         ):
             fitting.remove("ymd")
-        example = examples.get("open") or examples.get("open dotted")
+        example = examples.get("swappable") or examples.get("open")
         if example is None or len(fitting) == 1:
             return fitting[0]
         swapped = "day and month" if fitting[:2] == ["dmy", "mdy"] else "day and year"
