@@ -1,5 +1,6 @@
 """The first stage: a source's rows become batches of regular series, or the run stops with the cause."""
 
+import logging
 from contextlib import ExitStack
 from functools import partial
 
@@ -7,28 +8,67 @@ from threadpoolctl import threadpool_limits
 
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
+from foresel_udf.pipeline.cautions import id_cautions, roll_up_cautions
 from foresel_udf.pipeline.counts import SeriesCounts, id_text
 from foresel_udf.pipeline.source import Shards, Source, kept
 from foresel_udf.series.batch import Batch, Rejected
-from foresel_udf.series.inference.table_calendars import TableCalendars, find_table_calendars
+from foresel_udf.series.incomplete import RollUp
+from foresel_udf.series.inference.guesses import rolls_up
+from foresel_udf.series.inference.table_calendars import (
+    CalendarVotes,
+    TableCalendars,
+    find_table_calendars,
+    find_votes,
+)
+from foresel_udf.series.layout import Setting
+from foresel_udf.series.odd_ids import OddIds
 from foresel_udf.series.reasons import AFTER_CUTOFF
 from foresel_udf.series.regular import regularise
+from foresel_udf.series.rows import Rows
+from foresel_udf.times.clock import Clock
 
 NO_ROWS = "The table has no rows to forecast from. Check the input, and cutoff if it is set."
 
 Batches = Shards[Batch | Rejected]
+_Found = tuple[TableCalendars, OddIds]
+_log = logging.getLogger("foresel")
 
 
-def regular_batches(source: Source, options: Options, held: ExitStack) -> Batches:
-    """The table's series, each on its calendar. They can be read until `held` closes."""
+def regular_batches(
+    source: Source, options: Options, held: ExitStack, cautions: list[str] | None = None
+) -> Batches:
+    """The table's series, each on its calendar. They can be read until `held` closes.
+
+    What the user should know of the table is logged, and added to `cautions`.
+    """
     # Batches fill the cores already, and threaded sums would round differently from run to run.
     held.enter_context(threadpool_limits(1, "blas"))
-    rows = kept(source.pack(), held)
-    find = partial(find_table_calendars, clock=source.clock, options=options)
-    table = rows.reduce(find, TableCalendars.merge, "Reading")
-    if table is None:
+    rows, clock = kept(source.pack(), held), source.clock
+    found = rows.reduce(partial(_look_over, clock=clock, options=options), _merge, "Reading")
+    if found is None:
         raise ForeselError(NO_ROWS)
-    return rows.map(partial(regularise, clock=source.clock, table=table, options=options))
+    table, odd_ids = found
+    number_form, votes = table.number_form, table.calendar_votes[table.number_form]
+    if fiscal_form := table.fiscal_form(options):
+        find = partial(find_votes, clock=clock, number_form=fiscal_form, options=options)
+        number_form, votes = fiscal_form, rows.reduce(find, CalendarVotes.merge, "Reading") or votes
+    lines = list(id_cautions(rows, odd_ids, options))
+    if rolls_up(options):
+        lines += roll_up_cautions(rows, RollUp(clock, number_form, options))
+    for line in lines:
+        _log.warning("%s", line)
+    if cautions is not None:
+        cautions += lines
+    empty_ids = tuple(options.id_col[position] for position in sorted(odd_ids.empty))
+    return rows.map(partial(regularise, setting=Setting(clock, number_form, votes, options, empty_ids)))
+
+
+def _look_over(rows: Rows, clock: Clock, options: Options) -> _Found:
+    return find_table_calendars(rows, clock, options), OddIds.of(rows.keys)
+
+
+def _merge(one: _Found, other: _Found) -> _Found:
+    return one[0].merge(other[0]), one[1].merge(other[1])
 
 
 def check_rejected(series: int, causes: SeriesCounts, options: Options) -> None:

@@ -37,10 +37,11 @@ def forecast(source: Source, plan: Plan) -> Outcome:
     """Put the series on their calendars, calibrate, decide, and make the output."""
     tables.check_feature_columns(plan)
     started_at = datetime.now(UTC)
+    cautions: list[str] = []
     # The outputs outlive this call, unless it fails. What only the passes need is freed either way.
     with ExitStack() as held_for_outputs:
         with ExitStack() as held_for_passes:
-            batches = regular_batches(source, plan.options, held_for_passes)
+            batches = regular_batches(source, plan.options, held_for_passes, cautions)
             calibration, evidence = strategies.calibration_and_evidence(batches, plan, held_for_passes)
             outputs = evidence.map_together(partial(_decide_and_tabulate, calibration=calibration, plan=plan))
             outputs = kept(outputs, held_for_outputs)
@@ -51,7 +52,7 @@ def forecast(source: Source, plan: Plan) -> Outcome:
         check_rejected(totals.counts["series"], totals.causes, plan.options)
         schemas = tables.schemas(plan)
         frames = {name: source.frame(outputs.named(name), schema) for name, schema in schemas.items()}
-        record = record_of(totals, calibration, source.clock, plan, started_at)
+        record = record_of(totals, calibration, source.clock, plan, started_at) | {"cautions": cautions}
         return Outcome(frames, calibration, record, release=held_for_outputs.pop_all().close)
 
 

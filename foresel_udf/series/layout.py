@@ -37,6 +37,7 @@ class Setting:
     number_form: NumberForm
     calendar_votes: CalendarVotes
     options: Options
+    empty_ids: tuple[str, ...] = ()  # the id columns that hold nothing
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,9 @@ class PeriodLayout:
         if not self._setting.options.aggregate:
             series, first = np.unique(self._owner[self._repeated], return_index=True)
             dates = self._spell(self._periods[self._repeated][first], series)
-            found[series] = [reasons.DUPLICATES.format(date) for date in dates]
+            empty = self._setting.empty_ids
+            reason = reasons.EMPTY_ID if empty else reasons.DUPLICATES
+            found[series] = [reason.format(date, *empty) for date in dates]
         found[self._owner[~np.isfinite(self._values)]] = reasons.NOT_FINITE
         found[self.observations == 0] = reasons.NO_TIMES
         return found

@@ -17,6 +17,14 @@ ONE_TIME = (
     "no regular step: one time shows none, and no other series lends one. Set freq, with aggregate if needed."
 )
 DUPLICATES = "duplicate rows: more than one for {}. Set aggregate to sum or mean, or add a column to id_col."
+EMPTY_ID = (
+    "empty id: the column {1!r} is empty throughout, so nothing tells apart the rows for {0}. "
+    "Fill it in, or set id_col."
+)
+COUNTED_DATES = (
+    "no regular step: the times are whole numbers that look like {0}. "
+    "Set time_format to {1} to read a file's as dates, or convert the column."
+)
 TOO_LONG = (
     f"too long: {{:,}} points, above the limit of {MAX_POINTS:,}. Keep recent rows, or roll up with freq."
 )

@@ -5,29 +5,33 @@ from collections.abc import Iterator
 import numpy as np
 
 from foresel_udf.arrays import Ints, Texts, offsets_of
-from foresel_udf.options import Options
 from foresel_udf.series import reasons
 from foresel_udf.series.batch import COUNTS, Batch, Rejected
 from foresel_udf.series.inference.guesses import choose, guess
-from foresel_udf.series.inference.table_calendars import TableCalendars
 from foresel_udf.series.layout import PeriodLayout, Setting
 from foresel_udf.series.rows import Rows
 from foresel_udf.series.strays import unsettled
 from foresel_udf.series.tidy import Tidy, overstretched, tidy_up, too_long, up_to_cutoff
 from foresel_udf.times import codes
 from foresel_udf.times.calendars import COUNTING, Calendar, Unit
-from foresel_udf.times.clock import Clock
+from foresel_udf.times.fiscal import FiscalPeriods
 from foresel_udf.times.frequency import parse_frequency
 
+# Numbers that may count days or seconds: what they are, their `time_format`, and their range, which is
+# the years 1927 to 2119 for the first, and 1973 to 2096 for the others.
+_COUNTED_DATES = (
+    ("a spreadsheet's serial dates", "excel", 10_000, 80_000),
+    ("Unix times", "unix", 10**8, 4 * 10**9),
+    ("Unix times in milliseconds", "unix_ms", 10**11, 4 * 10**12),
+)
 
-def regularise(
-    rows: Rows, clock: Clock, table: TableCalendars, options: Options
-) -> Iterator[Batch | Rejected]:
+
+def regularise(rows: Rows, setting: Setting) -> Iterator[Batch | Rejected]:
     """Every series of `rows`, in exactly one item."""
-    setting = Setting(clock, table.number_form, table.calendar_votes[table.number_form], options)
+    clock, options = setting.clock, setting.options
     rows = up_to_cutoff(rows, clock, options)
     tidy = _without_far_rows(tidy_up(rows, clock, setting.number_form, options), setting)
-    why, counts = _unplaced(rows, tidy, options)
+    why, counts = _unplaced(rows, tidy, setting)
     votes, marks = setting.calendar_votes.calendars()
     if len(votes) == 1 and not setting.calendar_votes.unsure:  # all are sure of one calendar
         chosen = {calendar: np.arange(len(tidy.series)) for calendar in votes if len(tidy.series)}
@@ -38,7 +42,7 @@ def regularise(
         part = tidy.take(index)
         layout = PeriodLayout(part, calendar, marks.get(calendar), setting)
         why[part.series] = found = layout.reasons()
-        name, periods, seek_season = _seasons(calendar, options)
+        name, periods, seek_season = _seasons(calendar, setting)
         for chunk in layout.chunks(np.flatnonzero(~found.astype(bool))):
             series, used, observations = (
                 part.series[chunk.index],
@@ -79,15 +83,18 @@ def _without_far_rows(tidy: Tidy, setting: Setting) -> Tidy:
     )
 
 
-def _unplaced(rows: Rows, tidy: Tidy, options: Options) -> tuple[Texts, dict[str, Ints]]:
+def _unplaced(rows: Rows, tidy: Tidy, setting: Setting) -> tuple[Texts, dict[str, Ints]]:
     """Each series' reason and counts, should it get no calendar."""
     sizes = np.diff(rows.offsets)
     why = np.full(len(sizes), reasons.NO_TIMES, object)
     why[np.diff(offsets_of(~np.isnan(rows.values))[rows.offsets]) == 0] = reasons.NO_VALUES
     why[sizes == 0] = reasons.AFTER_CUTOFF
-    long = too_long(rows, options)
+    long = too_long(rows, setting.options)
     why[long] = [reasons.TOO_LONG.format(size) for size in sizes[long]]
     why[tidy.series] = reasons.NO_STEP
+    for what, time_format, low, high in () if setting.calendar_votes.dated else _COUNTED_DATES:
+        inside = (tidy.line.first >= low) & (tidy.line.last <= high)
+        why[tidy.series[inside]] = reasons.COUNTED_DATES.format(what, time_format)
     why[tidy.series[tidy.line.sizes == 1]] = reasons.ONE_TIME
     counts = {name: np.zeros(len(sizes), np.int64) for name in COUNTS}
     counts["observations"][tidy.series] = np.add.reduceat(
@@ -110,10 +117,14 @@ def _with_defaults(chosen: dict[Calendar, Ints], tidy: Tidy, setting: Setting) -
     return chosen
 
 
-def _seasons(calendar: Calendar, options: Options) -> tuple[str, tuple[float, ...], bool]:
+def _seasons(calendar: Calendar, setting: Setting) -> tuple[str, tuple[float, ...], bool]:
     """The calendar's name, its seasons, and whether a season is to be sought."""
+    options, form = setting.options, setting.number_form
     if calendar.unit == Unit.NUMBER and options.freq:
         calendar = parse_frequency(options.freq).calendar
+    name, periods = calendar.name, calendar.periods
+    if isinstance(form, FiscalPeriods) and calendar == form.calendar:
+        name, periods = f"{form.per_year} periods a year", (float(form.per_year),)
     if options.season_length is not None:
-        return calendar.name, tuple(length for length in options.season_length if length > 1), False
-    return calendar.name, calendar.periods, calendar.unit == Unit.NUMBER
+        return name, tuple(length for length in options.season_length if length > 1), False
+    return name, periods, calendar.unit == Unit.NUMBER

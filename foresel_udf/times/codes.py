@@ -9,9 +9,10 @@ from foresel_udf.times import dates
 from foresel_udf.times.calendars import Calendar, Unit
 from foresel_udf.times.clock import NO_TIME
 from foresel_udf.times.dates import DAY, HOUR, MINUTE, SECOND
+from foresel_udf.times.fiscal import FiscalPeriods, FiscalWeeks
 
 # `plain` is times as they are. The others differ in what the last two of six digits are.
-NumberForm = Literal["plain", "months", "weeks"]
+NumberForm = Literal["plain", "months", "weeks"] | FiscalPeriods | FiscalWeeks
 
 _BY_DIGITS = {
     4: Calendar(Unit.MONTHS, 12),
@@ -33,6 +34,8 @@ def digits_of(numbers: Ints) -> Ints:
 
 def calendar_of(digits: int, number_form: NumberForm) -> Calendar:
     """The finest calendar that so many digits spell."""
+    if digits == 6 and not isinstance(number_form, str):
+        return number_form.calendar
     return Calendar(Unit.DAYS, 7) if (digits, number_form) == (6, "weeks") else _BY_DIGITS[digits]
 
 
@@ -69,6 +72,8 @@ def is_likely(numbers: Ints) -> Flags:
 
 def _decode(numbers: Ints, digits: int, number_form: NumberForm) -> Ints:
     year, rest = np.divmod(numbers, _POWERS[digits - 4])
+    if digits == 6 and not isinstance(number_form, str):
+        return number_form.days(year, rest) * DAY
     if (digits, number_form) == (6, "weeks"):
         return dates.iso_monday(year, rest) * DAY
     if digits < 8:
@@ -81,9 +86,11 @@ def _decode(numbers: Ints, digits: int, number_form: NumberForm) -> Ints:
 
 def _encode(times: Ints, digits: int, number_form: NumberForm) -> Ints:
     days, rest = np.divmod(times, DAY)
-    if (digits, number_form) == (6, "weeks"):
-        year, week = dates.iso_week(days)
-        return year * 100 + week
+    if digits == 6 and number_form not in ("plain", "months"):
+        year, period = (
+            dates.iso_week(days) if isinstance(number_form, str) else number_form.year_and_period(days)
+        )
+        return year * 100 + period
     year, month, day = dates.civil(days)
     if digits == 5:
         return year * 10 + (month + 2) // 3

@@ -5,6 +5,7 @@
     calendars  {calendar: series}
     causes     [{status, cause, series, example, reason}], the largest first
     repairs    {name in REPAIRS, or trimmed, borrowed or like_sales: {series, total, example}}
+    cautions   [line]: what the user should know of the table; absent from older runs
     weights    overall {method: share}, by_step {method: [share]}, by_group [{group, series, weights}]
     backtest   series, mase, seasonal_naive_mase, coverage {level: percent}; None where nothing was scored
     learned    [{calendar, group, series, methods, learned}]: the calibration, without its intervals

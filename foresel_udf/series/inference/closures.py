@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints
+from foresel_udf.series.inference.openings import DAYS_TO_CHANGE, WEEKS_TO_CHANGE, at_present
 from foresel_udf.series.timeline import Timeline, changes
 from foresel_udf.times.calendars import Calendar, Unit
 from foresel_udf.times.dates import A_MONDAY, DAY, SECOND
@@ -34,8 +35,13 @@ def can_close(calendar: Calendar) -> bool:
     return plain and calendar.length >= SECOND and DAY % calendar.length == 0
 
 
-def with_closures(calendar: Calendar, slots: Timeline, strict: bool) -> Iterator[tuple[Calendar, Ints]]:
-    """Each weekly pattern, and the series that have it. If `strict`, no row is on a closed slot."""
+def with_closures(
+    calendar: Calendar, slots: Timeline, strict: bool, may_close: bool
+) -> Iterator[tuple[Calendar, Ints]]:
+    """Each weekly pattern, and the series that have it at present.
+
+    If `strict`, a slot with rare rows stays open. If `may_close`, one whose rows have stopped is closed.
+    """
     per_day, span = DAY // calendar.length, slots.last - slots.first + 1
     gappy = (span > slots.sizes) & (slots.sizes >= _LEAST_DENSITY * span)
     patterns = {calendar: [np.flatnonzero(~gappy)]}
@@ -44,7 +50,8 @@ def with_closures(calendar: Calendar, slots: Timeline, strict: bool) -> Iterator
         if not len(index):
             continue
         part = slots.take(index)
-        is_open = _open_slots(Timeline(part.times - A_MONDAY * per_day, part.offsets), per_day, strict)
+        from_monday = Timeline(part.times - A_MONDAY * per_day, part.offsets)
+        is_open = _open_slots(from_monday, per_day, strict, may_close)
         packed = np.packbits(is_open, axis=1)
         _, examples, which = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), True, True)
         for number, example in enumerate(examples):
@@ -55,19 +62,24 @@ def with_closures(calendar: Calendar, slots: Timeline, strict: bool) -> Iterator
             yield pattern, index
 
 
-def _open_slots(slots: Timeline, per_day: int, strict: bool) -> Flags:
+def _open_slots(slots: Timeline, per_day: int, strict: bool, may_close: bool) -> Flags:
     """Series by slot of the week. Slot 0 starts a Monday."""
     days = slots.times // per_day
-    open_days = _narrowed(slots.distinct(days), np.ones((len(slots), 7), bool), strict, 0.0)
+    by_day = slots.distinct(days)
+    open_days = _narrowed(by_day, np.ones((len(slots), 7), bool), strict, 0.0)
+    open_days = at_present(by_day, open_days, WEEKS_TO_CHANGE, may_close)
     if per_day == 1:
         return open_days
     # Days without rows are left out, so that holidays say nothing about the hours.
-    in_a_row = np.cumsum(changes(slots.owner, days)) * per_day + slots.times % per_day
-    all_day = np.ones((len(slots), per_day), bool)
-    hours = _narrowed(Timeline(in_a_row, slots.offsets), all_day, strict, HOURS_DENSITY)
+    in_a_row = Timeline(
+        np.cumsum(changes(slots.owner, days)) * per_day + slots.times % per_day, slots.offsets
+    )
+    hours = _narrowed(in_a_row, np.ones((len(slots), per_day), bool), strict, HOURS_DENSITY)
+    hours = at_present(in_a_row, hours, DAYS_TO_CHANGE, may_close)
     is_open = (open_days[:, :, None] & hours[:, None, :]).reshape(len(slots), -1)
     # Days with hours of their own need three weeks: two holidays often share a weekday.
     long = slots.last - slots.first >= 20 * per_day
+    is_open = at_present(slots, is_open, WEEKS_TO_CHANGE, may_close)
     return np.where(long[:, None], _narrowed(slots, is_open, True, HOURS_DENSITY), is_open)
 
 

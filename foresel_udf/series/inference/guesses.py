@@ -65,8 +65,9 @@ def guess(line: Timeline, dated: bool, options: Options) -> Iterator[Guess]:
         slots = part.distinct(placed.slots)
         closes = can_close(step) and (not given or (step.unit == Unit.MICROSECOND and not zero))
         strict = zero or bool(options.aggregate)
+        may_close = not (zero or rolls_up(options))
         for calendar, chosen in (
-            with_closures(step, slots, strict) if closes else [(step, np.arange(len(index)))]
+            with_closures(step, slots, strict, may_close) if closes else [(step, np.arange(len(index)))]
         ):
             periods = slots.take(chosen)
             if calendar.hours or calendar.days:

@@ -14,10 +14,12 @@ from foresel_udf.series.inference.guesses import Guess, guess
 from foresel_udf.series.rows import Rows
 from foresel_udf.series.strays import GENERATION, VAST_STEPS, unsettled
 from foresel_udf.series.tidy import Tidy, is_dated, moments_of, tidy_up, up_to_cutoff
-from foresel_udf.times import codes
-from foresel_udf.times.calendars import Calendar
+from foresel_udf.times import codes, fiscal
+from foresel_udf.times.calendars import Calendar, Unit
 from foresel_udf.times.clock import NO_TIME, Clock
 from foresel_udf.times.codes import NumberForm
+from foresel_udf.times.dates import MONTH
+from foresel_udf.times.frequency import parse_frequency
 
 # Whole numbers are dates if all but this share of them spell one.
 MISSPELLED = 0.1
@@ -90,22 +92,40 @@ class TableCalendars:
 
     calendar_votes: dict[NumberForm, CalendarVotes]
     telling: Counter[NumberForm]  # numbers that speak for each form; all of them for `plain`
+    period_counts: Ints | None = None  # of whole numbers, as `fiscal.count_periods` gives them
 
     def merge(self, other: "TableCalendars") -> "TableCalendars":
         both = {name: found.merge(other.calendar_votes[name]) for name, found in self.calendar_votes.items()}
-        return TableCalendars(both, self.telling + other.telling)
+        one, two = self.period_counts, other.period_counts
+        counts = None if one is None or two is None else one + two
+        return TableCalendars(both, self.telling + other.telling, counts)
+
+    @property
+    def _enough(self) -> float:
+        return max(1, (1 - MISSPELLED) * self.telling["plain"])
 
     @property
     def number_form(self) -> NumberForm:
-        enough = max(1, (1 - MISSPELLED) * self.telling["plain"])
         # Every month's number is a week's too.
-        return (
-            "months"
-            if self.telling["months"] >= enough
-            else "weeks"
-            if self.telling["weeks"] >= enough
-            else "plain"
-        )
+        forms: tuple[NumberForm, ...] = ("months", "weeks")
+        return next((form for form in forms if self.telling[form] >= self._enough), "plain")
+
+    def fiscal_form(self, options: Options) -> NumberForm | None:
+        """The form of whole numbers whose years are not of months or ISO weeks, if `freq` allows it."""
+        counts, usual = self.period_counts, self.number_form
+        if counts is None:
+            return None
+        # In a short table, a 53rd week alone can be what keeps the numbers from reading as weeks.
+        if usual == "plain" and self.telling["weeks"] + counts[:, fiscal.WEEKS + 1].sum() < self._enough:
+            return None
+        step = parse_frequency(options.freq).calendar if options.freq else None
+        if per_year := fiscal.periods_a_year(counts, may_be_months=usual == "months"):
+            periods = fiscal.FiscalPeriods(per_year)
+            if step is None or step == periods.calendar:
+                return periods
+            if step.unit == Unit.MONTHS and step.length > MONTH:
+                return fiscal.FiscalPeriods(per_year, rolled_up=True)
+        return fiscal.fiscal_weeks(counts) if usual != "months" and self.telling["weeks"] else None
 
 
 def find_table_calendars(rows: Rows, clock: Clock, options: Options) -> TableCalendars:
@@ -114,6 +134,7 @@ def find_table_calendars(rows: Rows, clock: Clock, options: Options) -> TableCal
     if clock.kind == "number":
         telling = codes.is_telling(rows.times)
         table.telling["plain"] = int(telling.sum())
+        table.period_counts = fiscal.count_periods(rows.times)
         for number_form in ("months", "weeks"):
             spelled = moments_of(rows.times, number_form, options) != NO_TIME
             table.telling[number_form] = int((spelled & telling & codes.is_likely(rows.times)).sum())
@@ -121,6 +142,11 @@ def find_table_calendars(rows: Rows, clock: Clock, options: Options) -> TableCal
                 _find(rows, clock, number_form, options) if spelled.any() else CalendarVotes(True)
             )
     return table
+
+
+def find_votes(rows: Rows, clock: Clock, number_form: NumberForm, options: Options) -> CalendarVotes:
+    """The votes under a form that only the whole table could show."""
+    return _find(up_to_cutoff(rows, clock, options), clock, number_form, options)
 
 
 def _find(rows: Rows, clock: Clock, number_form: NumberForm, options: Options) -> CalendarVotes:
