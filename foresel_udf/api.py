@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from foresel_udf.engines.choose import source_of
+from foresel_udf.engines.choose import source_of, with_ids
 from foresel_udf.options import Options
 from foresel_udf.pipeline import job
 from foresel_udf.pipeline.backtest import BacktestOptions, plans_of, score_windows
@@ -22,7 +22,8 @@ def forecast(data: Any, horizon: int | None = None, **options: Any) -> Run:
 
     Args:
         data: A pandas or Spark frame with a row per series and period. Its columns are `unique_id`,
-            `ds` and `y`, unless `id_col`, `time_col` and `value_col` name others.
+            `ds` and `y`, unless `id_col`, `time_col` and `value_col` name others. A table without
+            an id column, or a pandas series, gives a series for each column of numbers.
 
     Returns:
         A `Run`, whose `forecasts`, `series` and `weights` are frames of the same kind as `data`.
@@ -31,7 +32,8 @@ def forecast(data: Any, horizon: int | None = None, **options: Any) -> Run:
     Raises:
         ForeselError: The input or an option is wrong. The message gives the cause and the remedy.
     """
-    plan = Plan.of(Options.parse({"horizon": horizon} | options))
+    data, given = with_ids(data, {"horizon": horizon} | options)
+    plan = Plan.of(Options.parse(given))
     return Run.of(job.forecast(source_of(data, plan.options), plan))
 
 
@@ -48,7 +50,8 @@ def calibrate(data: Any, horizon: int | None = None, **options: Any) -> Calibrat
     Raises:
         ForeselError: The input or an option is wrong. The message gives the cause and the remedy.
     """
-    plan = Plan.of(Options.parse({"horizon": horizon} | options))
+    data, given = with_ids(data, {"horizon": horizon} | options)
+    plan = Plan.of(Options.parse(given))
     return job.learn(source_of(data, plan.options), plan.afresh())
 
 
@@ -76,5 +79,6 @@ def backtest(
         ForeselError: The input or an option is wrong. The message gives the cause and the remedy.
     """
     chosen = BacktestOptions.parse({"selectors": selectors, "windows": windows})
-    plans = plans_of(Options.parse({"horizon": horizon} | options), chosen)
+    data, given = with_ids(data, {"horizon": horizon} | options)
+    plans = plans_of(Options.parse(given), chosen)
     return score_windows(source_of(data, plans[0].options), plans, chosen.windows)

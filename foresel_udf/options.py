@@ -1,5 +1,7 @@
 """The options of a run, defined once for Python, TOML and the command line."""
 
+import csv
+import io
 import os
 import re
 import sys
@@ -95,7 +97,7 @@ class Options(OptionSet):
     horizon: int = Field(ge=1, le=MAX_HORIZON, description="Steps ahead.")
     id_col: Names = Field(("unique_id",), description="The column or columns that identify a series.")
     time_col: str = Field("ds", description="The time column.")
-    value_col: str = Field("y", description="The column to forecast.")
+    value_col: str = Field("y", description="The column to forecast; several if there are no ids.")
     freq: str | None = Field(None, description="The step, such as D, W, M or 15min. Inferred if unset.")
     season_length: Numbers | None = Field(None, description="Seasonal periods in steps. Inferred if unset.")
     selector: str = Field("auto", description="The rule that weighs the methods.")
@@ -140,6 +142,18 @@ class Options(OptionSet):
         """pandas labels columns 0, 1, 2 where a file has no header."""
         texts = [str(label) if type(label) is int else label for label in _listed(value)]
         return texts if isinstance(value, list | tuple) else texts[0]
+
+    @field_validator("value_col", mode="before")
+    @classmethod
+    def _several_as_one_text(cls, value: Any) -> Any:
+        """A table without ids may have several. They are kept as the command line gives them, in CSV."""
+        if not pd.api.types.is_list_like(value):
+            return value
+        names, line = [str(name) for name in _several(value)], io.StringIO()
+        if not names:
+            raise ValueError("it is empty; give at least one name, or leave it unset")
+        csv.writer(line, lineterminator="").writerow(names)
+        return names[0] if len(names) == 1 else line.getvalue()
 
     @field_validator("id_col", "pool_by", "methods", "features")
     @classmethod

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from foresel_udf.engines.choose import source_of
+from foresel_udf.engines.choose import source_of, with_ids
 from foresel_udf.options import Options
 from foresel_udf.pipeline import job
 from foresel_udf.pipeline.calibration import Calibration
@@ -61,6 +61,7 @@ def refresh(
     chosen = _AllOptions.parse(given)
     publishing = {name: getattr(chosen, name) for name in PublishOptions.model_fields}
     given = {name: value for name, value in given.items() if name not in RefreshOptions.model_fields}
+    data, given = with_ids(data, given)
     plan = Plan.of(Options.parse(given))
     source, spark = source_of(data, plan.options), spark_of(data) or spark
     if (stored := published(target, spark, **publishing)) is not None:

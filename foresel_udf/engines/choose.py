@@ -5,7 +5,10 @@ from typing import Any
 
 import pandas as pd
 
+from foresel_udf.engines.columns.roles import lacks_ids
+from foresel_udf.engines.local.local_columns import LocalColumns, frame_of_series
 from foresel_udf.engines.local.local_source import LocalSource
+from foresel_udf.engines.without_ids import ColumnTable, as_long
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
 from foresel_udf.pipeline.source import Source
@@ -18,6 +21,27 @@ def is_spark_frame(data: Any) -> bool:
     """Imports nothing: whoever holds a Spark frame has imported its class."""
     modules = [sys.modules[name] for name in _SPARK_FRAME_MODULES if name in sys.modules]
     return any(isinstance(data, module.DataFrame) for module in modules)
+
+
+def with_ids(data: Any, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """The data as a long table with an id column, and the `given` options with the columns that it has."""
+    options = Options.parse(given)
+    if isinstance(data, pd.Series):
+        data, columns = frame_of_series(data, options)
+        return with_ids(data, given | columns)
+    table: ColumnTable
+    if isinstance(data, pd.DataFrame):
+        table = LocalColumns(data, options)
+    elif is_spark_frame(data):
+        from foresel_udf.engines.spark.spark_columns import SparkColumns
+
+        table = SparkColumns(data)
+    else:
+        return data, given
+    if not lacks_ids(table.names, options):
+        return data, given
+    data, columns = as_long(table, options)
+    return data, given | columns
 
 
 def source_of(data: Any, options: Options) -> Source:

@@ -7,6 +7,7 @@ from zoneinfo import available_timezones
 import pyarrow as pa
 
 from foresel_udf.engines.columns.names import check_columns
+from foresel_udf.engines.columns.roles import lacks_ids
 from foresel_udf.engines.spark.session import session
 from foresel_udf.options import Options
 from foresel_udf.storage import postgres_client
@@ -19,7 +20,7 @@ _SPLITTABLE = ("tinyint", "smallint", "int", "bigint", "date", "timestamp")
 
 
 def read_database(place: Database, options: Options, spark: Any) -> Any:
-    """The columns that a run needs."""
+    """The columns that a run needs. Of a table without ids that is all, since any may be a series."""
     wanted = list(dict.fromkeys([*options.id_col, *options.pool_by, options.time_col, options.value_col]))
     if spark is None and place.product == "postgresql":
         return _read_in_python(place, options, wanted)
@@ -29,13 +30,15 @@ def read_database(place: Database, options: Options, spark: Any) -> Any:
     with plain_errors(place):
         if place.product == "postgresql":
             frame = read_by_hash(spark, place, table, None)
-            check_columns(frame.columns, options)
-            frame = read_by_hash(spark, place, table, postgres_client.name_of(options.id_col[0]))
         else:
             frame = spark.read.jdbc(place.url, table, properties=properties(place))
-            check_columns(frame.columns, options)
-            if dict(frame.dtypes)[options.time_col] in _SPLITTABLE:
-                frame = _read_by_time(spark, place, table, quoted(options.time_col, mark=mark))
+        if lacks_ids(frame.columns, options):
+            return frame
+        check_columns(frame.columns, options)
+        if place.product == "postgresql":
+            frame = read_by_hash(spark, place, table, postgres_client.name_of(options.id_col[0]))
+        elif dict(frame.dtypes)[options.time_col] in _SPLITTABLE:
+            frame = _read_by_time(spark, place, table, quoted(options.time_col, mark=mark))
     return frame.select(*map(quoted, wanted))
 
 
@@ -58,12 +61,15 @@ def _read_in_python(place: Database, options: Options, wanted: list[str]) -> Any
     table = postgres_client.name_of(*place.parts)
     with closing(postgres_client.connect(place)) as connection, postgres_client.plain_errors(place):
         types = postgres_client.columns_of(connection, table)
-        check_columns(list(types), options)
-        if pa.types.is_decimal(types[options.value_col]):
-            types[options.value_col] = pa.float64()
+        times, values = [options.time_col], [options.value_col]
+        if lacks_ids(list(types), options):
+            wanted = times = values = list(types)
+        else:
+            check_columns(list(types), options)
+        types |= {name: pa.float64() for name in values if pa.types.is_decimal(types[name])}
         zone = connection.info.parameter_status("TimeZone")
-        if getattr(types[options.time_col], "tz", None) and zone in available_timezones():
-            types[options.time_col] = pa.timestamp("us", zone)
+        if zoned := [name for name in times if getattr(types[name], "tz", None)]:
+            types |= dict.fromkeys(zoned if zone in available_timezones() else (), pa.timestamp("us", zone))
         return to_pandas(
             postgres_client.fetch(connection, pa.schema([(name, types[name]) for name in wanted]), table)
         )

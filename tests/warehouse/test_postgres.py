@@ -165,3 +165,13 @@ def test_a_dashboard_view_survives_new_columns(target, postgres):
 def test_an_unusable_target_is_refused_before_any_work(postgres, name, cause):
     with pytest.raises(fs.ForeselError, match=cause):
         published(f"{postgres.url}#{name}")
+
+
+@pytest.mark.parametrize("engine_name", ["local", "spark"])
+def test_a_table_without_ids_gives_a_series_per_column(target, postgres, engine_name, request):
+    spark = request.getfixturevalue("connect") if engine_name == "spark" else None
+    data = pd.DataFrame({"day": ["2024-03-30", "2024-03-31"], "bus": "1.25", "metro": "7", "note": "n"})
+    load_sales(postgres, data, "day date, bus numeric(9, 2), metro numeric, note text")
+    forecasts = fs.forecast(read(postgres, spark), horizon=1, methods="naive").forecasts
+    found = sorted((row["unique_id"], row["day"], row["forecast"]) for row in rows(forecasts))
+    assert found == [("bus", date(2024, 4, 1), 1.25), ("metro", date(2024, 4, 1), 7)]

@@ -22,9 +22,8 @@ def check_columns(found: Sequence[str], options: Options) -> None:
     for option, names in wanted.items():
         for name in names:
             if name not in found:
-                raise _missing(option, name, found)
-            if found.count(name) > 1:
-                raise ForeselError(f"The table has more than one column {name!r}. Rename or drop the others.")
+                raise missing_column(option, name, found)
+            check_once(name, found)
     # Spark and SQL read names without regard to case.
     taken = {name.lower(): f"the output's {name!r}" for name in (*column_names(options), KEY, TIME)}
     for name in (*options.id_col, options.time_col):
@@ -33,11 +32,22 @@ def check_columns(found: Sequence[str], options: Options) -> None:
         taken[name.lower()] = f"column {name!r}"
 
 
-def _missing(option: str, name: str, found: Sequence[str]) -> ForeselError:
-    shown = ", ".join(map(repr, found[:COLUMNS_SHOWN])) or "no columns"
-    if len(found) > COLUMNS_SHOWN:
-        shown += f" and {len(found) - COLUMNS_SHOWN} more"
+def check_once(name: str, found: Sequence[str]) -> None:
+    if found.count(name) > 1:
+        raise ForeselError(f"The table has more than one column {name!r}. Rename or drop the others.")
+
+
+def listed(names: Sequence[str]) -> str:
+    """The first of the names, as a message shows them."""
+    shown = ", ".join(map(repr, names[:COLUMNS_SHOWN])) or "no columns"
+    return shown + (f" and {len(names) - COLUMNS_SHOWN} more" if len(names) > COLUMNS_SHOWN else "")
+
+
+def missing_column(option: str, name: str, found: Sequence[str]) -> ForeselError:
+    """The error for a column that an option names and the table lacks."""
     plain = {column.strip().lower(): column for column in found}
     nearest = get_close_matches(name.strip().lower(), plain, n=1, cutoff=0.7)
     remedy = f"Set {option} to {plain[nearest[0]]!r}." if nearest else f"Set {option} to one of them."
-    return ForeselError(f"There is no column {name!r}; the table has {shown}. {remedy}")
+    if option == "value_col" and "," in name and all(part.strip() in found for part in name.split(",")):
+        remedy = "Only a table without an id column may have several in value_col: name one."
+    return ForeselError(f"There is no column {name!r}; the table has {listed(found)}. {remedy}")

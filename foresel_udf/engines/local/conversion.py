@@ -60,7 +60,7 @@ def read_values(column: pd.Series) -> Floats:
 
 
 def read_times(column: pd.Series) -> tuple[TimeFormat, Ints]:
-    times = _time_array(column)
+    times = time_array(column)
 
     def distinct(function: Callable[[pa.Array], Any], merge: Callable[[Any, Any], Any]) -> Any:
         return function(times.unique().drop_null())
@@ -112,7 +112,8 @@ def _arrow(column: pd.Series) -> pa.Array:
         return pa.array(column.astype(str).to_numpy(object), pa.string(), mask=column.isna().to_numpy())
 
 
-def _time_array(column: pd.Series) -> pa.Array:
+def time_array(column: pd.Series) -> pa.Array:
+    """The column in Arrow, with periods and dates of any kind as timestamps or dates."""
     column = _dense(column)
     if isinstance(column.dtype, pd.PeriodDtype):
         starts = column.array.asfreq("us", "start").asi8

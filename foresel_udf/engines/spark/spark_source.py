@@ -32,8 +32,7 @@ class SparkSource:
     """
 
     def __init__(self, frame: Any, options: Options) -> None:
-        if frame.isStreaming:
-            raise ForeselError("The frame is a stream. Pass a batch frame, such as spark.read.table(name).")
+        check_batch(frame)
         self._options, self._spark, fields = options, frame.sparkSession, frame.schema.fields
         names = [field.name for field in fields]
         check_columns(names, options)
@@ -90,6 +89,11 @@ class SparkSource:
             raise ForeselError("The table has no rows. Check the input and any filter on it.")
         cores = cores_of(self._spark) if rows > MIN_PARTITION_ROWS else 1
         return Partitioning(self._spark, partitions_for(rows, cores), cores, self._options.scratch)
+
+
+def check_batch(frame: Any) -> None:
+    if frame.isStreaming:
+        raise ForeselError("The frame is a stream. Pass a batch frame, such as spark.read.table(name).")
 
 
 def reduce_batches(

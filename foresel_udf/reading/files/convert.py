@@ -1,20 +1,29 @@
 """The two passes over a reader's batches: one to settle how text is spelled, one to convert it."""
 
 import logging
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pyarrow as pa
 
+from foresel_udf.engines.columns.names import listed
+from foresel_udf.engines.columns.roles import Kind, commonest_kind, kind_of_type, value_columns
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
 from foresel_udf.reading.files.delimited import Delimited
 from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.findings import Findings
 from foresel_udf.reading.files.jsonl import JsonLines
-from foresel_udf.reading.files.numbers import decimal_mark, read_numbers, survey_numbers, without_null_words
+from foresel_udf.reading.files.numbers import (
+    decimal_mark,
+    is_doubtful,
+    note_numbers,
+    read_numbers,
+    without_null_words,
+)
 from foresel_udf.reading.files.reader import Reader
-from foresel_udf.reading.files.shape import NOTES, PADDED
+from foresel_udf.reading.files.shape import NOTES, PADDED, Shape, column_names
 from foresel_udf.reading.files.text import LEGACY
 from foresel_udf.reading.files.time_cells import TimeSpelling, note_times, time_spelling
 
@@ -26,16 +35,16 @@ def long_columns(
     reader: Reader, raw: pa.RecordBatch, options: FileOptions, findings: Findings
 ) -> list[pa.Array]:
     """Labels, times and values. Words such as NA are null among times and values, never among labels."""
-    *labels, times, values = reader.long(raw, findings)
+    labels, times, values = reader.shape.split(reader.long(raw, findings))
     if _is_read_as_text(times.type, options):
         times = times.cast(pa.string())
-    cleaned = [without_null_words(c, options) if c.type == pa.string() else c for c in (times, values)]
+    cleaned = [without_null_words(c, options) if c.type == pa.string() else c for c in (times, *values)]
     return [*labels, *cleaned]
 
 
 def needs_first_pass(reader: Reader, options: FileOptions) -> bool:
-    time, value = reader.types()[-2:]
-    return _is_read_as_text(time, options) or value == pa.string()
+    _, time, values = reader.shape.split(reader.types())
+    return _is_read_as_text(time, options) or pa.string() in values
 
 
 def _is_read_as_text(time: pa.DataType, options: FileOptions) -> bool:
@@ -44,21 +53,28 @@ def _is_read_as_text(time: pa.DataType, options: FileOptions) -> bool:
     return time == pa.string() or (is_number and options.time_format not in (None, "number"))
 
 
-def note_spellings(columns: list[pa.Array], options: FileOptions, findings: Findings) -> None:
-    times, values = columns[-2:]
+def note_spellings(shape: Shape, columns: list[pa.Array], options: FileOptions, findings: Findings) -> None:
+    _, times, values = shape.split(columns)
     findings.counts["rows"] += len(times)
     if times.type == pa.string():
         note_times(times, options, findings)
-    if values.type == pa.string():
-        survey_numbers(values, findings)
+    for position, cells in enumerate(values, 1):
+        if cells.type == pa.string():
+            note_numbers(cells, findings.column(shape.names[position]) if shape.names else findings)
+
+
+def names_of(shape: Shape, options: Options) -> list[str]:
+    """The names of the columns that a file of this shape gives."""
+    return list(shape.names) or column_names(options)
 
 
 @dataclass(frozen=True)
 class FileSpelling:
-    """`times` is None where no file has them as text."""
+    """`times` is None where no file has them as text. Columns in `texts` are no series, and stay text."""
 
     times: TimeSpelling | None
     decimal: str
+    texts: frozenset[str]
 
     @classmethod
     def of(
@@ -71,25 +87,71 @@ class FileSpelling:
         findings.warn(NOTES, "Totals and notes without a time, which are left out")
         if unused := sorted({name for reader in readers for name in reader.shape.periodless}):
             _log.warning("Columns that are no period are left out: %s.", str(unused[:PERIODLESS_SHOWN])[1:-1])
-        times = None
+        time_col, times = _time_name(readers, options), None
         if "times" in findings.counts:
             is_json = all(isinstance(reader, JsonLines) for reader in readers)
-            times = time_spelling(options.time_col, findings, file_options, is_json)
+            times = time_spelling(time_col, findings, file_options, is_json)
         delimiters = {reader.delimiter for reader in readers if isinstance(reader, Delimited)}
         delimiter = max(delimiters, default=None)
-        return cls(times, decimal_mark(options.value_col, findings, delimiter, file_options.decimal))
+        if not readers[0].shape.names:
+            return cls(
+                times, decimal_mark(options.value_col, findings, delimiter, file_options.decimal), frozenset()
+            )
+        series = value_columns(_kinds(readers, findings), time_col, options)
+        # One decimal mark serves all the series, so that any of them may settle it.
+        together = Findings()
+        for name in series:
+            together.merge(findings.column(name))
+        named = next((name for name in series if is_doubtful(findings.column(name))), series[0])
+        mark = decimal_mark(named, together, delimiter, file_options.decimal)
+        return cls(times, mark, frozenset(findings.columns) - set(series))
 
-    def convert(self, columns: list[pa.Array], names: list[str]) -> pa.RecordBatch:
-        *labels, times, values = columns
+    def convert(self, shape: Shape, columns: list[pa.Array]) -> list[pa.Array]:
+        labels, times, values = shape.split(columns)
         if self.times is not None and times.type == pa.string():
             times = self.times.read(times)
-        if values.type == pa.string():
-            values = read_numbers(values, self.decimal)
-        return pa.record_batch([*labels, times, values], names=names)
+        numbers = [
+            read_numbers(cells, self.decimal) if self._holds_numbers(shape, at, cells.type) else cells
+            for at, cells in enumerate(values, 1)
+        ]
+        return [*labels, times, *numbers]
 
     def types(self, reader: Reader, options: FileOptions) -> list[pa.DataType]:
         """Those that `convert` gives."""
-        *labels, time, value = reader.types()
+        shape = reader.shape
+        labels, time, values = shape.split(reader.types())
         if self.times is not None and _is_read_as_text(time, options):
             time = self.times.type
-        return [*labels, time, pa.float64() if value == pa.string() else value]
+        numbers = [
+            pa.float64() if self._holds_numbers(shape, at, kind) else kind
+            for at, kind in enumerate(values, 1)
+        ]
+        return [*labels, time, *numbers]
+
+    def _holds_numbers(self, shape: Shape, position: int, kind: pa.DataType) -> bool:
+        """Whether a column of values is text that is to be read as numbers."""
+        return kind == pa.string() and not (shape.names and shape.names[position] in self.texts)
+
+
+def _time_name(readers: Sequence[Reader], options: Options) -> str:
+    """The files are read as one table, so all have ids, or all lack them and name their time alike."""
+    names = {reader.shape.names[:1] for reader in readers}
+    if len(names) > 1:
+        found = "; ".join(sorted({listed(reader.shape.header) for reader in readers})[:2])
+        raise ForeselError(
+            f"The files' id or time columns differ: {found}. Name them alike, or read them apart."
+        )
+    return next(iter(names.pop()), options.time_col)
+
+
+def _kinds(readers: Sequence[Reader], findings: Findings) -> dict[str, Kind]:
+    """What each column of files without ids holds, going by all their rows."""
+    kinds: dict[str, Kind] = {}
+    for reader in readers:
+        for name, stored in zip(reader.shape.names, reader.types(), strict=True):
+            counts = findings.columns.get(name, Findings()).counts
+            texts = Counter[Kind](
+                {"numbers": counts["values"] - counts["no number"], "other": counts["no number"]}
+            )
+            kinds[name] = kind_of_type(stored) or commonest_kind(texts)
+    return kinds

@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -20,9 +21,10 @@ from foresel_udf.options import Options
 from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.findings import Findings
 from foresel_udf.reading.files.reader import BATCH_ROWS, Reader, literal
-from foresel_udf.reading.files.shape import HEAD_ROWS, find_header, flags, no_header
+from foresel_udf.reading.files.shape import HEAD_ROWS, find_header, flags
 from foresel_udf.reading.files.text import decode, encoding_of, head_text, is_wide, java_name, trim, trim_one
 from foresel_udf.reading.files.time_cells import are_periods
+from foresel_udf.reading.files.without_ids import find_header_without_ids, no_header
 from foresel_udf.storage.paths import open_file
 
 DELIMITERS = (",", ";", "\t", "|")
@@ -55,13 +57,14 @@ class Delimited(Reader):
         declared = re.match(r'"?sep=(.)"?\s', text, re.IGNORECASE)
         given = file_options.delimiter or (declared and declared[1])
         tries = {mark: _head_rows(text, mark) for mark in ([given] if given else DELIMITERS)}
-        for delimiter, rows in tries.items():
-            if found := find_header(rows, options, file_options):
-                number, shape = found
-                titles = tuple(tuple(map(trim_one, row)) for row in rows[:number] if any(row))
-                return cls(shape, delimiter, encoding, len(shape.header), titles)
-        rows = max(tries.values(), key=lambda rows: max(map(len, rows), default=0))
-        raise no_header(path, rows, options, file_options.layout)
+        likeliest = sorted(tries, key=lambda mark: -_agreement(tries[mark]))
+        for find, marks in ((find_header, list(tries)), (find_header_without_ids, likeliest[:1])):
+            for delimiter in marks:
+                if found := find(tries[delimiter], options, file_options):
+                    number, shape = found
+                    titles = tuple(tuple(map(trim_one, row)) for row in tries[delimiter][:number] if any(row))
+                    return cls(shape, delimiter, encoding, len(shape.header), titles)
+        raise no_header(path, tries[likeliest[0]], options, file_options)
 
     def batches(self, path: str) -> Iterator[pa.RecordBatch]:
         ragged: list[str] = []
@@ -180,6 +183,12 @@ def _head_rows(text: str, delimiter: str) -> list[list[str]]:
     with suppress(ForeselError):
         rows.extend(islice(_rows(text, delimiter), HEAD_ROWS))
     return rows
+
+
+def _agreement(rows: list[list[str]]) -> float:
+    """How many rows have the commonest number of cells above one. More cells break a tie."""
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    return max((count + 1 - 1 / width for width, count in widths.items()), default=0)
 
 
 def _unquote(cells: pa.Array) -> pa.Array:

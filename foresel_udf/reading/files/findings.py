@@ -20,6 +20,8 @@ class Findings:
     counts: Counter[str] = field(default_factory=Counter)
     examples: dict[str, str] = field(default_factory=dict)
     dates: DateFindings = field(default_factory=DateFindings)
+    # Of the values, by their column's name, in a file without ids.
+    columns: dict[str, "Findings"] = field(default_factory=dict)
 
     def add(self, kind: str, example: str = "", count: int = 1) -> None:
         self.counts[kind] += count
@@ -36,6 +38,11 @@ class Findings:
         for kind, example in other.examples.items():
             self.add(kind, example, 0)
         self.dates.merge(other.dates)
+        for name, found in other.columns.items():
+            self.column(name).merge(found)
+
+    def column(self, name: str) -> "Findings":
+        return self.columns.setdefault(name, Findings())
 
     def warn(self, kind: str, what: str) -> None:
         if self.counts[kind]:

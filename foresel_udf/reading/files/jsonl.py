@@ -1,22 +1,25 @@
-"""JSON Lines. Numbers keep their digits, so that a long id is not rounded."""
+"""JSON Lines, and JSON arrays of rows. Numbers keep their digits, so that a long id is not rounded."""
 
 import io
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
+from typing import Any, BinaryIO
 
 import pyarrow as pa
 
+from foresel_udf.engines.columns.roles import Kind
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
+from foresel_udf.reading.files import json_array
 from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.findings import Findings
 from foresel_udf.reading.files.numbers import exact
 from foresel_udf.reading.files.reader import BATCH_ROWS, Reader, literal
-from foresel_udf.reading.files.shape import find_header, no_header
+from foresel_udf.reading.files.shape import HEAD_ROWS
 from foresel_udf.reading.files.text import decode, encoding_of, head_text, is_wide, java_name, trim_one
+from foresel_udf.reading.files.without_ids import column_kinds, shape_of_names
 from foresel_udf.storage.paths import open_file
 
 
@@ -33,26 +36,34 @@ class JsonLines(Reader):
 
     keys: tuple[str, ...]
     encoding: str | None
+    is_array: bool
 
     @classmethod
     def of(cls, path: str, head: bytes, options: Options, file_options: FileOptions) -> "JsonLines":
         encoding = encoding_of(head, file_options.encoding)
-        lines = head_text(head, encoding).replace("\r", "\n").split("\n")
-        whole = [line for line in lines[:-1] if trim_one(line)] or lines[-1:]
-        keys = tuple(dict.fromkeys(key for line in whole for key in _record(line)))
-        found = find_header([keys], options, file_options)
-        if found is None:
-            raise no_header(path, [keys], options, file_options.layout)
-        return cls(found[1], keys, encoding)
+        text = head_text(head, encoding)
+        if is_array := json_array.is_array(text):
+            rows = list(json_array.rows_of(io.StringIO(text), whole=False))
+            rows = rows or list(json_array.rows_of(io.StringIO(text)))  # which says what is wrong
+        else:
+            lines = text.replace("\r", "\n").split("\n")
+            rows = [line for line in lines[:-1] if trim_one(line)] or lines[-1:]
+        records = list(map(_record, rows))
+        keys = tuple(dict.fromkeys(key for record in records for key in record))
+
+        def kinds() -> list[Kind]:
+            cells = [[_text(record.get(key), False) or "" for key in keys] for record in records[:HEAD_ROWS]]
+            return column_kinds([keys, *cells], file_options)
+
+        return cls(shape_of_names(path, keys, kinds, options, file_options), keys, encoding, is_array)
 
     def batches(self, path: str) -> Iterator[pa.RecordBatch]:
-        wide = is_wide(self.encoding)
-        with io.TextIOWrapper(open_file(path), self.encoding if wide else "latin-1") as file:
-            while lines := list(islice(file, BATCH_ROWS)):
-                raw = [line.encode("utf-8" if wide else "latin-1") for line in lines]
-                yield pa.record_batch([pa.array(raw, pa.binary())], names=["value"])
+        return self._batches_of(open_file(path))
 
     def frame(self, spark: Any, paths: list[str]) -> Any:
+        if self.is_array:  # it cannot be cut, so each file goes to one task
+            files = spark.read.format("binaryFile").load(literal(paths)).select("content")
+            return files.mapInArrow(self._batches_of_files, "value binary")
         if self.encoding and is_wide(self.encoding):
             # Of Spark's readers only that of CSV decodes; with no delimiter or quote it gives lines.
             reader = spark.read.schema("value string").options(sep="\x01", quote="", multiLine=True)
@@ -64,9 +75,10 @@ class JsonLines(Reader):
     def long(self, raw: pa.RecordBatch, findings: Findings) -> list[pa.Array]:
         lines = decode(raw.column(0), self.encoding, findings).to_pylist()
         records = [_record(line) for line in map(trim_one, lines) if line]
-        if self.shape.periods and (late := set().union(*records) - set(self.keys)):
+        if (self.shape.periods or self.shape.names) and (late := set().union(*records) - set(self.keys)):
+            every = "period" if self.shape.periods else "key"
             raise ForeselError(
-                f"The key {min(late)!r} is not in the first lines. Give each line every period."
+                f"The key {min(late)!r} is not in the first lines. Give each line every {every}."
             )
         columns = {}
         for position in self.shape.used:
@@ -76,6 +88,22 @@ class JsonLines(Reader):
             )
         return self.shape.long(columns)
 
+    def _batches_of(self, content: BinaryIO) -> Iterator[pa.RecordBatch]:
+        """Each row's bytes, in UTF-8 if the file's encoding is wide, and otherwise as they are."""
+        wide = is_wide(self.encoding)
+        # Finding the rows of an array takes its true characters: in Shift JIS a byte may look like a brace.
+        charset = self.encoding if wide or (self.is_array and self.encoding) else "latin-1"
+        with io.TextIOWrapper(content, charset) as file:
+            rows = json_array.rows_of(file) if self.is_array else file
+            while lines := list(islice(rows, BATCH_ROWS)):
+                raw = [line.encode("utf-8" if wide else file.encoding) for line in lines]
+                yield pa.record_batch([pa.array(raw, pa.binary())], names=["value"])
+
+    def _batches_of_files(self, files: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for batch in files:
+            for content in batch.column(0):
+                yield from self._batches_of(json_array.unpacked(content.as_py()))
+
 
 def _record(line: str) -> dict[str, Any]:
     try:
@@ -83,7 +111,9 @@ def _record(line: str) -> dict[str, Any]:
     except (ValueError, RecursionError):
         record = None
     if not isinstance(record, dict):
-        raise ForeselError(f"The line {line[:60]!r} is not one JSON object. Save an object per line.")
+        raise ForeselError(
+            f"The line {line[:60]!r} is not one JSON object. Save an object per line, or one array of them."
+        )
     return record
 
 

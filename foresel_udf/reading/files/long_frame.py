@@ -13,14 +13,15 @@ from foresel_udf.engines.spark.session import session
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
 from foresel_udf.reading.files import streaming as on_spark
-from foresel_udf.reading.files.convert import FileSpelling, long_columns, note_spellings
+from foresel_udf.reading.files.convert import FileSpelling, long_columns, names_of, note_spellings
 from foresel_udf.reading.files.delimited import Delimited
 from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.findings import Findings
+from foresel_udf.reading.files.json_array import is_array
 from foresel_udf.reading.files.jsonl import JsonLines
 from foresel_udf.reading.files.parquet import Parquet
 from foresel_udf.reading.files.reader import Reader
-from foresel_udf.reading.files.shape import column_names
+from foresel_udf.reading.files.text import encoding_of, head_text
 from foresel_udf.reading.files.workbook import Workbook
 from foresel_udf.storage.frames import to_pandas, to_spark
 from foresel_udf.storage.paths import (
@@ -40,7 +41,10 @@ DRIVER_BYTES = 16 * 2**20
 
 
 def read_file(path: str | Path, options: Options, file_options: FileOptions, spark: Any = None) -> Any:
-    """The id, group, time and value columns: a pandas frame, unless `spark` is given or `path` is a URI."""
+    """The id, group, time and value columns, or all those of a file without ids.
+
+    It is a pandas frame, unless `spark` is given or `path` is a URI.
+    """
     place = local_path(str(path))
     # To a cluster, a path without a scheme is one on its own file system.
     if place is None or (spark is not None and not is_local(place)):
@@ -58,7 +62,7 @@ def _local_reader(path: str, root: str, options: Options, file_options: FileOpti
     with _naming(path):
         with open_file(path) as file:
             head = file.read(HEAD_BYTES)
-        kind = file_options.file_format or format_of(path, head)
+        kind = file_options.file_format or _format_of(path, head)
         if kind == "xlsx":
             return Workbook.of(path, options, file_options)
         if kind == "parquet":
@@ -71,7 +75,7 @@ def _read_remote(path: str, options: Options, file_options: FileOptions, spark: 
     for file in on_spark.files(spark, path):
         kind = file_options.file_format or named_format(file)
         head = b"" if kind == "parquet" else on_spark.head(spark, file, HEAD_BYTES)
-        kind = kind or format_of(file, head)
+        kind = kind or _format_of(file, head)
         if kind == "xlsx":
             raise ForeselError(
                 f"Spark cannot read the workbook {file}. Copy it to this machine, or save it as CSV."
@@ -88,15 +92,22 @@ def _read_remote(path: str, options: Options, file_options: FileOptions, spark: 
     return on_spark.read(spark, readers, options, file_options)
 
 
+def _format_of(path: str, head: bytes) -> str:
+    kind = format_of(path, head)
+    return "jsonl" if kind == "csv" and is_array(head_text(head, encoding_of(head, None))) else kind
+
+
 def _read_here(readers: dict[str, Reader], options: Options, file_options: FileOptions) -> pd.DataFrame:
     findings, parts = Findings(), []
     for path, reader in readers.items():
         with _naming(path):
             for raw in reader.batches(path):
-                parts.append(long_columns(reader, raw, file_options, findings))
-                note_spellings(parts[-1], file_options, findings)
+                parts.append((reader.shape, long_columns(reader, raw, file_options, findings)))
+                note_spellings(*parts[-1], file_options, findings)
     spelling = FileSpelling.of(list(readers.values()), findings, options, file_options)
-    tables = [pa.table(spelling.convert(columns, column_names(options))) for columns in parts]
+    tables = [
+        pa.table(spelling.convert(shape, columns), names_of(shape, options)) for shape, columns in parts
+    ]
     try:
         return to_pandas(pa.concat_tables(tables, promote_options="permissive"))
     except (pa.ArrowTypeError, pa.ArrowInvalid) as error:

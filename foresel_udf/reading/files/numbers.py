@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from foresel_udf.arrays import Flags
 from foresel_udf.engines.columns import value_column
 from foresel_udf.errors import ForeselError
 from foresel_udf.reading.files.file_options import FileOptions
@@ -34,7 +35,13 @@ def exact(number: str) -> str:
     return number.lower() if "e" in number.lower() else f"{number}e0"
 
 
-def survey_numbers(cells: pa.Array, findings: Findings) -> None:
+def are_numbers(cells: pa.Array) -> Flags:
+    """Which cells are numbers under either decimal mark."""
+    either = "|".join(map(_pattern, _MARKS))
+    return pc.match_substring_regex(_bare(cells), either).fill_null(False).to_numpy(zero_copy_only=False)
+
+
+def note_numbers(cells: pa.Array, findings: Findings) -> None:
     """Count the cells that only one decimal mark can read, and those that the two read differently."""
     cells = cells.drop_null()
     bare = _bare(cells)
@@ -46,6 +53,11 @@ def survey_numbers(cells: pa.Array, findings: Findings) -> None:
     findings.add_cells("no number", cells, pc.invert(pc.or_(point, comma)))
     for kind, pattern in {"1.234": r"\.\d{3}$", "1,234": r",\d{3}$", "123": r"^[+-]?\d{1,3}$"}.items():
         findings.add_cells(kind, cells, pc.and_(either, pc.match_substring_regex(bare, pattern)))
+
+
+def is_doubtful(findings: Findings) -> bool:
+    """Whether a column has a cell that `decimal_mark` may have to complain of."""
+    return any(findings.counts[kind] for kind in ("comma", "no number", "1.234", "1,234"))
 
 
 def decimal_mark(name: str, findings: Findings, delimiter: str | None, given: str | None) -> str:

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import islice
 from typing import Any, BinaryIO
 from urllib.parse import unquote
 
@@ -11,13 +12,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from foresel_udf.engines.columns.roles import Kind, commonest_kind, count_kinds, kind_of_type
 from foresel_udf.options import Options
 from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.findings import Findings
 from foresel_udf.reading.files.reader import BATCH_ROWS, Reader, literal
-from foresel_udf.reading.files.shape import find_header, no_header
-from foresel_udf.storage.frames import portable_type as portable_type
-from foresel_udf.storage.frames import spark_schema
+from foresel_udf.reading.files.shape import HEAD_ROWS
+from foresel_udf.reading.files.without_ids import shape_of_names
+from foresel_udf.storage.frames import portable_type, spark_schema
 
 # How Spark and Hive write instants by default. Spark 3.5 reads them as nothing else.
 _INT96 = pa.timestamp("us", "UTC")
@@ -42,10 +44,8 @@ class Parquet(Reader):
         folders = [pa.field(name, pa.string()) for name in _folders(path, root) if name not in stored.names]
         fields = (*(pa.field(f.name, _INT96 if f.name in legacy else f.type) for f in stored), *folders)
         names = [field.name for field in fields]
-        found = find_header([names], options, file_options)
-        if found is None:
-            raise no_header(path, [names], options, file_options.layout)
-        return cls(found[1], fields, root if folders else "")
+        shape = shape_of_names(path, names, partial(_kinds, fields, content), options, file_options)
+        return cls(shape, fields, root if folders else "")
 
     def batches(self, path: str) -> Iterator[pa.RecordBatch]:
         names = [self.fields[position].name for position in self.shape.used]
@@ -89,7 +89,11 @@ class Parquet(Reader):
     def types(self) -> list[pa.DataType]:
         shape = self.shape
         time = pa.string() if shape.time is None else self._type(shape.time)
-        return [*map(self._type, shape.labels), time, self._type(shape.values[0])]
+        return [
+            *map(self._type, shape.labels),
+            time,
+            *map(self._type, shape.values if shape.names else shape.values[:1]),
+        ]
 
     def _type(self, position: int) -> pa.DataType:
         kind = portable_type(self.fields[position].type)
@@ -104,6 +108,21 @@ class Parquet(Reader):
 
     def _in_nanoseconds(self, field: pa.Field) -> bool:
         return pa.types.is_timestamp(field.type) and field.type.unit == "ns"
+
+
+def _kinds(fields: tuple[pa.Field, ...], content: str | BinaryIO) -> list[Kind]:
+    """What each column holds. Text counts as empty, unless its first rows are at hand and are dates."""
+    kinds = {field.name: kind_of_type(portable_type(field.type)) for field in fields}
+    if isinstance(content, str):
+        with pq.ParquetFile(content) as file:
+            texts = [name for name in file.schema_arrow.names if kinds[name] is None]
+            for batch in islice(file.iter_batches(HEAD_ROWS, columns=texts), 1):
+                is_dated = {
+                    name: commonest_kind(count_kinds(batch[name].cast(pa.string()))) == "dates"
+                    for name in texts
+                }
+                kinds |= {name: "dates" for name in texts if is_dated[name]}
+    return [kinds[field.name] or "empty" for field in fields]
 
 
 def _folders(path: str, root: str) -> dict[str, str | None]:

@@ -38,7 +38,7 @@ class Reader(ABC):
 
     def types(self) -> list[pa.DataType]:
         """Those of `long`."""
-        return [pa.string()] * (len(self.shape.labels) + 2)
+        return [pa.string()] * (len(self.shape.names) or len(self.shape.labels) + 2)
 
 
 def literal(paths: list[str]) -> list[str]:

@@ -2,18 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from foresel_udf.engines.columns.names import check_columns
+from foresel_udf.engines.columns.roles import is_time_word, is_unnamed, lacks_ids
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
 from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.findings import Findings
 from foresel_udf.reading.files.text import trim, trim_one
 from foresel_udf.reading.files.time_cells import are_dates, are_periods
+
+Column = TypeVar("Column")
 
 # How far down the header may lie.
 HEAD_ROWS = 100
@@ -28,13 +32,17 @@ _NOTE = r"(?i)^ *((grand |sub)?(totals?|sum) *:? *$|#|source:|notes?:|$)"
 
 @dataclass(frozen=True)
 class Shape:
-    """Where the columns lie. A long file has a `time` and one of `values`; a wide one has `periods`."""
+    """Where the columns lie. A long file has a `time` and one of `values`; a wide one has `periods`.
+
+    A file without ids has a `time`, and all its other columns are `values`. It has `names` for them all.
+    """
 
     header: tuple[str, ...]
     labels: tuple[int, ...]  # the id and group columns
     values: tuple[int, ...]
     time: int | None = None
     periods: tuple[str, ...] = ()
+    names: tuple[str, ...] = ()
 
     @property
     def used(self) -> tuple[int, ...]:
@@ -45,6 +53,11 @@ class Shape:
         """The columns that a wide file has besides its labels and periods, such as a total."""
         used = set(self.used)
         return [name for at, name in enumerate(self.header) if self.periods and name and at not in used]
+
+    def split(self, columns: list[Column]) -> tuple[list[Column], Column, list[Column]]:
+        """What `long` gives, or its types, as the labels, the time and the values."""
+        count = len(self.labels)
+        return columns[:count], columns[count], columns[count + 1 :]
 
     def long(self, columns: dict[int, pa.Array]) -> list[pa.Array]:
         """The labels, times and values, from the `used` columns."""
@@ -73,11 +86,16 @@ class Shape:
 
     def _notes(self, cells: dict[int, pa.Array], filled: np.ndarray, findings: Findings) -> np.ndarray:
         """Rows without a time that belong to no series: totals, comments and units."""
-        if self.time is None or not cells[self.time].null_count:
+        if self.time is None or not (self.names or cells[self.time].null_count):
             return np.zeros(len(filled), bool)
-        label = pc.binary_join_element_wise(*(cells[at].fill_null("") for at in self.labels), " ")
-        notes = filled & flags(cells[self.time].is_null()) & flags(pc.match_substring_regex(label, _NOTE))
-        findings.add_cells(NOTES, pc.coalesce(trim(label), cells[self.values[0]]), pa.array(notes))
+        if self.names:  # without ids, a note stands in the place of the time
+            label = cells[self.time].fill_null("")
+        else:
+            label = pc.binary_join_element_wise(*(cells[at].fill_null("") for at in self.labels), " ")
+            filled = filled & flags(cells[self.time].is_null())
+        notes = filled & flags(pc.match_substring_regex(label, _NOTE))
+        example = pc.coalesce(trim(label), *(cells[at] for at in self.values))
+        findings.add_cells(NOTES, example, pa.array(notes))
         return notes
 
 
@@ -96,26 +114,28 @@ def column_names(options: Options) -> list[str]:
 def find_header(
     rows: Sequence[Sequence[str]], options: Options, file_options: FileOptions
 ) -> tuple[int, Shape] | None:
-    """The first row that can be the header, and its shape."""
-    fullest = max(map(_filled, rows), default=0)
+    """The first row that can be the header of a file with ids, and its shape."""
+    fullest = max(map(filled_cells, rows), default=0)
     under_title = True
     for number, row in enumerate(rows):
         header = tuple(map(trim_one, row))
         # Only the first full row may do without a name above the ids: any later one is data.
-        first = under_title and _filled(row) >= fullest - 1
+        first = under_title and filled_cells(row) >= fullest - 1
         under_title &= not first
         shape = _long(header, options, file_options) or _wide(header, options, file_options, first)
-        if shape is not None:
+        if shape is not None and not _has_numbered_series(shape, rows[number + 1 :], options, file_options):
             return number, shape
     return None
 
 
-def no_header(path: str, rows: Sequence[Sequence[str]], options: Options, layout: str | None) -> ForeselError:
+def missing_header(
+    path: str, rows: Sequence[Sequence[str]], options: Options, layout: str | None
+) -> ForeselError:
     """Names a missing column, beside those of the row that looks most like a header."""
     wanted = column_names(options)
 
     def likeness(row: Sequence[str]) -> tuple[int, int]:
-        return sum(_position(name, row) is not None for name in wanted), _filled(row)
+        return sum(position_of(name, row) is not None for name in wanted), filled_cells(row)
 
     header = [trim_one(cell) for cell in max(rows, key=likeness, default=[])]
     if not any(header):
@@ -124,14 +144,14 @@ def no_header(path: str, rows: Sequence[Sequence[str]], options: Options, layout
     try:
         check_columns([spelled.get(_fold(cell), cell) for cell in header if cell], options)
     except ForeselError as error:
-        if layout != "wide" or any(_position(name, header) is None for name in label_names(options)):
+        if layout != "wide" or any(position_of(name, header) is None for name in label_names(options)):
             return ForeselError(f"{path}: {error}")
     return ForeselError(f"No header of {path} reads as a time. Check layout, or set time_format.")
 
 
 def _long(header: tuple[str, ...], options: Options, file_options: FileOptions) -> Shape | None:
     names = column_names(options)
-    positions = [at for name in names if (at := _position(name, header)) is not None]
+    positions = [at for name in names if (at := position_of(name, header)) is not None]
     if file_options.layout == "wide" or len(positions) < len(names):
         return None
     return Shape(header, tuple(positions[:-2]), (positions[-1],), positions[-2])
@@ -141,7 +161,7 @@ def _wide(header: tuple[str, ...], options: Options, file_options: FileOptions, 
     if file_options.layout == "long":
         return None
     names, stated = label_names(options), file_options.layout == "wide"
-    labels = [at for name in names if (at := _position(name, header)) is not None]
+    labels = [at for name in names if (at := position_of(name, header)) is not None]
     if len(labels) < len(names) and not first:
         return None
     values = [
@@ -161,11 +181,28 @@ def _wide(header: tuple[str, ...], options: Options, file_options: FileOptions, 
     return Shape(header, tuple(labels), tuple(values), periods=periods)
 
 
+def _has_numbered_series(
+    shape: Shape, below: Sequence[Sequence[str]], options: Options, file_options: FileOptions
+) -> bool:
+    """Whether headers such as date,0,1,2 are the names of series, though they could be periods."""
+    name = shape.header[0]
+    if (
+        not shape.periods
+        or file_options.layout
+        or not lacks_ids(shape.header, options)
+        or shape.labels != (0,)
+    ):
+        return False
+    firsts = [trim_one(row[0]) for row in below if filled_cells(row) > 1]
+    is_time = (is_unnamed(name) or is_time_word(name)) and bool(firsts) and bool(are_dates(firsts).all())
+    return is_time and len(set(firsts)) == len(firsts) and not are_dates(shape.periods).any()
+
+
 def _counts_up(periods: tuple[str, ...]) -> bool:
     return all(period.isdecimal() for period in periods) and set(np.diff(list(map(int, periods)))) <= _STEPS
 
 
-def _position(name: str, header: Sequence[str]) -> int | None:
+def position_of(name: str, header: Sequence[str]) -> int | None:
     """Of the one column with this name, or failing that with it in another case or spacing."""
     same = [at for at, cell in enumerate(header) if cell == name]
     same = same or [at for at, cell in enumerate(header) if _fold(cell) == _fold(name)]
@@ -176,5 +213,5 @@ def _fold(name: str) -> str:
     return "_".join(trim_one(name).casefold().replace("-", " ").replace("_", " ").split())
 
 
-def _filled(row: Sequence[str]) -> int:
+def filled_cells(row: Sequence[str]) -> int:
     return sum(bool(trim_one(cell)) for cell in row)

@@ -10,13 +10,20 @@ from urllib.parse import unquote
 
 import pyarrow as pa
 
+from foresel_udf.engines.spark.stage import watched
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
-from foresel_udf.reading.files.convert import FileSpelling, long_columns, needs_first_pass, note_spellings
+from foresel_udf.reading.files.convert import (
+    FileSpelling,
+    long_columns,
+    names_of,
+    needs_first_pass,
+    note_spellings,
+)
 from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.findings import Findings
 from foresel_udf.reading.files.reader import Reader, literal
-from foresel_udf.reading.files.shape import HEAD_ROWS, column_names
+from foresel_udf.reading.files.shape import HEAD_ROWS
 from foresel_udf.storage.frames import spark_schema
 
 _log = logging.getLogger("foresel")
@@ -33,15 +40,25 @@ def read(spark: Any, readers: dict[str, Reader], options: Options, file_options:
         if not needs_first_pass(reader, file_options):
             findings.counts["rows"] += len(frame.take(1))
             continue
-        for row in frame.mapInArrow(partial(_survey, reader, file_options), "found binary").collect():
+        with watched(spark, "Reading"):
+            rows = frame.mapInArrow(partial(_first_pass, reader, file_options), "found binary").collect()
+        for row in rows:
             found = pickle.loads(row.found)
             if isinstance(found, ForeselError):
                 raise found
             findings.merge(found)
     spelling = FileSpelling.of(list(groups), findings, options, file_options)
-    parts = [_converted(frame, reader, spelling, file_options) for reader, frame in frames.items()]
     _warn_of_zones(spark, groups)
-    return reduce(lambda whole, part: whole.union(part), parts).toDF(*column_names(options))
+    # Files without ids may differ in their columns. They are joined under plain names, whatever their own.
+    names = dict.fromkeys(name for reader in groups for name in names_of(reader.shape, options))
+    plain = {name: f"c{position}" for position, name in enumerate(names)}
+    parts = [
+        _converted(frame, reader, spelling, file_options).toDF(
+            *map(plain.get, names_of(reader.shape, options))
+        )
+        for reader, frame in frames.items()
+    ]
+    return reduce(lambda whole, part: whole.unionByName(part, allowMissingColumns=True), parts).toDF(*names)
 
 
 def files(spark: Any, path: str) -> list[str]:
@@ -65,7 +82,9 @@ def head(spark: Any, path: str, size: int) -> bytes:
     """The first lines of a text file, unpacked but not decoded."""
 
     def lines(**options: str) -> bytes:
-        rows = spark.read.options(**options).text(literal([path])).selectExpr("cast(value as binary)")
+        # A JSON array may be one line, however large.
+        cut = f"substring(cast(value as binary), 1, {size})"
+        rows = spark.read.options(**options).text(literal([path])).selectExpr(cut)
         return b"\n".join(bytes(row[0]) for row in rows.take(2 * HEAD_ROWS))[:size]
 
     start = lines()
@@ -89,13 +108,13 @@ def _converted(frame: Any, reader: Reader, spelling: FileSpelling, options: File
     return frame.mapInArrow(partial(_convert, reader, options, spelling, schema), spark_schema(schema))
 
 
-def _survey(
+def _first_pass(
     reader: Reader, options: FileOptions, batches: Iterable[pa.RecordBatch]
 ) -> Iterator[pa.RecordBatch]:
     findings = Findings()
     try:
         for raw in batches:
-            note_spellings(long_columns(reader, raw, options, findings), options, findings)
+            note_spellings(reader.shape, long_columns(reader, raw, options, findings), options, findings)
         found = pickle.dumps(findings)
     except ForeselError as error:
         # Sent as data, it reaches the user as one line and is not tried again.
@@ -111,13 +130,14 @@ def _convert(
     batches: Iterable[pa.RecordBatch],
 ) -> Iterator[pa.RecordBatch]:
     for raw in batches:
-        batch = spelling.convert(long_columns(reader, raw, options, Findings()), schema.names)
-        yield from pa.table(batch).cast(schema).to_batches()
+        columns = spelling.convert(reader.shape, long_columns(reader, raw, options, Findings()))
+        yield from pa.table(columns, schema.names).cast(schema).to_batches()
 
 
 def _warn_of_zones(spark: Any, readers: Iterable[Reader]) -> None:
     session_zone = spark.conf.get("spark.sql.session.timeZone")
-    for zone in {getattr(reader.types()[-2], "tz", None) for reader in readers} - {None, "UTC", session_zone}:
+    zones = {getattr(reader.shape.split(reader.types())[1], "tz", None) for reader in readers}
+    for zone in zones - {None, "UTC", session_zone}:
         _log.warning(
             "The file's times are in %s, and Spark shows them in %s. "
             "Set spark.sql.session.timeZone to keep days whole.",

@@ -3,7 +3,7 @@
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -18,7 +18,8 @@ from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.findings import Findings
 from foresel_udf.reading.files.numbers import exact
 from foresel_udf.reading.files.reader import Reader
-from foresel_udf.reading.files.shape import HEAD_ROWS, find_header, no_header
+from foresel_udf.reading.files.shape import HEAD_ROWS, find_header
+from foresel_udf.reading.files.without_ids import find_header_without_ids, no_header
 
 # A full sheet of a million rows and ten columns unpacks to about 400 MB.
 MAX_UNPACKED_BYTES = 512 * 2**20
@@ -46,12 +47,18 @@ class Workbook(Reader):
                 sheets = {file_options.sheet: sheets[file_options.sheet]}
             else:
                 raise unknown_name("sheet", file_options.sheet, sheets)
-            heads = {name: _head(sheet) for name, sheet in sheets.items()}
-        found = {name: at for name, rows in heads.items() if (at := find_header(rows, options, file_options))}
+            cells, epoch = {name: _head(sheet) for name, sheet in sheets.items()}, book.epoch
+        # A header of periods may be serial dates. In a row of a file without ids, such numbers are values.
+        dated = {name: _texts(_serials_as_dates(row, epoch) for row in rows) for name, rows in cells.items()}
+        heads = {name: _texts(rows) for name, rows in cells.items()}
+        found = {name: at for name, rows in dated.items() if (at := find_header(rows, options, file_options))}
+        found = found or {
+            name: at
+            for name, rows in heads.items()
+            if (at := find_header_without_ids(rows, options, file_options))
+        }
         if not found:
-            raise no_header(
-                path, [row for rows in heads.values() for row in rows], options, file_options.layout
-            )
+            raise no_header(path, [row for rows in heads.values() for row in rows], options, file_options)
         if len(found) > 1:
             names = ", ".join(map(repr, found))
             raise ForeselError(
@@ -121,13 +128,13 @@ def _open(path: str) -> Iterator[Any]:
         raise ForeselError(f"{path} is a damaged workbook ({error}). Save it again.") from None
 
 
-def _head(sheet: Any) -> list[list[str]]:
+def _head(sheet: Any) -> list[list[Any]]:
     sheet.reset_dimensions()
-    rows = islice(sheet.iter_rows(values_only=True), HEAD_ROWS)
-    return [
-        [_text(cell, False) or "" for cell in _serials_as_dates(list(row), sheet.parent.epoch)]
-        for row in rows
-    ]
+    return [list(row) for row in islice(sheet.iter_rows(values_only=True), HEAD_ROWS)]
+
+
+def _texts(rows: Iterable[list[Any]]) -> list[list[str]]:
+    return [[_text(cell, False) or "" for cell in row] for row in rows]
 
 
 def _label(cell: Any) -> Any:
