@@ -63,6 +63,8 @@ def _check_repeats(table: ColumnTable, time: str, left_out: list[str], options: 
     if (example := table.repeated(time)) is None:
         return
     other = "value_col to roll all rows up as one series" if options.aggregate else "aggregate to merge them"
+    if parts := [name for name in left_out if roles.is_time_word(name)]:
+        other += f". If {parts[0]!r} is part of the time, join the two columns"
     raise ForeselError(
         f"There is no column {options.id_col[0]!r}, and {time!r} repeats times such as "
         f"{str(example).removesuffix(' 00:00:00')}; the table has {listed(table.names)}. "

@@ -26,8 +26,8 @@ def id_cautions(rows: Shards[Rows], odd: OddIds, options: Options) -> Iterator[s
         shown = "; ".join(" and ".join(map(_shown, keys[:_IDS_SHOWN])) for keys in alike[:_SETS_SHOWN])
         more = f"; and {len(alike) - _SETS_SHOWN:,} more sets" if len(alike) > _SETS_SHOWN else ""
         yield (
-            f"Ids that differ only in spaces or invisible characters are separate series: {shown}{more}. "
-            "Spell them alike if they are one."
+            f"Ids that differ only in spaces, width or invisible characters are separate series: "
+            f"{shown}{more}. Spell them alike if they are one."
         )
 
 

@@ -13,6 +13,8 @@ MOST_SOUGHT = 20_000
 _ODD = re.compile(r'[^ -~]|\\|" | "|  ')
 # Unicode files these under marks and letters, though they show nothing: selectors of variants, and fillers.
 _BLANK = re.compile("[\u034f\u115f\u1160\u3164\ufe00-\ufe0f\uffa0]")
+# Full-width Latin and half-width Japanese.
+_OTHER_WIDTH = re.compile("[\uff01-\uff9f]+")
 
 Look = tuple[str | None, ...]
 
@@ -53,7 +55,7 @@ class OddIds:
 
 
 def look_of(key: str) -> Look:
-    """The id as a reader sees it: accents composed, spaces single and inside only, and nothing unseen."""
+    """The id as a reader sees it: letters in one form, spaces single and inside only, and nothing unseen."""
     return tuple(part and _visible(part) for part in json.loads(key))
 
 
@@ -65,7 +67,8 @@ def escaped(text: str) -> str:
 def _visible(text: str) -> str:
     if not text.isprintable():
         text = "".join(c for c in text if c.isspace() or unicodedata.category(c) not in ("Cc", "Cf"))
-    return " ".join(unicodedata.normalize("NFC", _BLANK.sub("", text)).split())
+    text = _OTHER_WIDTH.sub(lambda match: unicodedata.normalize("NFKC", match[0]), _BLANK.sub("", text))
+    return " ".join(unicodedata.normalize("NFC", text).split())
 
 
 def _grouped(looks: list[tuple[Look, str]]) -> dict[Look, frozenset[str]]:

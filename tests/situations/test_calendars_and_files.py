@@ -237,7 +237,7 @@ def test_a_series_that_stops_in_the_middle_of_a_month_is_named():
     [
         *("Café\u00a0Nord", "Café Nord ", " Café Nord", "Café  Nord", "Café\tNord", "Café\u3000Nord"),
         *("Café Nord\u200b", "\ufeffCafé Nord", "Ca\u00adfé Nord", "Café Nord\u200e", "Cafe\u0301 Nord"),
-        *("Café Nord\ufe0f", "Café Nord\r"),
+        *("Café Nord\ufe0f", "Café Nord\r", "Café \uff2eord"),
     ],
     ids=ascii,
 )
@@ -338,8 +338,9 @@ def test_spark_streams_a_json_array(read, spark, monkeypatch):
         (json.dumps(ROWS) * 2, "is followed by"),
         (json.dumps([*ROWS, 5]), "'5' is not one JSON object"),
         ("[]", "has no rows"),
+        (json.dumps({"data": ROWS}), "nests its data under 'data'"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_a_broken_json_array_loses_no_row_silently(content, message, read):
     with pytest.raises(fs.ForeselError, match=message):

@@ -50,6 +50,12 @@ class JsonLines(Reader):
             rows = [line for line in lines[:-1] if trim_one(line)] or lines[-1:]
         records = list(map(_record, rows))
         keys = tuple(dict.fromkeys(key for record in records for key in record))
+        if (
+            len(records) == 1
+            and all(isinstance(value, list | dict) for value in records[0].values())
+            and keys
+        ):
+            raise ForeselError(f"{path} nests its data under {keys[0]!r}. Save it as one array of rows.")
 
         def kinds() -> list[Kind]:
             cells = [[_text(record.get(key), False) or "" for key in keys] for record in records[:HEAD_ROWS]]

@@ -20,7 +20,7 @@ def at_present(slots: Timeline, is_open: Flags, cycles: int, may_close: bool) ->
     if it had a row in none, and that is too unlikely to be chance.
     """
     cycle = is_open.shape[1]
-    recent = _rows_by_slot(slots, slots.times > slots.each(slots.last - cycles * cycle), cycle)
+    recent = _rows_after(slots, slots.last - cycles * cycle, cycle)
     idle = is_open & (recent == 0) & (slots.last - slots.first >= (cycles + 1) * cycle)[:, None]
     is_open = is_open | (recent >= cycles - 1)
     if may_close and len(index := np.flatnonzero(idle.any(axis=1))):
@@ -32,25 +32,26 @@ def _has_closed(slots: Timeline, is_open: Flags, idle: Flags) -> Flags:
     """Which `idle` slots have been empty too long, given how full they were and the others still are."""
     cycle = is_open.shape[1]
     place, first, last = np.arange(cycle), slots.first[:, None], slots.last[:, None]
-    rows = _rows_by_slot(slots, slice(None), cycle)
+    rows = _rows_after(slots, slots.first - 1, cycle)
     latest = np.repeat(first - 1, cycle, axis=1)
     np.maximum.at(latest, (slots.owner, slots.times % cycle), slots.times)
     missed = _turns(latest, last, place, cycle)
     # The slots that go on are judged since the last of the idle ones fell empty.
     since = np.where(idle, latest, first - 1).max(axis=1)
     going = is_open & ~idle
-    seen = (_rows_by_slot(slots, slots.times > slots.each(since), cycle) * going).sum(axis=1)
+    seen = (_rows_after(slots, since, cycle) * going).sum(axis=1)
     possible = (_turns(since[:, None], last, place, cycle) * going).sum(axis=1)
     # Each share counts one more empty turn, so that none is certain.
     fullness = np.minimum(
         rows / (_turns(first - 1, latest, place, cycle) + 1), (seen / (possible + 1))[:, None]
     )
     surprise = -missed * np.log1p(-fullness)
-    # A slot that never had a row is left to the test for lasting closures.
     return idle & (surprise >= _NO_ACCIDENT)
 
 
-def _rows_by_slot(slots: Timeline, chosen: Flags | slice, cycle: int) -> Ints:
+def _rows_after(slots: Timeline, after: Ints, cycle: int) -> Ints:
+    """Series by place in the cycle: how many rows lie after the given slot."""
+    chosen = np.flatnonzero(slots.times > slots.each(after))
     places = slots.owner[chosen] * cycle + slots.times[chosen] % cycle
     return np.bincount(places, minlength=len(slots) * cycle).reshape(-1, cycle)
 
