@@ -25,8 +25,10 @@ from foresel_udf.times.zones import offsets_at, to_instants
 
 # Periods laid out at a time. Few rows can span many, so this is what bounds memory.
 CHUNK_PERIODS = 500_000
-# When the zone's minutes from the whole hour are looked up: 1 January 2020.
+# Some zones are a half or quarter hour off UTC. That is looked up on this day, 1 January 2020.
 _RECENTLY = 18_262 * DAY
+# A typical step is at most this many times as long as a real one, such as February.
+_TYPICAL_OVER_SHORTEST = 1.1
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ class PeriodLayout:
         self.lengths = (self._last - self._first + 1 + self.behind * common) * (self.observations > 0)
 
     def reasons(self) -> Texts:
-        """Why each series cannot be forecast, or None. The later in this list, the more it counts."""
+        """Why each series cannot be forecast, or None. Of several reasons, the last one set here is kept."""
         found = np.full(len(self._all), None)
         found[self._out_of_range()] = reasons.OUT_OF_RANGE
         filled = self.lengths - self.observations
@@ -150,7 +152,10 @@ class PeriodLayout:
         limit = LATEST - DAY if self._setting.calendar_votes.dated else LARGEST_NUMBER
         ahead = self._first + self.lengths - 1 - self._last + self._setting.options.horizon
         # First in doubles, which cannot overflow.
-        beyond = self._local[self._tidy.offsets[:-1]] + ahead * (self._calendar.length / 1.1) > limit
+        beyond = (
+            self._local[self._tidy.offsets[:-1]] + ahead * (self._calendar.length / _TYPICAL_OVER_SHORTEST)
+            > limit
+        )
         return beyond | (self._local_times(self._last + ahead * ~beyond, self._all) > limit)
 
     def _lay(self, index: Ints) -> RegularChunk:

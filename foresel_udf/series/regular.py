@@ -14,13 +14,14 @@ from foresel_udf.series.strays import unsettled
 from foresel_udf.series.tidy import Tidy, overstretched, tidy_up, too_long, up_to_cutoff
 from foresel_udf.times import codes
 from foresel_udf.times.calendars import COUNTING, Calendar, Unit
+from foresel_udf.times.codes import SERIAL_DATES
 from foresel_udf.times.fiscal import FiscalPeriods
 from foresel_udf.times.frequency import parse_frequency
 
-# Numbers that may count days or seconds: what they are, their `time_format`, and their range, which is
-# the years 1927 to 2119 for the first, and 1973 to 2096 for the others.
+# Numbers that may count days or seconds: what they are, their `time_format`, and their range. Those of
+# Unix times are the years 1973 to 2096.
 _COUNTED_DATES = (
-    ("a spreadsheet's serial dates", "excel", 10_000, 80_000),
+    ("a spreadsheet's serial dates", "excel", *SERIAL_DATES),
     ("Unix times", "unix", 10**8, 4 * 10**9),
     ("Unix times in milliseconds", "unix_ms", 10**11, 4 * 10**12),
 )

@@ -11,13 +11,20 @@ _STAND_INS = np.array(
     ["0001-01-01", "1753-01-01", "1899-12-31", "1900-01-01", "1970-01-01", "2099-12-31", "2999-12-31"],
     "M8[D]",
 ).view(np.int64)
+# No shorter gap parts a stray from its series, since a yearly series has such gaps.
 OVER_A_YEAR = 370 * DAY
+# A pause this long is more likely a wrong year.
 GENERATION = 20 * YEAR
-# A gap parts strays from a series if it is this many of its steps: after a stand-in; when it is
-# over a generation; and when it is only longer than a year and than the series twice over.
-STAND_IN_STEPS, GENERATION_STEPS, VAST_STEPS = 10, 50, 1000
-# Strays at one end are at most this many, or this share of the series.
-FEW, FEW_SHARE = 3, 0.01
+# A well-known stand-in is a stray if it lies this many steps from any other time.
+STAND_IN_STEPS = 10
+# A gap of over a generation parts strays from a series if it is also this many steps.
+GENERATION_STEPS = 50
+# A shorter gap must be this many steps, and twice as long as the rest of the series.
+VAST_STEPS = 1000
+# So many rows at one end may be strays. More are a part of the series.
+FEW = 3
+# In a long series, this share of the rows may be.
+FEW_SHARE = 0.01
 # With fewer times, a series' typical step and span say too little.
 SETTLED = 6
 

@@ -24,7 +24,8 @@ from foresel_udf.times.zones import offsets_at, to_instants
 LARGEST_NUMBER = 2**62 - 1
 # The year 9999 is where tables keep "no end yet".
 _NEVER = LATEST - 366 * DAY
-# A series follows UTC if that leaves it at most this share of its distinct times of day and week.
+# A series is taken to be kept in UTC if it has at most this share of the distinct times of day and of the
+# week there that it has on the wall clock.
 _FEWER_IN_UTC = 0.95
 
 
@@ -54,7 +55,7 @@ class Tidy:
         return np.maximum.reduceat(np.where(np.isnan(self.values), NO_TIME, self.moments), self.offsets[:-1])
 
     def take(self, index: Ints) -> "Tidy":
-        """`index` rises."""
+        """The series at these positions, which must rise."""
         if len(index) == len(self.series):
             return self
         rows, offsets = spans(self.offsets[index], np.diff(self.offsets)[index])
@@ -171,4 +172,5 @@ def _localised(tidy: Tidy, zone: str, options: Options) -> Tidy:
 
 
 def _variety(line: Timeline, times: Ints) -> Ints:
+    """How many distinct times of day, and of the week, each series has."""
     return Timeline.of(line.owner, times % DAY).sizes + Timeline.of(line.owner, times % WEEK).sizes

@@ -67,7 +67,7 @@ class Timeline:
 
     @cached_property
     def shortest_gap(self) -> Ints:
-        """The largest integer for a series of one time."""
+        """Of each series. One with a single time has none, and gets the largest integer."""
         return np.minimum.reduceat(
             np.where(self.gaps > 0, self.gaps, np.iinfo(np.int64).max), self.offsets[:-1]
         )
@@ -93,6 +93,7 @@ class Timeline:
         return values[np.maximum(self.offsets[1:] - 1 - back, self.offsets[:-1])]
 
     def each(self, per_series: NDArray[Any]) -> NDArray[Any]:
+        """Each series' value, repeated for each of its times."""
         return np.repeat(per_series, self.sizes)
 
     def total(self, values: NDArray[Any]) -> Ints:
@@ -102,14 +103,14 @@ class Timeline:
         return np.maximum.reduceat(values, self.offsets[:-1])
 
     def divisor(self, values: Ints) -> Ints:
-        """The greatest common one."""
+        """The greatest common divisor of each series' values."""
         divisors = self.most(values)
         if ((values == self.each(divisors)) | (values == 0)).all():  # Euclid is slow and seldom needed
             return divisors
         return np.gcd.reduceat(values, self.offsets[:-1])
 
     def take(self, index: Ints) -> "Timeline":
-        """`index` rises."""
+        """The series at these positions, which must rise."""
         if len(index) == len(self):
             return self
         positions, offsets = spans(self.offsets[index], self.sizes[index])

@@ -18,7 +18,10 @@ from foresel_udf.engines.columns.value_column import check_values, values_of
 from foresel_udf.errors import ForeselError
 from foresel_udf.times.clock import NO_TIME
 
+# What Arrow and pandas raise for a column whose cells are not of one plain type.
 _NOT_ONE_TYPE = (pa.ArrowException, TypeError, ValueError, OverflowError)
+# The shortest of so many periods is the shortest of all: a year of months has its February.
+_PERIODS_MEASURED = 12
 
 
 def labelled(frame: pd.DataFrame, time_col: str) -> list[tuple[str, Callable[[], pd.Series]]]:
@@ -67,7 +70,7 @@ def read_times(column: pd.Series) -> tuple[TimeFormat, Ints]:
 
     form = time_format(str(column.name), times.type, distinct)
     if isinstance(column.dtype, pd.PeriodDtype):
-        some = pd.arrays.PeriodArray(np.arange(12), dtype=column.dtype)
+        some = pd.arrays.PeriodArray(np.arange(_PERIODS_MEASURED), dtype=column.dtype)
         form = replace(form, finest=int(np.diff(some.asfreq("us", "start").asi8).min()))
     return form, form.read(times)
 

@@ -21,6 +21,7 @@ from foresel_udf.pipeline.source import KEY, TIME
 from foresel_udf.series.rows import Rows
 from foresel_udf.series.timeline import in_order
 
+# Several batches each, so that no core waits long for another at the end.
 BATCHES_PER_CORE = 8
 
 

@@ -16,9 +16,11 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 PROGRESS_SECONDS = 10.0
-# More tasks than this in one would make progress jerky.
+# Joining more tasks than this into one would make progress jerky.
 MAX_TOGETHER = 32
-log = logging.getLogger("foresel")
+# Tasks in hand for each core: enough that none idles, and few enough that results do not pile up.
+TASKS_PER_CORE = 3
+_log = logging.getLogger("foresel")
 
 
 class LocalShards(Shards[Item]):
@@ -40,7 +42,7 @@ class LocalShards(Shards[Item]):
         """Ever fewer tasks go together, so that the cores finish at the same time."""
         start, joined = 0, []
         while start < len(self._tasks):
-            count = min(math.ceil((len(self._tasks) - start) / (3 * cores())), MAX_TOGETHER)
+            count = min(math.ceil((len(self._tasks) - start) / (TASKS_PER_CORE * cores())), MAX_TOGETHER)
             joined.append(partial(_together, self._tasks[start : start + count], function))
             start += count
         return self._of(joined)
@@ -63,12 +65,12 @@ class LocalShards(Shards[Item]):
             running: deque[Future[list[Result]]] = deque()
             try:
                 for done in range(len(tasks)):
-                    for task in tasks[done + len(running) : done + 3 * workers]:
+                    for task in tasks[done + len(running) : done + TASKS_PER_CORE * workers]:
                         running.append(threads.submit(task))
                     yield from running.popleft().result()
                     if time.monotonic() - reported > PROGRESS_SECONDS:
                         reported = time.monotonic()
-                        log.info("%s: %d%%", stage, 100 * (done + 1) // len(tasks))
+                        _log.info("%s: %d%%", stage, 100 * (done + 1) // len(tasks))
             finally:
                 threads.shutdown(cancel_futures=True)
 

@@ -117,7 +117,7 @@ class FileSpelling:
         return [*labels, times, *numbers]
 
     def types(self, reader: Reader, options: FileOptions) -> list[pa.DataType]:
-        """Those that `convert` gives."""
+        """The types of the columns that `convert` gives."""
         shape = reader.shape
         labels, time, values = shape.split(reader.types())
         if self.times is not None and _is_read_as_text(time, options):

@@ -32,7 +32,10 @@ DELIMITERS = (",", ";", "\t", "|")
 SPARE_CELLS = 4
 # Text has a control character here and there at most. Other files are full of them.
 BINARY_SHARE = 0.02
+# Arrow reads this much at a time, and no row may be longer.
 BLOCK_BYTES = 2**24
+# Spark fails on a row with more cells than a limit. This is far above any row that is merely ragged.
+_SPARE_CELLS_ON_SPARK = 2**16
 # Latin-1 maps every byte to a character and back, so that the bytes reach `decode` untouched.
 _BYTES = "ISO-8859-1"
 # A byte-order mark hides from the parser that the first cell is quoted.
@@ -109,7 +112,7 @@ class Delimited(Reader):
                 encoding=java_name(self._charset()),
                 multiLine=is_wide(self.encoding) or bool(open_quotes.take(1)),
                 escape='"',
-                maxColumns=2**16 + self.width,
+                maxColumns=_SPARE_CELLS_ON_SPARK + self.width,
                 ignoreLeadingWhiteSpace=self.delimiter not in "\t ",
             )
             .csv(literal(paths))

@@ -42,7 +42,10 @@ def are_numbers(cells: pa.Array) -> Flags:
 
 
 def note_numbers(cells: pa.Array, findings: Findings) -> None:
-    """Count the cells that only one decimal mark can read, and those that the two read differently."""
+    """Count the cells that only one decimal mark can read, and those that the two read differently.
+
+    The kinds `1.234`, `1,234` and `123` are cells that look like their name.
+    """
     cells = cells.drop_null()
     bare = _bare(cells)
     point, comma = (pc.match_substring_regex(bare, _pattern(mark)) for mark in _MARKS)
@@ -96,9 +99,9 @@ def _shown_mark(name: str, findings: Findings) -> str | None:
 
 
 def _likely_mark(name: str, findings: Findings, delimiter: str | None) -> str:
-    """Where the comma is the decimal mark, spreadsheets part cells with something else."""
+    """The mark of a column in which no cell shows it. Commas between cells mean a decimal point."""
     counts = findings.counts
-    # A program that writes three decimals writes them for small values too.
+    # 1.234 beside 987 may be thousands: a program that writes three decimals would have written 987.000.
     open_point = counts["1.234"] and (delimiter == ";" or counts["123"])
     if delimiter != "," and (counts["1,234"] or open_point):
         example = findings.examples["1,234" if counts["1,234"] else "1.234"]

@@ -10,6 +10,7 @@ import pyarrow as pa
 from foresel_udf.reading.files.findings import Findings
 from foresel_udf.reading.files.shape import Shape
 
+# Enough rows to hide the cost of each call to Arrow, in a few tens of megabytes.
 BATCH_ROWS = 2**17
 
 
@@ -37,7 +38,7 @@ class Reader(ABC):
         return False
 
     def types(self) -> list[pa.DataType]:
-        """Those of `long`."""
+        """The types of the columns that `long` gives."""
         return [pa.string()] * (len(self.shape.names) or len(self.shape.labels) + 2)
 
 

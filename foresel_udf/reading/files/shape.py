@@ -23,8 +23,9 @@ Column = TypeVar("Column")
 HEAD_ROWS = 100
 # Headers that must read as times before a file is taken to be wide.
 MIN_PERIODS = 3
-# From one whole number of time to the next: 202412 is followed by 202501.
-_STEPS = {1, 89}
+# The steps between whole numbers that count periods: 1, or from a December to its January.
+_STEPS = {1, 202501 - 202412}
+# The kinds of findings that are counted here.
 PADDED = "padded ids"
 NOTES = "notes"
 _NOTE = r"(?i)^ *((grand |sub)?(totals?|sum) *:? *$|#|source:|notes?:|$)"
@@ -119,7 +120,7 @@ def find_header(
     under_title = True
     for number, row in enumerate(rows):
         header = tuple(map(trim_one, row))
-        # Only the first full row may do without a name above the ids: any later one is data.
+        # A wide header may lack a name above the ids, but only in the first row that is not a title.
         first = under_title and filled_cells(row) >= fullest - 1
         under_title &= not first
         shape = _long(header, options, file_options) or _wide(header, options, file_options, first)

@@ -27,6 +27,7 @@ from foresel_udf.reading.files.shape import HEAD_ROWS
 from foresel_udf.storage.frames import spark_schema
 
 _log = logging.getLogger("foresel")
+# The end of a Parquet file that is fetched for its schema. Thousands of columns fit.
 FOOTER_BYTES = 2**24
 
 

@@ -19,6 +19,8 @@ _MARKS = {
 # Western words have an accent here and there. Those of other scripts are high bytes throughout.
 _OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]")
 _SPACES = "\0\x1a \t\r\n\u00a0\u202f\u200b\ufeff"
+# UTF-16 without a mark shows in Latin text as a zero in every other byte: in this share of all, at least.
+_ZERO_SHARE = 1 / 8
 LEGACY = "cells in a legacy encoding"
 
 
@@ -32,7 +34,7 @@ def encoding_of(head: bytes, given: str | None) -> str | None:
     if given not in (None, "utf-16"):
         return given
     even, odd = head[0::2].count(0), head[1::2].count(0)
-    if given or max(even, odd) > len(head) / 8:
+    if given or max(even, odd) > _ZERO_SHARE * len(head):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
 

@@ -20,11 +20,12 @@ from foresel_udf.reading.files.numbers import exact
 from foresel_udf.reading.files.reader import Reader
 from foresel_udf.reading.files.shape import HEAD_ROWS, find_header
 from foresel_udf.reading.files.without_ids import find_header_without_ids, no_header
+from foresel_udf.times.codes import SERIAL_DATES
+from foresel_udf.times.dates import DAY, SECOND
 
 # A full sheet of a million rows and ten columns unpacks to about 400 MB.
 MAX_UNPACKED_BYTES = 512 * 2**20
-# 1927 to 2119. Years and numbers such as 202401 lie outside, and a count of periods starts below.
-SERIAL_DATES = (10_000, 80_000)
+# Numbers are serial dates if more than this share of them lie within SERIAL_DATES.
 SERIAL_SHARE = 0.9
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):\1(\d+)"')
 
@@ -152,7 +153,8 @@ def _serials_as_dates(cells: list[Any], epoch: datetime) -> list[Any]:
         return cells
     last = (datetime.max - epoch).days
     dates = {
-        n: epoch + timedelta(seconds=round(n * 86_400)) if 0 <= n <= last else None for n in set(numbers)
+        n: epoch + timedelta(seconds=round(n * (DAY // SECOND))) if 0 <= n <= last else None
+        for n in set(numbers)
     }
     return [dates[cell] if type(cell) in (int, float) else cell for cell in cells]
 

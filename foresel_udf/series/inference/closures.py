@@ -10,27 +10,37 @@ from foresel_udf.series.timeline import Timeline, changes
 from foresel_udf.times.calendars import Calendar, Unit
 from foresel_udf.times.dates import A_MONDAY, DAY, SECOND
 
-# The gain in log-likelihood that a closure must bring, besides paying for saying where it lies.
+# The gain in log-likelihood that a closure must bring, beyond the cost of stating where it starts and ends.
 EVIDENCE = 5.0
-# A slot with rows this much less often than the fullest is closed, if such rows are this rare in all.
-SELDOM, EXCEPTIONS = 0.06, 0.02
-# Shares of the open slots that have a row: for a weekend to be taken on little evidence, and for
-# opening hours to be taken at all.
-WEEKEND_DENSITY, HOURS_DENSITY = 0.8, 0.5
+# A slot may be closed if it has at most this share of the fullest slot's rows: three Sundays a year.
+SELDOM = 0.06
+# Rows on closed slots are set aside, so they may be at most this share of a series.
+EXCEPTIONS = 0.02
+# A usual weekend needs less evidence, if this share of the other days have a row.
+WEEKEND_DENSITY = 0.8
+# Hours are opening hours only if this share of them have a row. Sparser rows leave hours empty by chance.
+HOURS_DENSITY = 0.5
+# A weekday gets hours of its own only after about three weeks, since two holidays often share a weekday.
+_DAYS_FOR_OWN_HOURS = 20
+# The open days of a week that closes on Saturday and Sunday, and of one that closes on Sunday.
 _WEEKENDS = np.array([[1, 1, 1, 1, 1, 0, 0], [1, 1, 1, 1, 1, 1, 0]], bool)
-# Series are looked at this many slots of the week at a time, and only with a row in this share of slots.
+# Series are looked at this many slots of the week at a time, which bounds memory.
 _CHUNK_SLOTS = 1_000_000
+# A series with a row in a smaller share of its slots is too sparse to show what is closed.
 _LEAST_DENSITY = 0.02
+# Stands for a count of 0 under a logarithm.
+_TINY = 1e-9
 
 
 def surprise(rows: Ints, slots: Ints) -> Floats:
-    """Less the log-likelihood that just these of so many slots have a row, if each has the same chance."""
-    rows, slots = np.maximum(rows, 1e-9), np.maximum(slots, 1e-9)
-    empty = np.maximum(slots - rows, 1e-9)
+    """Negative Bernoulli log-likelihood of `rows` filled slots out of `slots`."""
+    rows, slots = np.maximum(rows, _TINY), np.maximum(slots, _TINY)
+    empty = np.maximum(slots - rows, _TINY)
     return rows * np.log(slots / rows) + empty * np.log1p(np.where(empty < 0.5, 0, rows / empty))
 
 
 def can_close(calendar: Calendar) -> bool:
+    """Whether its steps divide a day, and it has no closures yet."""
     plain = not (calendar.hours or calendar.days) and calendar.unit != Unit.NUMBER
     return plain and calendar.length >= SECOND and DAY % calendar.length == 0
 
@@ -53,7 +63,9 @@ def with_closures(
         from_monday = Timeline(part.times - A_MONDAY * per_day, part.offsets)
         is_open = _open_slots(from_monday, per_day, strict, may_close)
         packed = np.packbits(is_open, axis=1)
-        _, examples, which = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), True, True)
+        _, examples, which = np.unique(
+            packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True
+        )
         for number, example in enumerate(examples):
             pattern = Calendar.weekly_pattern(calendar.unit, calendar.step, is_open[example])
             patterns.setdefault(pattern, []).append(index[which == number])
@@ -63,7 +75,7 @@ def with_closures(
 
 
 def _open_slots(slots: Timeline, per_day: int, strict: bool, may_close: bool) -> Flags:
-    """Series by slot of the week. Slot 0 starts a Monday."""
+    """Which slots of the week are open, with a row per series. Slot 0 starts a Monday."""
     days = slots.times // per_day
     by_day = slots.distinct(days)
     open_days = _narrowed(by_day, np.ones((len(slots), 7), bool), strict, 0.0)
@@ -77,8 +89,7 @@ def _open_slots(slots: Timeline, per_day: int, strict: bool, may_close: bool) ->
     hours = _narrowed(in_a_row, np.ones((len(slots), per_day), bool), strict, HOURS_DENSITY)
     hours = at_present(in_a_row, hours, DAYS_TO_CHANGE, may_close)
     is_open = (open_days[:, :, None] & hours[:, None, :]).reshape(len(slots), -1)
-    # Days with hours of their own need three weeks: two holidays often share a weekday.
-    long = slots.last - slots.first >= 20 * per_day
+    long = slots.last - slots.first >= _DAYS_FOR_OWN_HOURS * per_day
     is_open = at_present(slots, is_open, WEEKS_TO_CHANGE, may_close)
     return np.where(long[:, None], _narrowed(slots, is_open, True, HOURS_DENSITY), is_open)
 

@@ -9,15 +9,20 @@ import numpy as np
 
 from foresel_udf.arrays import Ints
 from foresel_udf.series.timeline import Timeline
-from foresel_udf.times.dates import DAY, HOUR, day_in, first_day, weekday
+from foresel_udf.times.dates import DAY, HOUR, LAST_DAY, day_in, first_day, weekday
 
 # A convention holds if more than this share of a series' rows follow it.
 MAJORITY = 0.6
+# The last three rows each propose a convention, since the very last may be off its date.
 _RECENT = range(3)
 
-# A rule for the day of the month is that day, 31 being the last; or one of these; or a weekday plus
-# _NTH_WEEKDAY + 7 n for its occurrence n from 0, where 4 is the last.
-LAST_DAY, _FIRST_WORKDAY, _LAST_WORKDAY, _NTH_WEEKDAY = 31, 32, 33, 35
+# A rule for the day of the month is a number. Up to LAST_DAY it is that day, and these lie above.
+_FIRST_WORKDAY = 32
+_LAST_WORKDAY = 33
+# "The third Friday" is this, plus the weekday, plus 7 for each earlier Friday of the month.
+_NTH_WEEKDAY = 35
+# A fifth occurrence, counted from 0, stands for the last.
+_LAST_OCCURRENCE = 4
 _FRIDAY = 4
 
 
@@ -64,6 +69,7 @@ def month_rule(line: Timeline, days: Ints, months: Ints, usual: int | None = Non
 
 
 def day_by_rule(months: Ints, rule: Ints) -> Ints:
+    """The day, counted from 1970, that each rule picks in its month."""
     days = day_in(months, rule)
     if not (rule > LAST_DAY).any():
         return days
@@ -94,7 +100,7 @@ def _rules(line: Timeline, days: Ints, months: Ints, usual: int | None) -> Itera
     yield from map(day_of_month, _RECENT)
     yield from (np.full(len(line), rule) for rule in (LAST_DAY, _FIRST_WORKDAY, _LAST_WORKDAY))
     day = _NTH_WEEKDAY + weekday(line.recent(days))
-    yield from (day + 7 * 4, day + 7 * ((day_of_month(0) - 1) // 7))
+    yield from (day + 7 * _LAST_OCCURRENCE, day + 7 * ((day_of_month(0) - 1) // 7))
 
 
 def _best(line: Timeline, candidates: Iterable[Ints], score: Callable[[Ints], Ints]) -> tuple[Ints, Ints]:

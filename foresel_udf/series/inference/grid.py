@@ -6,14 +6,20 @@ import numpy as np
 
 from foresel_udf.arrays import Flags, Ints
 from foresel_udf.series.inference import conventions
-from foresel_udf.series.inference.conventions import LAST_DAY, MAJORITY
+from foresel_udf.series.inference.conventions import MAJORITY
 from foresel_udf.series.timeline import Timeline
 from foresel_udf.times.calendars import Calendar, Unit
-from foresel_udf.times.dates import A_MONDAY, DAY, HOUR, first_day, month_of
+from foresel_udf.times.dates import A_MONDAY, DAY, HOUR, LAST_DAY, first_day, month_of
 from foresel_udf.times.frequency import Frequency
 
-# A mark is a month's rule, plus this times the phase.
+# A *mark* says where a series dates its periods: its rule for the day of the month, plus this times its
+# phase. Every rule is below this.
 _MARK_RULES = 100
+# A row is on its date if it lies within an hour of it, and within a step divided by this.
+_SLACK_DIVISOR = 10
+# A row may come early by about a quarter of its step: so many days for each month, and a few more.
+_EARLY_DAYS_A_MONTH = 7
+_EARLY_DAYS = 3
 
 
 @dataclass(frozen=True)
@@ -33,13 +39,20 @@ class Grid:
         """Periods as a wall calendar or clock cuts them, dated at their start or on their last day."""
         calendar, start, at_end = frequency.calendar, frequency.start, frequency.dated_at_end
         shift, first_month = (0, start) if calendar.unit == Unit.MONTHS else (start, 0)
-        settings = (start + at_end * (calendar.step - 1), LAST_DAY if at_end else 1, 0, 0, shift, first_month)
-        return Grid(calendar, *(np.full(count, setting, np.int64) for setting in settings))
+        settings = {
+            "phase": start + at_end * (calendar.step - 1),
+            "rule": LAST_DAY if at_end else 1,
+            "time_of_day": 0,
+            "turn": 0,
+            "shift": shift,
+            "first_month": first_month,
+        }
+        return Grid(calendar, **{name: np.full(count, value, np.int64) for name, value in settings.items()})
 
     @property
     def slack(self) -> int:
         """How far a row may lie from its period's date and still be on it."""
-        return 0 if self.calendar.unit == Unit.NUMBER else min(HOUR, self.calendar.length // 10)
+        return 0 if self.calendar.unit == Unit.NUMBER else min(HOUR, self.calendar.length // _SLACK_DIVISOR)
 
     @property
     def marks(self) -> Ints:
@@ -116,7 +129,7 @@ def _early(grid: Grid) -> Grid:
     if grid.calendar.unit != Unit.MONTHS:
         return replace(grid, shift=grid.phase - (step + 1) // 4)
     into_month = conventions.day_by_rule(grid.phase, grid.rule) - first_day(grid.phase)
-    return replace(grid, shift=into_month - 7 * step - 3, first_month=grid.phase)
+    return replace(grid, shift=into_month - _EARLY_DAYS_A_MONTH * step - _EARLY_DAYS, first_month=grid.phase)
 
 
 def _astray(grid: Grid, line: Timeline, slots: Ints) -> Ints:

@@ -15,17 +15,26 @@ from foresel_udf.times.calendars import Calendar, Unit
 from foresel_udf.times.dates import DAY, MINUTE, WEEK
 from foresel_udf.times.frequency import parse_frequency
 
-# A step is regular if this share of its periods have a row; or the lower share, with so many rows
-# in consecutive periods.
-DENSE, SPARSE, NEIGHBOURS = 0.4, 0.15, 5
-# With this many rows in consecutive periods, and most of its rows so, a series asks no other.
+# A step is regular if this share of its periods have a row.
+DENSE = 0.4
+# This lower share is enough if some rows show the step itself.
+SPARSE = 0.15
+# It takes this many pairs of rows in consecutive periods to show it.
+NEIGHBOURS = 5
+# With this many such pairs, and most of its rows in one, a series borrows no calendar from the table.
 SURE = 8
 # Times that fall on a finer step than this by chance are transactions, not a sparse series.
 _FINEST_SPARSE = 5 * MINUTE
-# The surprise of a row off its period's date.
+# What a row off its period's date adds to a calendar's negative log-likelihood.
 _ASTRAY = 1.5
-# The table's commonest calendars, which it lends.
+# So many of the table's commonest calendars are tried on series that are not sure of their own.
 LENT = 12
+# A series' votes for each gap after its first. A mere pair of times has one vote at most.
+_VOTES_A_GAP = 100
+# The votes of a calendar that no series voted for: next to none, but with a logarithm.
+_NO_VOTES = 0.01
+# In days or months: a day or month, a quarter, a week, a year.
+_ORDINARY_STEPS = (1, 3, 7, 12)
 
 
 @dataclass(frozen=True)
@@ -34,18 +43,18 @@ class Guess:
 
     calendar: Calendar
     index: Ints
-    gaps: Ints  # between the periods that have a row
-    surprise: Floats  # of those periods having one; infinite where the step is not regular
-    sure: Flags
-    marks: Ints
-    astray: Ints
+    gaps: Ints  # how many there are between the periods that have a row
+    surprise: Floats  # the negative log-likelihood of those periods; infinite where the step is not regular
+    sure: Flags  # whether the series has rows enough to borrow no other calendar
+    marks: Ints  # as `Grid.marks`
+    astray: Ints  # how many times are off their period's date
 
     @property
     def votes(self) -> Ints:
         """Any two times have a step, so a pair counts for next to nothing, and only on an ordinary one."""
         length, unit = self.calendar.length, self.calendar.unit
-        ordinary = DAY % length == 0 if unit == Unit.MICROSECOND else self.calendar.step in (1, 3, 7, 12)
-        return np.maximum(100 * (self.gaps - 1), ordinary) * np.isfinite(self.surprise)
+        ordinary = DAY % length == 0 if unit == Unit.MICROSECOND else self.calendar.step in _ORDINARY_STEPS
+        return np.maximum(_VOTES_A_GAP * (self.gaps - 1), ordinary) * np.isfinite(self.surprise)
 
 
 def rolls_up(options: Options) -> bool:
@@ -53,7 +62,7 @@ def rolls_up(options: Options) -> bool:
 
 
 def guess(line: Timeline, dated: bool, options: Options) -> Iterator[Guess]:
-    """A series of one time is in none, unless `freq` is given."""
+    """A guess for each calendar that some series suggest. One time alone suggests none, without `freq`."""
     given = parse_frequency(options.freq).calendar if options.freq else None
     # With plain numbers, a unit in freq only says what a step stands for.
     if given and not dated and given.unit != Unit.NUMBER:
@@ -125,7 +134,7 @@ def choose(
 
 
 def _prior(votes: Mapping[Calendar, int], calendar: Calendar) -> float:
-    return float(np.log(votes.get(calendar, 0.01)))
+    return float(np.log(votes.get(calendar, _NO_VOTES)))
 
 
 def _surprise_on(calendar: Calendar, line: Timeline, mark: int | None) -> Floats:

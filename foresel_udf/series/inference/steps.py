@@ -8,7 +8,7 @@ from foresel_udf.arrays import Flags, Ints
 from foresel_udf.series.inference import conventions
 from foresel_udf.series.timeline import Timeline
 from foresel_udf.times.calendars import Calendar, Unit
-from foresel_udf.times.dates import DAY, HOUR, MINUTE, MONTH, SECOND, first_day, month_of
+from foresel_udf.times.dates import DAY, HOUR, LAST_DAY, MINUTE, MONTH, SECOND, first_day, month_of
 
 # Steps that times with some jitter, or an odd date, are tried against.
 _ROUND_STEPS = np.array(
@@ -19,12 +19,22 @@ _ROUND_STEPS = np.array(
         *(count * MONTH for count in (1, 2, 3, 4, 6, 12)),
     ]
 )
+# The days of the month of calendars with two or three periods in it. 31 is the last day.
 _MONTH_DAYS = ((1, 15), (1, 16), (15, 31), (15, 30), (1, 11, 21), (10, 20, 31))
-# A step explains a series if this share of its gaps, and this many, are whole numbers of it,
-# give or take JITTER of a step.
-EXPLAINED, EXPLAINED_GAPS, JITTER = 0.8, 8, 0.2
-# From these gaps up, times are read as dates, and as months.
-_DAY_APART, _MONTH_APART = 18 * HOUR, 27 * DAY
+# Under each of those, rows are over a week apart, and typically fewer days than this.
+_HALF_MONTH_GAP = 18
+# It takes this many rows to tell such days of the month from a fortnight.
+_ROWS_FOR_MONTH_DAYS = 4
+# A step explains a series if this share of its gaps are whole numbers of it.
+EXPLAINED = 0.8
+# It must explain this many gaps too, since a few fit some step by chance.
+EXPLAINED_GAPS = 8
+# A gap may miss a whole number of steps by this share of a step.
+JITTER = 0.2
+# Times this far apart are read as dates, whatever their time of day.
+_DAY_APART = 18 * HOUR
+# Times this far apart may be months: it is February, less a day for a clock change.
+_MONTH_APART = 27 * DAY
 
 
 def own_steps(line: Timeline, dated: bool) -> Iterator[tuple[Calendar, Ints]]:
@@ -56,7 +66,7 @@ def _months_apart(line: Timeline) -> Ints:
     days = conventions.time_of_day(line)[2]
     months = month_of(days)
     rule, count = conventions.month_rule(line, days, months)
-    return line.divisor(line.steps(months)) * ((count == line.sizes) & (rule <= conventions.LAST_DAY))
+    return line.divisor(line.steps(months)) * ((count == line.sizes) & (rule <= LAST_DAY))
 
 
 def _by_gaps(line: Timeline) -> Ints:
@@ -79,7 +89,7 @@ def _by_gaps(line: Timeline) -> Ints:
 
 
 def _step(line: Timeline, tick: int) -> tuple[Ints, Flags]:
-    """In ticks of that length, or in months where flagged."""
+    """Each series' step, and whether that is in months. If not, it is in the line's ticks of `tick` each."""
     step, months = line.divisor(line.gaps), np.zeros(len(line), bool)
     uneven = np.flatnonzero(line.typical_gap > step)
     if not len(uneven):
@@ -104,7 +114,9 @@ def _step(line: Timeline, tick: int) -> tuple[Ints, Flags]:
 def _month_days(days: Timeline) -> Ints:
     """Which of _MONTH_DAYS each series keeps to, or -1."""
     found = np.full(len(days), -1)
-    index = np.flatnonzero((days.shortest_gap > 7) & (days.typical_gap < 18) & (days.sizes > 3))
+    index = np.flatnonzero(
+        (days.shortest_gap > 7) & (days.typical_gap < _HALF_MONTH_GAP) & (days.sizes >= _ROWS_FOR_MONTH_DAYS)
+    )
     part = days.take(index)
     months = month_of(part.times)
     day, at_end = part.times - first_day(months) + 1, part.times + 1 == first_day(months + 1)

@@ -38,10 +38,10 @@ class CalendarVotes:
     # The last value, by the size class of the series' own step and whether it is sure of that step.
     ends: dict[tuple[int, bool], int] = field(default_factory=dict)
     extent: tuple[int, ...] = ()  # the first and last moments of settled series
-    lone: tuple[int, ...] = ()
-    gaps: int = 0
-    astray: int = 0
-    unsure: int = 0  # series
+    lone: tuple[int, ...] = ()  # the latest ends of unsettled series
+    gaps: int = 0  # between the times of all series
+    astray: int = 0  # times that are off their period's date
+    unsure: int = 0  # series that may borrow a calendar
 
     def merge(self, other: "CalendarVotes") -> "CalendarVotes":
         ends = self.ends | {key: max(end, self.ends.get(key, end)) for key, end in other.ends.items()}
@@ -151,34 +151,32 @@ def find_votes(rows: Rows, clock: Clock, number_form: NumberForm, options: Optio
 
 def _find(rows: Rows, clock: Clock, number_form: NumberForm, options: Options) -> CalendarVotes:
     tidy = tidy_up(rows, clock, number_form, options)
-    calendar_votes = CalendarVotes(is_dated(clock, number_form))
+    found = CalendarVotes(is_dated(clock, number_form))
     if not len(tidy.series):
-        return calendar_votes
-    ends, settled = tidy.last_value, ~unsettled(tidy.line, calendar_votes.dated)
+        return found
+    ends, settled = tidy.last_value, ~unsettled(tidy.line, found.dated)
     if settled.any():
-        calendar_votes.extent = (
+        found.extent = (
             int(tidy.moments[tidy.offsets[:-1]][settled].min()),
             int(ends[settled].max()),
         )
-    calendar_votes.lone = tuple(np.unique(ends[~settled])[-_LONE_TIMES:].tolist())
-    calendar_votes.unsure = len(tidy.series)
-    for own in guess(tidy.line, calendar_votes.dated, options):
-        _add(calendar_votes, own, tidy, np.where(settled, ends, NO_TIME)[own.index])
-    return calendar_votes
+    found.lone = tuple(np.unique(ends[~settled])[-_LONE_TIMES:].tolist())
+    found.unsure = len(tidy.series)
+    for own in guess(tidy.line, found.dated, options):
+        _add_guess(found, own, tidy, np.where(settled, ends, NO_TIME)[own.index])
+    return found
 
 
-def _add(calendar_votes: CalendarVotes, own: Guess, tidy: Tidy, ends: Ints) -> None:
+def _add_guess(found: CalendarVotes, own: Guess, tidy: Tidy, ends: Ints) -> None:
     votes = own.votes
     for mark in np.unique(own.marks[votes > 0]).tolist():
-        calendar_votes.votes[own.calendar, mark] += int(votes[own.marks == mark].sum())
+        found.votes[own.calendar, mark] += int(votes[own.marks == mark].sum())
     for sure in np.unique(own.sure).tolist():
         key = (_size_class(own.calendar), sure)
-        calendar_votes.ends[key] = max(
-            int(ends[own.sure == sure].max()), calendar_votes.ends.get(key, NO_TIME)
-        )
-    calendar_votes.gaps += int((tidy.line.sizes[own.index] - 1).sum())
-    calendar_votes.unsure -= int((own.sure & (votes > 0)).sum())
-    calendar_votes.astray += int(own.astray.sum())
+        found.ends[key] = max(int(ends[own.sure == sure].max()), found.ends.get(key, NO_TIME))
+    found.gaps += int((tidy.line.sizes[own.index] - 1).sum())
+    found.unsure -= int((own.sure & (votes > 0)).sum())
+    found.astray += int(own.astray.sum())
 
 
 def _size_class(calendar: Calendar) -> int:
