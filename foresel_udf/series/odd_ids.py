@@ -16,36 +16,35 @@ _BLANK = re.compile("[\u034f\u115f\u1160\u3164\ufe00-\ufe0f\uffa0]")
 # Full-width Latin and half-width Japanese.
 _OTHER_WIDTH = re.compile("[\uff01-\uff9f]+")
 
-Look = tuple[str | None, ...]
-
 
 @dataclass(frozen=True)
 class OddIds:
     """What some series' ids show. It merges in any order."""
 
-    by_look: dict[Look, frozenset[str]]  # keys, under how they look
+    by_look: dict[str, frozenset[str]]  # keys, under the key of the id that they look like
     empty: frozenset[int]  # the id columns that are empty throughout, by position
 
     @staticmethod
     def of(keys: Texts) -> "OddIds":
         """Of the keys that are not as they look."""
         odd = [key for key in keys if _ODD.search(key)] if _ODD.search("".join(keys)) else []
-        looks = [(look, key) for key in odd if (look := look_of(key)) != tuple(json.loads(key))]
-        empty = frozenset(at for at, part in enumerate(look_of(keys[0])) if not part)
-        for key in keys if empty else ():
-            empty = frozenset(at for at, part in enumerate(look_of(key)) if at in empty and not part)
+        looks = [(look, key) for key in odd if (look := look_of(key)) != key]
+        empty = _empty_parts(keys[0])
+        for key in keys:
+            if not empty:
+                break
+            empty &= _empty_parts(key)
         return OddIds(_grouped(looks), empty)
 
     def among(self, keys: Texts) -> "OddIds":
         """Of the keys that are just as one of these looks."""
-        looks = [(look, key) for key in keys if (look := tuple(json.loads(key))) in self.by_look]
-        return OddIds(_grouped(looks), self.empty)
+        return OddIds({key: frozenset([key]) for key in keys if key in self.by_look}, self.empty)
 
     def merge(self, other: "OddIds") -> "OddIds":
         both = {look: keys | self.by_look.get(look, keys) for look, keys in other.by_look.items()}
         merged = self.by_look | both
         if len(merged) > MOST_SOUGHT:
-            merged = {look: merged[look] for look in sorted(merged, key=str)[:MOST_SOUGHT]}
+            merged = {look: merged[look] for look in sorted(merged)[:MOST_SOUGHT]}
         return OddIds(merged, self.empty & other.empty)
 
     @property
@@ -54,9 +53,10 @@ class OddIds:
         return sorted(sorted(keys) for keys in self.by_look.values() if len(keys) > 1)
 
 
-def look_of(key: str) -> Look:
-    """The id as a reader sees it: letters in one form, spaces single and inside only, and nothing unseen."""
-    return tuple(part and _visible(part) for part in json.loads(key))
+def look_of(key: str) -> str:
+    """The key of the id as it looks: letters in one form, spaces single and inside only, nothing unseen."""
+    parts = [part and _visible(part) for part in json.loads(key)]
+    return json.dumps(parts, ensure_ascii=False, separators=(",", ":"))
 
 
 def escaped(text: str) -> str:
@@ -71,8 +71,12 @@ def _visible(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", text).split())
 
 
-def _grouped(looks: list[tuple[Look, str]]) -> dict[Look, frozenset[str]]:
-    groups: dict[Look, frozenset[str]] = {}
+def _empty_parts(key: str) -> frozenset[int]:
+    return frozenset(at for at, part in enumerate(json.loads(look_of(key))) if not part)
+
+
+def _grouped(looks: list[tuple[str, str]]) -> dict[str, frozenset[str]]:
+    groups: dict[str, frozenset[str]] = {}
     for look, key in looks:
         groups[look] = groups.get(look, frozenset()) | {key}
     return groups

@@ -48,8 +48,8 @@ def no_header(path: str, rows: Table, options: Options, file_options: FileOption
             shape_without_ids(max(above, key=filled_cells), column_kinds(rows, file_options), options)
         except ForeselError as error:
             return ForeselError(f"{path}: {error}")
-    error = missing_header(path, rows, options, file_options.layout)
-    return ForeselError(f"{error} If that is a row of data, add a header.") if rows and not above else error
+    advice = " If that is a row of data, add a header." if rows and not above else ""
+    return ForeselError(f"{missing_header(path, rows, options, file_options.layout)}{advice}")
 
 
 def shape_of_names(
