@@ -139,6 +139,13 @@ def test_the_present_opening_days_go_on(seed):
     assert counts(run, "set_aside") == [(~after[known.dayofweek]).sum()]
 
 
+@pytest.mark.parametrize("weekday", [6, 2])
+def test_a_weekly_market_that_opens_a_second_day(weekday):
+    days = pd.date_range("2021-01-04", "2024-01-14")
+    days = days[(days.dayofweek == 5) | ((days.dayofweek == weekday) & (days > "2023-11-05"))]
+    assert list(naive(series(days[:-4]), 4).forecasts.ds) == list(days[-4:])
+
+
 HOURS = {
     "later": lambda t: (t.dayofweek < 6) & (t.hour >= 9) & (t.hour < 20),
     "shorter": lambda t: (t.dayofweek < 6) & (t.hour >= 10) & (t.hour < 16),

@@ -6,6 +6,7 @@ import numpy as np
 
 from foresel_udf.arrays import Flags, Ints
 from foresel_udf.series.inference import conventions
+from foresel_udf.series.inference.openings import WEEKS_TO_CHANGE
 from foresel_udf.series.timeline import Timeline
 from foresel_udf.times.calendars import Calendar, Unit
 from foresel_udf.times.dates import DAY, HOUR, LAST_DAY, MINUTE, MONTH, SECOND, first_day, month_of
@@ -104,11 +105,20 @@ def _step(line: Timeline, tick: int) -> tuple[Ints, Flags]:
     needed = np.maximum(enough, np.clip(part.sizes - 1, 2, EXPLAINED_GAPS))
     roughly = (part.total(near) >= needed) & (2 * part.total(near & (steps < 2 - JITTER)) >= part.sizes - 1)
     roughly &= (tick == DAY) | (nearest < DAY)
+    if tick == DAY:
+        weekly = ~_has_gained_a_weekday(part)
+        keeps, roughly = keeps & weekly, roughly & weekly
     # Years are mostly 365 days apart too, but only weeks are kept to the day.
     months[uneven] = roughly & (nearest >= MONTH) & ~(keeps & (typical % 7 == 0))
     choices = [nearest // MONTH, typical, nearest // tick]
     step[uneven] = np.select([months[uneven], keeps, roughly], choices, step[uneven])
     return step, months
+
+
+def _has_gained_a_weekday(days: Timeline) -> Flags:
+    """Whether a weekly series has had two rows a week of late, as a market does that opens a second day."""
+    recent = days.times > days.each(days.last - 7 * WEEKS_TO_CHANGE)
+    return (days.typical_gap == 7) & (days.total(recent) >= 2 * WEEKS_TO_CHANGE - 1)
 
 
 def _month_days(days: Timeline) -> Ints:
