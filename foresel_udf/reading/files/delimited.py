@@ -21,10 +21,10 @@ from foresel_udf.options import Options
 from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.findings import Findings
 from foresel_udf.reading.files.reader import BATCH_ROWS, Reader, literal
+from foresel_udf.reading.files.series_header import find_header_without_ids, no_header
 from foresel_udf.reading.files.shape import HEAD_ROWS, find_header, flags
 from foresel_udf.reading.files.text import decode, encoding_of, head_text, is_wide, java_name, trim, trim_one
 from foresel_udf.reading.files.time_cells import are_periods
-from foresel_udf.reading.files.without_ids import find_header_without_ids, no_header
 from foresel_udf.storage.paths import open_file
 
 DELIMITERS = (",", ";", "\t", "|")

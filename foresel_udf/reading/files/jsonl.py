@@ -17,9 +17,9 @@ from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.findings import Findings
 from foresel_udf.reading.files.numbers import exact
 from foresel_udf.reading.files.reader import BATCH_ROWS, Reader, literal
+from foresel_udf.reading.files.series_header import column_kinds, shape_of_names
 from foresel_udf.reading.files.shape import HEAD_ROWS
 from foresel_udf.reading.files.text import decode, encoding_of, head_text, is_wide, java_name, trim_one
-from foresel_udf.reading.files.without_ids import column_kinds, shape_of_names
 from foresel_udf.storage.paths import open_file
 
 

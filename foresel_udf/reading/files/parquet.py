@@ -17,8 +17,8 @@ from foresel_udf.options import Options
 from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.findings import Findings
 from foresel_udf.reading.files.reader import BATCH_ROWS, Reader, literal
+from foresel_udf.reading.files.series_header import shape_of_names
 from foresel_udf.reading.files.shape import HEAD_ROWS
-from foresel_udf.reading.files.without_ids import shape_of_names
 from foresel_udf.storage.frames import portable_type, spark_schema
 
 # How Spark and Hive write instants by default. Spark 3.5 reads them as nothing else.

@@ -18,8 +18,8 @@ from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.findings import Findings
 from foresel_udf.reading.files.numbers import exact
 from foresel_udf.reading.files.reader import Reader
+from foresel_udf.reading.files.series_header import find_header_without_ids, no_header
 from foresel_udf.reading.files.shape import HEAD_ROWS, find_header
-from foresel_udf.reading.files.without_ids import find_header_without_ids, no_header
 from foresel_udf.times.codes import SERIAL_DATES
 from foresel_udf.times.dates import DAY, SECOND
 
