@@ -17,6 +17,7 @@ from foresel_udf.times import codes
 from foresel_udf.times.clock import NO_TIME, Clock
 from foresel_udf.times.codes import NumberForm
 from foresel_udf.times.dates import DAY, EARLIEST, LATEST, SECOND, WEEK
+from foresel_udf.times.fiscal_text import numbers_of_days
 from foresel_udf.times.frequency import parse_frequency
 from foresel_udf.times.zones import offsets_at, to_instants
 
@@ -150,6 +151,8 @@ def _cutoff(cutoff: int | str, clock: Clock) -> int:
     moment = datetime.fromisoformat(cutoff)
     wall = np.array([moment.replace(tzinfo=None)], "M8[us]").view(np.int64)
     offset = moment.utcoffset()
+    if clock.numbered:
+        return int(numbers_of_days(wall // DAY, clock)[0])
     if not clock.zone:
         return int(wall[0])
     return int(

@@ -15,7 +15,9 @@ class Clock:
 
     `number`: the whole numbers of the input. `wall`: microseconds since 1970 on a clock without a
     zone, which is how dates travel too. `instant`: microseconds since 1970 UTC, shown in `zone`.
+    Numbers that were fiscal texts, as 202353 was 2023-W53, say what they have `numbered`.
     """
 
     kind: Literal["number", "wall", "instant"]
     zone: str | None = None
+    numbered: Literal["weeks", "periods"] | None = None

@@ -100,4 +100,6 @@ def test_a_selector_needs_only_a_pool_and_weights():
 def test_a_selectors_hook_has_its_arguments(hook, arguments):
     """Only Foresel calls a hook, and by position, so a subclass may name its arguments as it did."""
     parameters = inspect.signature(getattr(Selector, hook)).parameters.values()
-    assert [one.kind for one in parameters] == [inspect.Parameter.POSITIONAL_OR_KEYWORD] * (1 + len(arguments))
+    assert [one.kind for one in parameters] == [inspect.Parameter.POSITIONAL_OR_KEYWORD] * (
+        1 + len(arguments)
+    )

@@ -115,6 +115,58 @@ def test_a_53rd_week_in_one_series_of_many_is_a_stray():
     assert (list(run.series.set_aside), list(run.series.filled)) == ([1, 0, 0, 0], [0] * 4)
 
 
+def fiscal_texts(pattern, lengths):
+    return [pattern.format(*divmod(number, 100)) for number in numbered(2022, lengths)]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "lengths", "start", "calendar"),
+    [
+        *((pattern, [52, 53, 52], 0, "weekly") for pattern in ("{}-W{:02}", "{}W{}", "W{1} {0}", "{}-{:02}")),
+        ("{}-W{:02}", [52, 53, 15], 104, "weekly"),  # all but one could be months
+        *((pattern, [13] * 3, 0, "13 periods a year") for pattern in ("{}-{:02}", "{}-P{:02}", "{1}/{0}")),
+        ("FY{} P{}", [12] * 3, 0, "monthly"),
+    ],
+)
+def test_fiscal_times_as_text_are_kept(pattern, lengths, start, calendar, read):
+    texts = fiscal_texts(pattern, lengths)[start:]
+    frame = series(texts[:-3])
+    wide = f"item,{','.join(texts[:-3])},Total\na{',10' * (len(texts) - 2)}\n"
+    alone = frame[["ds", "y"]].rename(columns={"ds": "when"})
+    for table in (frame, alone, *map(read, (frame.to_csv(index=False), alone.to_csv(index=False), wide))):
+        run = naive(table)
+        assert list(run.forecasts.iloc[:, 1]) == texts[-3:]
+        assert counts(run, "calendar", "observations", "filled", "set_aside") == [calendar, len(frame), 0, 0]
+
+
+def test_spark_keeps_fiscal_text(read, spark, monkeypatch):
+    monkeypatch.setattr(long_frame, "DRIVER_BYTES", 0)
+    texts = fiscal_texts("{}-W{:02}", [52, 53, 3])
+    run = naive(read(series([*texts[:-3], "soon"]).to_csv(index=False), spark=spark).repartition(3))
+    assert list(run.forecasts.toPandas().sort_values("step").ds) == texts[-3:]
+    assert list(run.series.toPandas().loc[0, ["observations", "set_aside"]]) == [105, 1]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "lengths", "cutoff", "following"),
+    [
+        ("{}-W{:02}", [52, 53, 52], "2024-01-31", "2024-W06"),
+        ("{}-W{:02}", [52, 53, 52], 202353, "2024-W01"),
+        ("{}-{:02}", [13] * 3, "2023-12", "2023-13"),
+    ],
+)
+def test_fiscal_text_takes_a_date_or_a_number_as_cutoff(pattern, lengths, cutoff, following):
+    assert naive(series(fiscal_texts(pattern, lengths)), cutoff=cutoff).forecasts.ds[0] == following
+
+
+def test_a_mistyped_month_and_split_years_are_no_fiscal_periods(read):
+    frame = series([*fiscal_texts("{}-{:02}", [12] * 3), "2023-13"])
+    run = naive(read(frame.to_csv(index=False)))
+    assert (f"{run.forecasts.ds[0]:%F}", run.series.set_aside[0]) == ("2025-01-01", 1)
+    with pytest.raises(fs.ForeselError, match="which is not a time"):
+        naive(series([f"{year}-{year - 1999}" for year in range(2011, 2024)]))
+
+
 def test_a_shop_that_has_opened_on_the_last_eight_sundays():
     days = pd.date_range("2021-01-04", "2023-12-31")
     days = days[(days.dayofweek < 6) | (days > days[-1] - pd.Timedelta(weeks=8))]

@@ -14,6 +14,7 @@ from foresel_udf.engines.columns.names import listed, missing_column
 from foresel_udf.engines.columns.value_column import NUMBER, without_null_words
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
+from foresel_udf.times.fiscal_text import are_fiscal
 from foresel_udf.times.month_names import plain_word
 from foresel_udf.times.parsing import parse_times
 
@@ -66,7 +67,9 @@ def count_kinds(cells: pa.Array) -> Counter[Kind]:
     is_number = pc.match_substring_regex(texts, NUMBER, ignore_case=True)
     numbers = counts[is_number.fill_null(False).to_numpy(zero_copy_only=False)]
     is_rest = pc.invert(is_number).fill_null(False)
-    rest, is_date = counts[is_rest.to_numpy(zero_copy_only=False)], parse_times(texts.filter(is_rest)).is_date
+    rest, texts = counts[is_rest.to_numpy(zero_copy_only=False)], texts.filter(is_rest)
+    is_date = parse_times(texts).is_date
+    is_date |= are_fiscal(texts, is_date)
     dates, others = int(rest[is_date].sum()), int(rest[~is_date].sum())
     return Counter({"numbers": int(numbers.sum()), "dates": dates, "other": others})
 

@@ -16,7 +16,8 @@ from foresel_udf.engines.columns.value_column import without_null_words
 from foresel_udf.errors import ForeselError
 from foresel_udf.times.clock import NO_TIME, Clock
 from foresel_udf.times.date_findings import DateFindings
-from foresel_udf.times.dates import MINUTE
+from foresel_udf.times.dates import MINUTE, WEEK
+from foresel_udf.times.fiscal_text import FiscalFindings, FiscalSpelling, fiscal_numbers
 from foresel_udf.times.parsing import parse_times
 from foresel_udf.times.templates import Template
 from foresel_udf.times.zones import offsets_at
@@ -38,12 +39,13 @@ class DistinctTimes(Protocol):
 
 @dataclass(frozen=True)
 class TextTimes:
-    """The texts are whole numbers if there is no `template`."""
+    """The texts are whole numbers if there is neither a `template` nor a `fiscal` spelling."""
 
     clock: Clock
     template: Template | None = None
     order: str = "dmy"
     short_years: bool = True
+    fiscal: FiscalSpelling | None = None
 
     @staticmethod
     def of(name: str, distinct: DistinctTimes) -> "TextTimes":
@@ -62,6 +64,8 @@ class TextTimes:
     @property
     def finest(self) -> int:
         """The shortest step that the column can spell."""
+        if self.fiscal:
+            return WEEK
         return self.template.finest if self.template else 1
 
     def read(self, column: pa.Array) -> Ints:
@@ -69,11 +73,15 @@ class TextTimes:
         if self.template:
             parsed = parse_times(coded.dictionary, self.short_years)
             times = parsed.times(self.order, in_utc=self.clock.kind == "instant")
+        elif self.fiscal:
+            times = fiscal_numbers(coded.dictionary)
         else:
             times = whole_numbers(without_null_words(coded.dictionary)).fill_null(NO_TIME).to_numpy()
         return np.append(times, NO_TIME)[coded.indices.fill_null(len(times)).to_numpy()]
 
     def write(self, times: Ints) -> pa.Array:
+        if self.fiscal:
+            return self.fiscal.write(times)
         if not self.template:
             return pa.array(times).cast(pa.string())
         distinct, inverse = np.unique(times, return_inverse=True)
@@ -89,6 +97,7 @@ class _TextFindings:
     counts: Counter[str]
     examples: dict[str, str]
     dates: DateFindings
+    fiscal: FiscalFindings
 
     @staticmethod
     def of(column: pa.Array, short_years: bool = True) -> "_TextFindings":
@@ -103,14 +112,18 @@ class _TextFindings:
         }
         examples = {kind: pc.min(cells).as_py()[:_LONGEST_EXAMPLE] for kind, cells in kinds.items() if cells}
         counts = Counter({kind: len(cells) for kind, cells in kinds.items()})
-        return _TextFindings(counts, examples, DateFindings.of(texts, parsed))
+        fiscal = FiscalFindings.of(texts, parsed.is_date)
+        return _TextFindings(counts, examples, DateFindings.of(texts, parsed), fiscal)
 
     def merge(self, other: "_TextFindings") -> "_TextFindings":
         examples = self.examples | {k: min(e, self.examples.get(k, e)) for k, e in other.examples.items()}
-        return _TextFindings(self.counts + other.counts, examples, self.dates.merge(other.dates))
+        dates, fiscal = self.dates.merge(other.dates), self.fiscal.merge(other.fiscal)
+        return _TextFindings(self.counts + other.counts, examples, dates, fiscal)
 
     def text_times(self, name: str, short_years: bool) -> TextTimes:
         counts, examples = self.counts, self.examples
+        if 2 * self.fiscal.spellings.total() > counts.total() and (fiscal := self.fiscal.spelling()):
+            return TextTimes(fiscal.clock, fiscal=fiscal)
         kind = "dates" if counts["dates"] > counts["numbers"] else "numbers"
         # A few texts that are no time are set aside. Dates among numbers must not be lost that way.
         if kind == "numbers" and counts["dates"]:

@@ -56,7 +56,9 @@ class TimeFormat:
     def check(self, options: Options) -> None:
         """`freq` and `cutoff` suit the column."""
         name, numbered = options.time_col, self.clock.kind == "number"
-        if options.cutoff is not None and isinstance(options.cutoff, int) != numbered:
+        if self.clock.numbered:  # fiscal texts are dates to the user, and take their number as a cutoff too
+            numbered = False
+        elif options.cutoff is not None and isinstance(options.cutoff, int) != numbered:
             kind, example = ("whole numbers", "202401") if numbered else ("dates", "2024-01-31")
             raise ForeselError(
                 f"Column {name!r} holds {kind} and cutoff is {options.cutoff!r}. Give one such as {example}."

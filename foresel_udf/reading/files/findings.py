@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from foresel_udf.times.date_findings import DateFindings
+from foresel_udf.times.fiscal_text import FiscalFindings
 
 _log = logging.getLogger("foresel")
 LONGEST_EXAMPLE = 60
@@ -20,6 +21,7 @@ class Findings:
     counts: Counter[str] = field(default_factory=Counter)
     examples: dict[str, str] = field(default_factory=dict)
     dates: DateFindings = field(default_factory=DateFindings)
+    fiscal: FiscalFindings = field(default_factory=FiscalFindings)
     # Of the values, by their column's name, in a file without ids.
     columns: dict[str, "Findings"] = field(default_factory=dict)
 
@@ -38,6 +40,7 @@ class Findings:
         for kind, example in other.examples.items():
             self.add(kind, example, 0)
         self.dates.merge(other.dates)
+        self.fiscal.merge(other.fiscal)
         for name, found in other.columns.items():
             self.column(name).merge(found)
 

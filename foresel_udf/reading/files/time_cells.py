@@ -19,6 +19,7 @@ from foresel_udf.times.clock import NO_TIME
 from foresel_udf.times.date_findings import DateFindings
 from foresel_udf.times.dates import DAY, EARLIEST, LATEST, MILLISECOND, SECOND
 from foresel_udf.times.digits import ascii_digits
+from foresel_udf.times.fiscal_text import FiscalFindings, are_fiscal, fiscal_numbers
 from foresel_udf.times.parsing import ParsedTimes, parse_times
 
 _NUMBER = r"^-?\d{1,18}(\.\d+)?$"
@@ -32,27 +33,34 @@ _FURTHEST_TIMESTAMP = np.iinfo(np.int64).max // 1000
 _JSON_MILLISECONDS = 10**10
 # The serial numbers of 1982 to 2036.
 _LIKE_A_SERIAL = re.compile(r"[34]\d{4}")
+_UNREAD = "Rows whose time cannot be read, which are set aside (see time_format)"
 _EPOCH = datetime(1970, 1, 1)
 _MICROSECOND = timedelta(microseconds=1)
 
 
 @dataclass(frozen=True)
 class TimeSpelling:
-    """How a column's texts become whole numbers, dates, or timestamps on a wall clock or in UTC."""
+    """How a column's texts become whole numbers, dates, or timestamps on a wall clock or in UTC.
 
-    kind: Literal["number", "date", "wall", "utc"]
+    Fiscal weeks and periods have no dates, so they stay text for the engine to read.
+    """
+
+    kind: Literal["number", "fiscal", "date", "wall", "utc"]
     order: str = "dmy"
     time_format: str | None = None
 
     @property
     def type(self) -> pa.DataType:
         types = {"number": pa.int64(), "date": pa.date32(), "wall": pa.timestamp("us")}
-        return types.get(self.kind, pa.timestamp("us", "UTC"))
+        return (types | {"fiscal": pa.string(), "utc": pa.timestamp("us", "UTC")})[self.kind]
 
     def read(self, cells: pa.Array) -> pa.Array:
         coded = cells.dictionary_encode()
         if self.kind == "number":
             return whole_numbers(ascii_digits(coded.dictionary)).take(coded.indices)
+        if self.kind == "fiscal":
+            is_read = pa.array(fiscal_numbers(coded.dictionary) != NO_TIME)
+            return pc.if_else(is_read, coded.dictionary, None).take(coded.indices)
         times = _parsed(coded.dictionary, self.time_format).times(self.order, in_utc=self.kind == "utc")
         if self.kind == "date":
             unread = (times < EARLIEST) | (times >= LATEST)
@@ -62,7 +70,10 @@ class TimeSpelling:
 
 
 def are_dates(texts: Sequence[str], time_format: str | None = None) -> Flags:
-    return _parsed(pa.array(texts, pa.string()), time_format).is_date
+    """Fiscal weeks and periods count as dates."""
+    cells = pa.array(texts, pa.string())
+    is_date = _parsed(cells, time_format).is_date
+    return is_date if time_format else is_date | are_fiscal(cells, is_date)
 
 
 def are_periods(texts: Sequence[str], time_format: str | None = None) -> Flags:
@@ -84,6 +95,9 @@ def note_times(cells: pa.Array, options: FileOptions, findings: Findings) -> Non
             findings.add(kind, pc.min(texts.filter(pa.array(chosen))).as_py(), int(counts[chosen].sum()))
 
     add("dates", parsed.is_date)
+    if options.time_format is None:
+        findings.fiscal.merge(FiscalFindings.of(texts, parsed.is_date))
+        add("not fiscal", fiscal_numbers(texts) == NO_TIME)
     if not parsed.is_date.all():
         numbers = whole_numbers(ascii_digits(texts)).fill_null(NO_TIME).to_numpy()
         whole = ~parsed.is_date & (numbers != NO_TIME)
@@ -97,6 +111,9 @@ def note_times(cells: pa.Array, options: FileOptions, findings: Findings) -> Non
 def time_spelling(name: str, findings: Findings, options: FileOptions, is_json: bool) -> TimeSpelling:
     """How to read the column, or an error where that is open."""
     counts, examples = findings.counts, findings.examples
+    if counts["not fiscal"] < counts["times"] / 2 and findings.fiscal.spelling():
+        findings.warn("not fiscal", _UNREAD)
+        return TimeSpelling("fiscal")
     has_pattern = "%" in (options.time_format or "")
     numbered = counts["whole times"] > counts["dates"] and not has_pattern
     if counts["dates"] and counts["whole times"] and not has_pattern:
@@ -112,7 +129,7 @@ def time_spelling(name: str, findings: Findings, options: FileOptions, is_json: 
             f"The column {name!r} holds text that is no time, such as {example!r}. "
             "Check time_col, or set time_format to a pattern such as %d%m%Y, or to excel for serial dates."
         )
-    findings.warn("no time", "Rows whose time cannot be read, which are set aside (see time_format)")
+    findings.warn("no time", _UNREAD)
     if not numbered:
         order = findings.dates.order(name, options.date_order)
         return TimeSpelling(_kind(findings.dates), order, options.time_format)

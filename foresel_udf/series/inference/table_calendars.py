@@ -137,6 +137,7 @@ def find_table_calendars(rows: Rows, clock: Clock, options: Options) -> TableCal
         table.period_counts = fiscal.count_periods(rows.times)
         for number_form in ("months", "weeks"):
             spelled = moments_of(rows.times, number_form, options) != NO_TIME
+            spelled &= number_form == "weeks" or clock.numbered != "weeks"  # 2024-W05 is no May
             table.telling[number_form] = int((spelled & telling & codes.is_likely(rows.times)).sum())
             table.calendar_votes[number_form] = (
                 _find(rows, clock, number_form, options) if spelled.any() else CalendarVotes(True)
