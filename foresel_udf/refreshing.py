@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from foresel_udf.engines.choose import source_of, with_ids
+from foresel_udf.engines.choose import FrameSource, source_of, with_ids
 from foresel_udf.options import Options
 from foresel_udf.pipeline import job
 from foresel_udf.pipeline.calibration import Calibration
@@ -20,6 +20,7 @@ from foresel_udf.pipeline.source import KEY, TIME, Source
 from foresel_udf.publishing import accuracy
 from foresel_udf.publishing.manifest import Manifest
 from foresel_udf.publishing.publish_options import PublishOptions, RefreshOptions
+from foresel_udf.publishing.respelling import respelled
 from foresel_udf.publishing.stores.opening import open_store
 from foresel_udf.publishing.stores.store import Store, complete_runs, record_of
 from foresel_udf.run import Location, Run, published
@@ -124,7 +125,7 @@ def _forecast(
 
 
 def _score(
-    store: Store, earlier: list[Manifest], source: Source, options: Options
+    store: Store, earlier: list[Manifest], source: FrameSource, options: Options
 ) -> tuple[pd.DataFrame, list[str], list[str]]:
     """The accuracy table, the runs whose scores are final, and notes for the summary.
 
@@ -144,6 +145,8 @@ def _score(
         return accuracy.merged([before]), final, notes
     with ExitStack() as stack:
         runs = [(manifest, store.read(manifest, "forecasts")) for manifest in due]
+        if present := source.text_times:
+            runs = [(m, respelled(forecasts, m.options["time_col"], present)) for m, forecasts in runs]
         scores, awaiting = accuracy.score(runs, _actuals(source, options, stack), options)
     # Rows also stay where the input no longer reaches back to their period.
     fresh = pd.MultiIndex.from_frame(scores[["scored_run_id", "step"]])

@@ -7,6 +7,7 @@ import pytest
 
 import foresel_udf as fs
 from foresel_udf.pipeline import job
+from foresel_udf.storage.frames import collected
 from tests.publishing.scenarios import MONTHS, QUICK, a_run, rows, sales
 
 
@@ -103,3 +104,50 @@ def test_a_failed_refresh_publishes_nothing(tmp_path):
     with pytest.raises(fs.ForeselError, match="max_calibration_age"):
         fs.refresh(sales(), tmp_path, max_calibration=3, **QUICK)
     assert fs.load(tmp_path).run_id == "good"
+
+
+def text_sales(times, pattern):
+    return pd.DataFrame({"unique_id": "a", "ds": [pattern.format(time) for time in times], "y": 10.0})
+
+
+def steps_scored(target, before, after, engine=None):
+    frame = (lambda table: table) if engine is None else engine.frame
+    fs.refresh(frame(before), target, **QUICK)
+    accuracy = collected(fs.refresh(frame(after), target, **QUICK).accuracy)
+    return list(accuracy["step"][accuracy["actuals"] == 1])
+
+
+DAYS = pd.date_range("2024-01-05", "2024-02-03")
+
+
+def test_a_run_that_padded_its_dates_is_scored(tmp_path, engine):
+    before, after = text_sales(DAYS[:-3], "{:%m/%d/%Y}"), text_sales(DAYS, "{0.month}/{0.day}/{0.year}")
+    assert steps_scored(tmp_path, before, after, engine) == [1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("times", "before", "after", "steps"),
+    [
+        (MONTHS, "{:%b %Y}", "{:%B %Y}", [1, 2, 3]),
+        (DAYS, "{:%m.%d.%Y}", "{0.month}.{0.day}.{0.year}", [1, 2, 3]),
+        (DAYS[:-5], "{:%m/%d/%Y}", "{:%F}", [1, 2, 3]),
+        (DAYS, "{:%m/%d/%Y}", "{:%F}", []),  # 02/01/2024 could now be 2 January
+        (pd.date_range(end="2024-03-31 04:00", periods=200, freq="60min", tz="CET"), "{}", "{}", [1, 2, 3]),
+    ],
+)
+def test_text_times_are_scored_by_what_they_mean(tmp_path, times, before, after, steps):
+    assert steps_scored(tmp_path, text_sales(times[:-3], before), text_sales(times, after)) == steps
+
+
+def test_a_run_of_dates_is_scored_once_the_weeks_turn_out_fiscal(tmp_path):
+    mondays = pd.date_range("2023-06-05", "2023-12-25", freq="7D")
+    before, after = text_sales(mondays, "").assign(ds=mondays.date)[:-2], text_sales(mondays, "{:%G-W%V}")
+    after.loc[len(after)] = ["a", "2023-W53", 10.0]
+    assert steps_scored(tmp_path, before, after) == [1, 2]
+
+
+@pytest.mark.parametrize("as_series", [False, True])
+def test_a_table_without_ids_may_gain_a_series(tmp_path, as_series):
+    rides = pd.DataFrame({"bus": 10.0, "metro": 20.0}, MONTHS)
+    before = rides["bus"] if as_series else rides[["bus"]]
+    assert steps_scored(tmp_path, before[:-3], rides) == [1, 2, 3]

@@ -1,11 +1,12 @@
 """The engine that a table belongs to."""
 
 import sys
-from typing import Any
+from typing import Any, Protocol
 
 import pandas as pd
 
 from foresel_udf.engines.columns.roles import lacks_ids
+from foresel_udf.engines.columns.text_times import TextTimes
 from foresel_udf.engines.local.local_columns import LocalColumns, frame_of_series
 from foresel_udf.engines.local.local_source import LocalSource
 from foresel_udf.engines.without_ids import ColumnTable, as_long
@@ -15,6 +16,12 @@ from foresel_udf.pipeline.source import Source
 
 # Classic and Connect frames have no common base class before Spark 4.
 _SPARK_FRAME_MODULES = ("pyspark.sql.dataframe", "pyspark.sql.connect.dataframe")
+
+
+class FrameSource(Source, Protocol):
+    """A source that also tells how its time column is spelled, if that holds text."""
+
+    text_times: TextTimes | None
 
 
 def is_spark_frame(data: Any) -> bool:
@@ -44,7 +51,7 @@ def with_ids(data: Any, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     return data, given | columns
 
 
-def source_of(data: Any, options: Options) -> Source:
+def source_of(data: Any, options: Options) -> FrameSource:
     """A pandas frame stays in this process, and a Spark frame in its session."""
     if isinstance(data, pd.DataFrame):
         return LocalSource(data, options)

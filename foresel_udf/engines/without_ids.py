@@ -50,7 +50,8 @@ def as_long(table: ColumnTable, options: Options) -> tuple[Any, dict[str, str]]:
     _check_repeats(table, time, left_out, options)
     _say(time, values, left_out, options)
     time_col = _TIME if roles.is_unnamed(time) and time != options.time_col else time
-    value_col = values[0] if len(values) == 1 else _VALUE if time_col != _VALUE else "value"
+    # Never a series' own name: the table may gain another, and a refresh compares only runs of one value_col.
+    value_col = "value" if _VALUE in (time_col, *groups) else _VALUE
     kept = {time: time_col} | {name: name for name in groups}
     long = table.stacked(kept, values, options.id_col[0], value_col)
     return long, {"time_col": time_col, "value_col": value_col}

@@ -39,7 +39,7 @@ class LocalSource:
         self._format, self._times = read_times(self._columns[options.time_col])
         self._format.check(options)
         self._values = read_values(self._columns[options.value_col])
-        self.clock = self._format.clock
+        self.clock, self.text_times = self._format.clock, self._format.text
 
     @cached_property
     def _series(self) -> tuple[Ints, Ints, Texts]:

@@ -49,7 +49,7 @@ class SparkSource:
         self._time_type = kind(options.time_col)
         self._format = time_column.time_format(options.time_col, self._time_type, self._distinct_times)
         self._format.check(options)
-        self.clock = self._format.clock
+        self.clock, self.text_times = self._format.clock, self._format.text
 
     def pack(self) -> SparkShards:
         options, partitioning = self._options, self._partitioning()
