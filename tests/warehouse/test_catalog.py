@@ -1,5 +1,7 @@
 import uuid
+from datetime import date
 
+import pandas as pd
 import pytest
 
 import foresel_udf as fs
@@ -9,7 +11,7 @@ from foresel_udf.reading.input_table import read_table
 from foresel_udf.run import published
 from foresel_udf.storage.frames import collected, to_spark
 from tests.publishing import scenarios
-from tests.publishing.scenarios import QUICK, Target, a_run, rows, sales
+from tests.publishing.scenarios import MONTHS, QUICK, Target, a_run, rows, sales
 
 KINDS = {
     "delta": ("spark_catalog", "delta"),
@@ -82,6 +84,18 @@ def test_a_table_that_is_not_ours_is_left_alone(catalog, connect):
     with pytest.raises(fs.ForeselError, match="in the way"):
         target.write(a_run(), keep=1)
     assert rows(read(connect, f"{target.location}_series")) == rows(sales())
+
+
+def test_a_table_without_ids_is_read_and_refreshed(catalog, connect):
+    target = catalog("plain")
+    rides = pd.DataFrame({"date": MONTHS.date, "bus": 120, "metro": 300.0, "note": "checked"})
+    to_spark(rides, connect).write.saveAsTable(name_of(target, "rides"))
+    fs.refresh(read(connect, f"{target.location}_rides"), target.location, **QUICK).close()
+    first = target.dashboard().query("step == 1").sort_values("unique_id")
+    assert first[["unique_id", "date", "forecast"]].to_numpy().tolist() == [
+        ["bus", date(2022, 10, 1), pytest.approx(120)],
+        ["metro", date(2022, 10, 1), pytest.approx(300)],
+    ]
 
 
 def test_wrong_names_are_wrong_input(catalog, connect):
