@@ -24,6 +24,8 @@ WEEKS = 52
 _PERIOD_NUMBERS = 100
 # So many distinct numbers past a year's last period may be typing errors.
 _MOST_TYPOS = 2
+# A fiscal year has a row in one of so many first periods. Weeks 18 to 36 of each year are a selling season.
+_OPENING_PERIODS = 3
 # Stand-in days are true near this year, and drift away from it.
 _ANCHOR_YEAR = 2020
 _ALL_YEARS = np.arange(10_001)
@@ -78,11 +80,15 @@ class FiscalWeeks:
         return starts - starts[first] + dates.iso_monday(np.array([first]), np.array([1]))
 
 
-def count_periods(numbers: Ints) -> Ints:
-    """How often each number occurs, by year from FIRST_YEAR and by its last two digits."""
+def count_periods(numbers: Ints, repeats: Ints | None = None) -> Ints:
+    """How often each number occurs, by year from FIRST_YEAR and by its last two digits.
+
+    Each stands for so many `repeats`, if those are given.
+    """
     first, count = FIRST_YEAR * _PERIOD_NUMBERS, (LAST_YEAR + 1 - FIRST_YEAR) * _PERIOD_NUMBERS
-    inside = numbers[(numbers >= first) & (numbers < first + count)]
-    return np.bincount(inside - first, minlength=count).reshape(-1, _PERIOD_NUMBERS)
+    inside = (numbers >= first) & (numbers < first + count)
+    counts = np.bincount(numbers[inside] - first, None if repeats is None else repeats[inside], count)
+    return counts.astype(np.int64).reshape(-1, _PERIOD_NUMBERS)
 
 
 def periods_a_year(counts: Ints, may_be_months: bool) -> int | None:
@@ -92,6 +98,9 @@ def periods_a_year(counts: Ints, may_be_months: bool) -> int | None:
     never turns a year shows nothing, unless it would otherwise be months and lose its 13th.
     """
     goes_on = np.append(counts[1:].any(axis=1), False)
+    turned = counts[1:][goes_on[:-1] & counts[:-1].any(axis=1)]
+    if len(turned) and not turned[:, 1 : _OPENING_PERIODS + 1].any():
+        return None
     for last in PERIODS_A_YEAR:
         found, later = counts[:, last], counts[:, last + 1 : WEEKS + 2]
         expected = counts[goes_on | (found > 0), last - 1].sum()

@@ -53,17 +53,19 @@ class FiscalSpelling(NamedTuple):
 class FiscalFindings:
     """The texts of a column that spell a year and a period. Findings of batches add up in any order."""
 
-    numbers: set[int] = field(default_factory=set)
+    numbers: Counter[int] = field(default_factory=Counter)
     spellings: Counter[FiscalSpelling] = field(default_factory=Counter)
     has_other_dates: bool = False
 
     @staticmethod
-    def of(texts: pa.Array, is_date: Flags) -> "FiscalFindings":
-        """`is_date` says which of the texts the parser of dates can read."""
+    def of(texts: pa.Array, is_date: Flags, rows: Ints | None = None) -> "FiscalFindings":
+        """`is_date` says which of the texts read as dates, and `rows` how often each occurs."""
         found, others = FiscalFindings(), is_date.copy()
         for year_first, chosen, parts in _matches(texts):
             others[chosen] = False
-            found.numbers.update(np.unique(_numbers(parts)).tolist())
+            counts = [1] * len(parts) if rows is None else rows[chosen].tolist()
+            for number, count in zip(_numbers(parts).tolist(), counts, strict=True):
+                found.numbers[number] += count
             columns = (parts.field("before"), parts.field("between"), pc.utf8_length(parts.field("period")))
             for before, between, width in zip(*(column.to_pylist() for column in columns), strict=True):
                 found.spellings[FiscalSpelling(before, between, year_first, width)] += 1
@@ -71,7 +73,7 @@ class FiscalFindings:
         return found
 
     def merge(self, other: "FiscalFindings") -> "FiscalFindings":
-        self.numbers |= other.numbers
+        self.numbers.update(other.numbers)
         self.spellings.update(other.spellings)
         self.has_other_dates |= other.has_other_dates
         return self
@@ -81,7 +83,8 @@ class FiscalFindings:
         if self.has_other_dates or len({spelling.letter == "W" for spelling in self.spellings}) != 1:
             return None
         usual = max(sorted(self.spellings), key=lambda spelling: self.spellings[spelling])
-        counts = fiscal.count_periods(np.array(list(self.numbers), np.int64))
+        numbers, rows = np.array(list(self.numbers.items()), np.int64).T
+        counts = fiscal.count_periods(numbers, rows)
         if usual.letter == "W":
             is_fiscal = fiscal.fiscal_weeks(counts) is not None
         else:
@@ -112,7 +115,7 @@ def numbers_of_days(days: Ints, clock: Clock) -> Ints:
 
 def _passes_december(counts: Ints) -> bool:
     """Whether periods past the twelfth are no typing errors, and no split years such as 2012-13."""
-    following = np.count_nonzero(counts[:, _MONTHS + 1 :] * counts[:, _MONTHS:-1])
+    following = np.count_nonzero(counts[:, _MONTHS + 1 :] * (counts[:, _MONTHS:-1] > 0))
     is_yearly = following > 0 and fiscal.periods_a_year(counts, may_be_months=True) is not None
     return bool(is_yearly or following >= _PERIODS_TO_SHOW_WEEKS)
 

@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Mapping
+from difflib import get_close_matches
 from functools import lru_cache
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch.
@@ -21,6 +22,10 @@ _LANGUAGES = tuple(
 _OTHER_NAMES = {"janner": 1, "mrz": 3, "mrt": 3}
 # The letters of the shortest abbreviation.
 _SHORT = 3
+# A misspelt name has at least this many letters. Shorter words, such as Mayor, are too often no month.
+_LONG = 6
+# And it is this much like the name, which allows for one letter more, less or out of place.
+_LIKENESS = 0.85
 
 
 def plain_word(word: str) -> str:
@@ -34,9 +39,12 @@ _MONTHS = _OTHER_NAMES | {plain_word(name): n for names in _LANGUAGES for n, nam
 
 @lru_cache(maxsize=4096)
 def month_named(word: str) -> int:
-    """From 1 to 12 if the word is, or starts, the name of just one month. Otherwise 0."""
+    """From 1 to 12 if the word is, starts or slightly misspells the name of just one month. Otherwise 0."""
     start = plain_word(word)
     fitting = {month for name, month in _MONTHS.items() if name.startswith(start)}
+    if not fitting and len(start) >= _LONG:
+        alike = [name for name in _MONTHS if name[:_SHORT] == start[:_SHORT]]
+        fitting = {_MONTHS[name] for name in get_close_matches(start, alike, cutoff=_LIKENESS)}
     return fitting.pop() if len(start) >= _SHORT and len(fitting) == 1 else 0
 
 

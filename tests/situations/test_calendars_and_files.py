@@ -80,6 +80,7 @@ def test_any_stretch_of_fiscal_periods_goes_on(seed, small_batches):
         (numbered(2024, [26]), {}, "weekly", 202427),
         (numbered(2024, [13]), {"freq": "W"}, "weekly", 202414),
         (numbered(2023, [52, 13])[-20:], {}, "weekly", 202414),
+        ([number for number in numbered(2020, [36] * 4) if number % 100 >= 18], {}, "weekly", 202337),
     ],
 )
 def test_months_and_weeks_are_not_taken_for_fiscal_periods(numbers, options, calendar, following):
@@ -159,6 +160,13 @@ def test_fiscal_text_takes_a_date_or_a_number_as_cutoff(pattern, lengths, cutoff
     assert naive(series(fiscal_texts(pattern, lengths)), cutoff=cutoff).forecasts.ds[0] == following
 
 
+def test_a_53rd_week_in_one_series_of_a_file_leaves_its_times_dates(read):
+    weeks = fiscal_texts("{}-W{:02}", [52, 52, 4])
+    frame = pd.concat([series([*weeks, "2023-W53"]), *(series(weeks, id=id) for id in "bcd")])
+    run = naive(read(frame.to_csv(index=False)))
+    assert (f"{run.forecasts.ds[0]:%F}", list(run.series.set_aside)) == ("2024-01-29", [1, 0, 0, 0])
+
+
 def test_a_mistyped_month_and_split_years_are_no_fiscal_periods(read):
     frame = series([*fiscal_texts("{}-{:02}", [12] * 3), "2023-13"])
     run = naive(read(frame.to_csv(index=False)))
@@ -226,6 +234,41 @@ def test_chance_holidays_and_pauses_change_no_opening_day():
     parts.append(series(days.delete(range(600, 697)), id="pause"))
     run = naive(pd.concat(parts))
     assert (set(run.series.calendar), run.series.set_aside.sum()) == ({"daily"}, 0)
+
+
+def test_sales_that_thin_out_close_no_day():
+    rng, days = np.random.default_rng(0), pd.date_range("2022-01-03", periods=730)
+    run = naive(
+        pd.concat([series(days[rng.random(730) < np.linspace(1, 0.15, 730)], id=k) for k in range(600)])
+    )
+    assert (set(run.series.calendar), run.series.set_aside.sum()) == ({"daily"}, 0)
+
+
+def test_summer_sundays_and_the_hour_of_a_clock_change_are_expected_back():
+    days = pd.date_range("2021-01-04", "2024-02-28")
+    run = naive(series(days[(days.dayofweek < 6) | days.month.isin(range(5, 10))]))
+    assert counts(run, "calendar", "set_aside") == ["daily", 0]
+    hours = pd.date_range("2022-01-03", "2024-02-28", freq="60min", tz="Europe/Paris")
+    run = naive(series(hours[(hours.hour >= 9) & (hours.hour < 18)].tz_convert("UTC")))
+    assert counts(run, "set_aside") == [0]
+
+
+def test_a_pause_of_the_whole_shop_keeps_no_day_open():
+    days = pd.date_range("2021-01-04", "2023-12-30").delete(range(300, 500))
+    run = naive(series(days[(days.dayofweek < 6) | (days < "2023-09-01")]))
+    assert counts(run, "calendar") == ["daily, 6 days a week"]
+
+
+@pytest.mark.parametrize(
+    ("content", "first"),
+    [
+        ("date,2021,2022,2023\n2020-01,1,2,3\n2020-02,4,5,6\n", 2021),
+        (",202111,202112,202201\n2020-01,1,2,3\n2020-02,4,5,6\n", 202111),
+        ("month,0,1,2\n2020-01,1,2,3\n2020-02,4,5,\n", 0),
+    ],
+)
+def test_a_wide_file_may_have_dates_as_ids(content, first, read):
+    assert list(read(content).iloc[0]) == ["2020-01", first, 1]
 
 
 def test_where_no_row_means_zero_a_day_does_not_close():
@@ -453,6 +496,12 @@ def test_a_word_that_starts_like_a_month_is_none(word, read):
     frame = series([*spelled(MONTHS, "13 {0:%b %Y}"), f"13 {word} 2024"])
     for table in (frame, read(frame.to_csv(index=False))):
         assert counts(naive(table), "observations", "filled", "set_aside") == [30, 0, 1]
+
+
+@pytest.mark.parametrize(("name", "typed"), [("February", "Febuary"), ("September", "Septmeber")])
+def test_a_misspelt_month_keeps_its_rows(name, typed):
+    frame = series([text.replace(name, typed) for text in spelled(MONTHS, "{0:%B %Y}")])
+    assert counts(naive(frame), "observations", "set_aside") == [30, 0]
 
 
 def test_a_stray_with_a_short_year_does_not_stop_a_frame():

@@ -10,12 +10,15 @@ import pyarrow.compute as pc
 
 from foresel_udf.engines.columns.names import check_columns
 from foresel_udf.engines.columns.roles import is_time_word, is_unnamed, lacks_ids
+from foresel_udf.engines.columns.text_times import whole_numbers
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
 from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.findings import Findings
 from foresel_udf.reading.files.text import trim, trim_one
 from foresel_udf.reading.files.time_cells import are_dates, are_periods
+from foresel_udf.times import codes
+from foresel_udf.times.clock import NO_TIME
 
 Column = TypeVar("Column")
 
@@ -196,7 +199,17 @@ def _has_numbered_series(
         return False
     firsts = [trim_one(row[0]) for row in below if filled_cells(row) > 1]
     is_time = (is_unnamed(name) or is_time_word(name)) and bool(firsts) and bool(are_dates(firsts).all())
-    return is_time and len(set(firsts)) == len(firsts) and not are_dates(shape.periods).any()
+    # Cohorts are named by dates too, but each has lived fewer periods than the one above.
+    lengths = [count for row in below if (count := filled_cells(row)) > 1]
+    are_cohorts = len(lengths) > 1 and bool((np.diff(lengths) < 0).all())
+    return is_time and len(set(firsts)) == len(firsts) and not (are_cohorts or _spell_dates(shape.periods))
+
+
+def _spell_dates(periods: tuple[str, ...]) -> bool:
+    """Whether they are dates, or all numbers such as 2024 and 202401."""
+    numbers = whole_numbers(pa.array(periods)).fill_null(0).to_numpy()
+    are_spelled = codes.is_likely(numbers) & (codes.decode(numbers, "weeks", None) != NO_TIME)
+    return bool(are_dates(periods).any() or are_spelled.all())
 
 
 def _counts_up(periods: tuple[str, ...]) -> bool:

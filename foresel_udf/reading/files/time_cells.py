@@ -96,7 +96,7 @@ def note_times(cells: pa.Array, options: FileOptions, findings: Findings) -> Non
 
     add("dates", parsed.is_date)
     if options.time_format is None:
-        findings.fiscal.merge(FiscalFindings.of(texts, parsed.is_date))
+        findings.fiscal.merge(FiscalFindings.of(texts, parsed.is_date, counts))
         add("not fiscal", fiscal_numbers(texts) == NO_TIME)
     if not parsed.is_date.all():
         numbers = whole_numbers(ascii_digits(texts)).fill_null(NO_TIME).to_numpy()

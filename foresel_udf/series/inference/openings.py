@@ -3,7 +3,7 @@
 import numpy as np
 
 from foresel_udf.arrays import Flags, Ints
-from foresel_udf.series.timeline import Timeline
+from foresel_udf.series.timeline import Timeline, changes
 
 # A day of the week has changed after this many weeks. Holidays can fall on it three weeks running.
 WEEKS_TO_CHANGE = 4
@@ -11,6 +11,11 @@ WEEKS_TO_CHANGE = 4
 DAYS_TO_CHANGE = 10
 # The negative log-likelihood of a slot's empty run, past which it is no accident: odds of 1 in 20,000.
 _NO_ACCIDENT = 10.0
+# A slot that was less full than this needs twice the evidence: in a series with gaps, the share of turns
+# that have a row drifts with demand, and is known only roughly.
+_RELIABLY_FULL = 0.8
+# A slot that has come back from a pause is expected back from one up to this many times as long.
+_LONGER_PAUSE = 1.25
 
 
 def at_present(slots: Timeline, is_open: Flags, cycles: int, may_close: bool) -> Flags:
@@ -46,7 +51,19 @@ def _has_closed(slots: Timeline, is_open: Flags, idle: Flags) -> Flags:
         rows / (_turns(first - 1, latest, place, cycle) + 1), (seen / (possible + 1))[:, None]
     )
     surprise = -missed * np.log1p(-fullness)
-    return idle & (surprise >= _NO_ACCIDENT)
+    needed = np.where(fullness >= _RELIABLY_FULL, _NO_ACCIDENT, 2 * _NO_ACCIDENT)
+    return idle & (surprise >= needed) & (missed > _LONGER_PAUSE * _longest_pause(slots, cycle))
+
+
+def _longest_pause(slots: Timeline, cycle: int) -> Ints:
+    """Series by place: the most cycles that it missed between two of its rows, while others had rows."""
+    places = slots.owner * cycle + slots.times % cycle
+    order = np.argsort(places, kind="stable")
+    places, turns = places[order], np.cumsum(changes(slots.owner, slots.times // cycle))[order]
+    pauses = np.where(changes(slots.owner[order], places), 0, np.diff(turns, prepend=0) - 1)
+    longest = np.zeros(len(slots) * cycle, np.int64)
+    np.maximum.at(longest, places[pauses > 0], pauses[pauses > 0])
+    return longest.reshape(-1, cycle)
 
 
 def _rows_after(slots: Timeline, after: Ints, cycle: int) -> Ints:
