@@ -1,0 +1,1 @@
+"""Simulated business series: launches, endings, shifts, shocks and the rest, each with its truth."""
