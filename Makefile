@@ -11,7 +11,7 @@ LEFT_OUT := $(if $(BROWSER_FOUND),,services) $(if $(POSTGRES_FOUND),,postgres)
 # Nothing is compiled at install, and without bytecode every Spark worker takes seconds to start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick test lint options pins wheel clean
+.PHONY: demo quick test lint options pins prior wheel clean
 
 demo: $(VENV)/.demo
 	$(BIN)/foresel demo
@@ -37,6 +37,11 @@ options: $(VENV)/.dev
 # After changing the forecasts on purpose.
 pins: $(VENV)/.dev
 	$(BIN)/python -m tests.pinned.rewrite
+
+# Fits the networks in foresel_udf/prior.json again, from the simulator and packages on PyPI.
+prior: $(VENV)/.created
+	$(INSTALL) -c constraints.txt -e '.[training]'
+	$(BIN)/python -m training.prior
 
 # The copy is for --py-files, since Spark puts no .whl on a worker's path.
 wheel: $(VENV)/.dev

@@ -101,7 +101,8 @@ def forecast(
 
     Args:
         data: A pandas or Spark frame with a row per series and period. Its columns are `unique_id`,
-            `ds` and `y`, unless `id_col`, `time_col` and `value_col` name others.
+            `ds` and `y`, unless `id_col`, `time_col` and `value_col` name others. A table without
+            an id column, or a pandas series, gives a series for each column of numbers.
 
     Returns:
         A `Run`, whose `forecasts`, `series` and `weights` are frames of the same kind as `data`.
@@ -114,7 +115,7 @@ def forecast(
         horizon: Steps ahead.
         id_col: The column or columns that identify a series.
         time_col: The time column.
-        value_col: The column to forecast.
+        value_col: The column to forecast; several if there are no ids.
         freq: The step, such as D, W, M or 15min. Inferred if unset.
         season_length: Seasonal periods in steps. Inferred if unset.
         selector: The rule that weighs the methods.
@@ -186,7 +187,7 @@ def calibrate(
         horizon: Steps ahead.
         id_col: The column or columns that identify a series.
         time_col: The time column.
-        value_col: The column to forecast.
+        value_col: The column to forecast; several if there are no ids.
         freq: The step, such as D, W, M or 15min. Inferred if unset.
         season_length: Seasonal periods in steps. Inferred if unset.
         selector: The rule that weighs the methods.
@@ -265,7 +266,7 @@ def backtest(
         horizon: Steps ahead.
         id_col: The column or columns that identify a series.
         time_col: The time column.
-        value_col: The column to forecast.
+        value_col: The column to forecast; several if there are no ids.
         freq: The step, such as D, W, M or 15min. Inferred if unset.
         season_length: Seasonal periods in steps. Inferred if unset.
         selector: The rule that weighs the methods.
@@ -347,7 +348,7 @@ def refresh(
         horizon: Steps ahead.
         id_col: The column or columns that identify a series.
         time_col: The time column.
-        value_col: The column to forecast.
+        value_col: The column to forecast; several if there are no ids.
         freq: The step, such as D, W, M or 15min. Inferred if unset.
         season_length: Seasonal periods in steps. Inferred if unset.
         selector: The rule that weighs the methods.

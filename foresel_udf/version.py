@@ -3,4 +3,4 @@
 VERSION = "0.1.0"
 
 # Of stored runs and saved calibrations. Raising it needs a migration and a fixture in the tests.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2

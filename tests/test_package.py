@@ -19,7 +19,18 @@ TESTS = Path(__file__).parent
 ARCHITECTURE = (TESTS.parent / "docs/architecture.md").read_text("utf-8")
 # A part imports only itself and those before it.
 ORDER = (
-    *("version", "errors", "arrays", "cores", "source_digest", "jit", "lanes", "literals", "measures"),
+    *(
+        "version",
+        "errors",
+        "arrays",
+        "cores",
+        "priors",
+        "source_digest",
+        "jit",
+        "lanes",
+        "literals",
+        "measures",
+    ),
     *(
         "times",
         "options",
@@ -29,6 +40,7 @@ ORDER = (
         "methods",
         "features",
         "simulator",
+        "situations",
         "selectors",
     ),
     *("pipeline", "engines", "storage", "reading", "publishing", "report"),

@@ -29,7 +29,7 @@ class Family:
         histories, shown = views.histories, views[self.view]
         out = np.full((len(histories), len(self.features)), np.nan)
         driver = compiled_for(_describe_each, _DESCRIBE_EACH)
-        driver(self.kernel, shown.values, histories.offsets, shown.periods, histories.scale, out)
+        driver(self.kernel, shown.values, shown.offsets, shown.periods, histories.scale, out)
         out[~np.isfinite(out)] = np.nan
         return out
 

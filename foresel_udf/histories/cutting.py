@@ -5,15 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints, offsets_of
+from foresel_udf.histories.gaps import bridge
 from foresel_udf.jit import inner, kernel
 from foresel_udf.options import MAX_PERIODS
 
 # A history is at most this many recent periods, or this many of its longest season if that is more.
 WINDOW = 2000
 WINDOW_CYCLES = 6
-# Leading zeros mark a series not yet launched when those after them, at most this share of at least
-# this many values, make such a run this unlikely. After this many values with no zero, any run does.
-LAUNCH_ZEROS, LAUNCH_VALUES, LAUNCH_CHANCE, STEADY_VALUES = 0.2, 3, 0.001, 6
+# Leading zeros come before a launch if the values after them would give such a run less than this chance.
+LAUNCH_CHANCE = 0.001
+# That is judged on at least this many values, of which at most this share are 0.
+LAUNCH_VALUES = 3
+LAUNCH_ZEROS = 0.2
+# Two values are enough if they differ by less than this share, as small counts seldom do.
+CLOSE_PAIR = 0.2
+# After this many values with no 0, any run of leading zeros comes before a launch.
+STEADY_VALUES = 6
 
 
 @dataclass(frozen=True)
@@ -21,6 +28,7 @@ class Histories:
     """One history per series and origin: finite, without gaps, and divided by its `scale`."""
 
     values: Floats
+    gaps: Flags  # by value: whether it was absent, and has been bridged
     offsets: Ints
     scale: Floats  # mean absolute value, or 1 where all are zero
     lead: Ints  # periods between the last value and the origin, which forecasts must cross first
@@ -38,17 +46,16 @@ def window_of(periods: tuple[float, ...]) -> int:
 
 def cut(values: Floats, starts: Ints, lengths: Ints, periods: tuple[float, ...]) -> Histories:
     """The histories `values[start:start + length]`. Each must start with a finite value."""
-    count = len(starts)
-    window = window_of(periods)
-    padded = np.zeros((count, MAX_PERIODS))
-    padded[:, : len(periods)] = periods
-    out = np.empty(int(np.minimum(lengths, window).sum()))
-    found = np.zeros((4, count), np.int64)
-    scale = np.empty(count)
-    season = round(periods[0]) if periods else 0
-    _cut(np.ascontiguousarray(values, np.float64), starts, lengths, window, season, out, found, scale)
-    offsets = offsets_of(found[0])
-    return Histories(out[: offsets[-1]], offsets, scale, found[1], padded, found[2], found[3] > 0)
+    values, count = np.ascontiguousarray(values, np.float64), len(starts)
+    firsts, ends, trimmed = np.empty((3, count), np.int64)
+    negative = np.zeros(count, bool)
+    _find_spans(values, starts, lengths, window_of(periods), firsts, ends, trimmed, negative)
+    offsets, scale = offsets_of(ends - firsts), np.empty(count)
+    own_periods = np.zeros((count, MAX_PERIODS))
+    own_periods[:, : len(periods)] = periods
+    out, gaps = np.empty(offsets[-1]), np.empty(offsets[-1], bool)
+    _copy_spans(values, firsts, offsets, own_periods, out, gaps, scale)
+    return Histories(out, gaps, offsets, scale, starts + lengths - ends, own_periods, trimmed, negative)
 
 
 def whole(values: Floats, offsets: Ints, periods: tuple[float, ...] = ()) -> Histories:
@@ -57,40 +64,48 @@ def whole(values: Floats, offsets: Ints, periods: tuple[float, ...] = ()) -> His
 
 
 @kernel
-def _cut(
+def _find_spans(
     values: Floats,
     starts: Ints,
     lengths: Ints,
     window: int,
-    season: int,
-    out: Floats,
-    found: Ints,
-    scale: Floats,
+    firsts: Ints,
+    ends: Ints,
+    trimmed: Ints,
+    negative: Flags,
 ) -> None:
-    position = 0
+    """Where each history lies in `values`: it starts and ends with a value, and fits the window."""
     for case in range(len(starts)):
         first, end = starts[case], starts[case] + lengths[case]
         while values[end - 1] != values[end - 1]:
             end -= 1
         for t in range(first, end):
             if values[t] < 0:
-                found[3, case] = 1
-        found[2, case] = _before_launch(values[first:end])
-        first += found[2, case]
+                negative[case] = True
+        trimmed[case] = _before_launch(values[first:end])
+        first += trimmed[case]
         if end - first > window:
             first = end - window
         while values[first] != values[first]:
             first += 1
-        n = end - first
-        size = 0.0
-        for t in range(first, end):
-            if values[t] == values[t]:
-                size += abs(values[t]) / n
+        firsts[case], ends[case] = first, end
+
+
+@kernel
+def _copy_spans(
+    values: Floats, firsts: Ints, offsets: Ints, periods: Floats, out: Floats, gaps: Flags, scale: Floats
+) -> None:
+    for case in range(len(firsts)):
+        start, n = offsets[case], offsets[case + 1] - offsets[case]
+        y, size = values[firsts[case] : firsts[case] + n], 0.0
+        for t in range(n):
+            gaps[start + t] = y[t] != y[t]
+            if y[t] == y[t]:
+                size += abs(y[t]) / n
         scale[case] = size if size > 0 else 1.0
-        _fill(values[first:end], season, scale[case], out[position : position + n])
-        found[0, case] = n
-        found[1, case] = starts[case] + lengths[case] - end
-        position += n
+        bridge(y, periods[case], out[start : start + n])
+        for t in range(start, start + n):
+            out[t] /= scale[case]
 
 
 @inner
@@ -106,37 +121,6 @@ def _before_launch(y: Floats) -> int:
     for earlier in range(launch):
         # Laplace's rule of succession, which allows for how little a few values say.
         chance *= (zeros + 1 + earlier) / (seen + 2 + earlier) if chance >= LAUNCH_CHANCE else 1.0
-    # Two values are enough if they are large beside their difference, as small counts never are.
-    enough = seen >= LAUNCH_VALUES or (seen == 2 and 0 < abs(y[-1] - y[launch]) < 0.2 * abs(y[-1]))
+    enough = seen >= LAUNCH_VALUES or (seen == 2 and 0 < abs(y[-1] - y[launch]) < CLOSE_PAIR * abs(y[-1]))
     unlikely = enough and zeros <= LAUNCH_ZEROS * seen and chance < LAUNCH_CHANCE
     return launch if unlikely or (zeros == 0 and seen >= STEADY_VALUES) else 0
-
-
-@inner
-def _fill(y: Floats, season: int, scale: float, out: Floats) -> None:
-    """Bridge each gap with a line, bent as the other cycles bend between the same two phases."""
-    n = len(y)
-    before, lowest = 0, np.inf
-    for t in range(n):
-        if y[t] < lowest:
-            lowest = y[t]
-    for after in range(n):
-        if y[after] != y[after]:
-            continue
-        out[after] = y[after] / scale
-        for t in range(before + 1, after):
-            share = (t - before) / (after - before)
-            line = y[before] + share * (y[after] - y[before])
-            bend, weight = 0.0, 0.0
-            for cycle in range(-8, 9):
-                shift = cycle * season
-                if shift == 0 or before + shift < 0 or after + shift >= n:
-                    continue
-                left, right = y[before + shift], y[after + shift]
-                here = y[t + shift] - left - share * (right - left)
-                if here == here:
-                    bend += here / abs(cycle)
-                    weight += 1.0 / abs(cycle)
-            value = line + bend / weight if weight > 0 else line
-            out[t] = (lowest if lowest >= 0 and value <= 0 else value) / scale
-        before = after

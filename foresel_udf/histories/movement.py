@@ -6,7 +6,8 @@ import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
 from foresel_udf.histories.cutting import Histories
-from foresel_udf.jit import kernel
+from foresel_udf.jit import inner, kernel
+from foresel_udf.literals import any_int
 from foresel_udf.series.batch import Batch
 
 # A period's weight falls by a factor of e over this many horizons, or this many periods if more.
@@ -30,12 +31,20 @@ class Movement:
     noise: Floats
 
 
-def measure(histories: Histories, adjusted: Floats, horizon: int) -> Movement:
-    out = np.empty((7, len(histories)))
-    _measure(histories.values, adjusted, histories.offsets, horizon, out)
-    scale, level, zeros, lowest, highest = out[:5]
+def measure(raw: Histories, repaired: Histories, adjusted: Floats, horizon: int) -> Movement:
+    """`adjusted` are the values of `repaired` without their season."""
+    starts, lengths = raw.offsets[:-1], np.diff(raw.offsets)
+    changes = np.abs(np.diff(raw.values, prepend=0.0))
+    changes[starts] = 0
+    level, zeros, noise = np.empty(len(raw)), np.empty(len(raw)), np.empty((len(raw), 2))
+    _measure_recent(repaired.values, adjusted, repaired.offsets, horizon, level, zeros, noise)
     return Movement(
-        np.maximum(scale, MIN_CHANGE), level, zeros, lowest, highest, np.maximum(out[5:].T, MIN_CHANGE)
+        scale=np.maximum(np.add.reduceat(changes, starts) / np.maximum(lengths - 1, 1), MIN_CHANGE),
+        level=level,
+        zeros=zeros,
+        lowest=np.minimum.reduceat(raw.values, starts),
+        highest=np.maximum.reduceat(raw.values, starts),
+        noise=np.maximum(noise, MIN_CHANGE),
     )
 
 
@@ -59,38 +68,30 @@ def naive_error(batch: Batch, power: int) -> Floats:
 
 
 @kernel
-def _measure(values: Floats, adjusted: Floats, offsets: Ints, horizon: int, out: Floats) -> None:
+def _measure_recent(
+    values: Floats, adjusted: Floats, offsets: Ints, horizon: int, level: Floats, zeros: Floats, noise: Floats
+) -> None:
     decay = np.exp(-1 / (MEMORY_HORIZONS * horizon if MEMORY_HORIZONS * horizon > MIN_MEMORY else MIN_MEMORY))
-    for case in range(len(offsets) - 1):
+    for case in range(len(level)):
         first, end = offsets[case], offsets[case + 1]
-        n = end - first
-        lag = horizon if horizon < (n + 1) // 2 else (n + 1) // 2
-        lowest, highest = values[first], values[first]
-        change, level, zeros, weight, near, near_weight, far, far_weight = (
-            0.0,
-            0.0,
-            0.0,
-            0.0,
-            0.0,
-            0.0,
-            0.0,
-            0.0,
-        )
+        size, nothing, weight = 0.0, 0.0, 0.0
         for t in range(first, end):
-            lowest = values[t] if values[t] < lowest else lowest
-            highest = values[t] if values[t] > highest else highest
-            level = decay * level + abs(values[t])
-            zeros = decay * zeros + (abs(values[t]) < NEARLY_ZERO)
-            weight = decay * weight + 1
-            if t > first:
-                change += abs(values[t] - values[t - 1]) / (n - 1)
-                near = decay * near + abs(adjusted[t] - adjusted[t - 1])
-                near_weight = decay * near_weight + 1
-            if t >= first + lag:
-                far = decay * far + abs(adjusted[t] - adjusted[t - lag])
-                far_weight = decay * far_weight + 1
-        out[0, case], out[1, case], out[2, case] = change, level / weight, zeros / weight
-        out[3, case], out[4, case] = lowest, highest
-        # One value says nothing about change, so half of itself stands in.
-        out[5, case] = near / near_weight if n > 1 else 0.5 * abs(lowest)
-        out[6, case] = (far / far_weight if n > 1 else out[5, case]) * np.sqrt(horizon / lag)
+            size, weight = decay * size + abs(values[t]), decay * weight + 1
+            nothing = decay * nothing + (abs(values[t]) < NEARLY_ZERO)
+        level[case], zeros[case] = size / weight, nothing / weight
+        noise[case, 0] = recent_change(adjusted[first:end], any_int(1), decay)
+        noise[case, 1] = recent_change(adjusted[first:end], horizon, decay)
+
+
+@inner
+def recent_change(y: Floats, lag: int, decay: float) -> float:
+    """The discounted mean absolute change over `lag` periods.
+
+    A lag over half the history is measured at half, and extended as for a random walk.
+    """
+    n, total, weight = len(y), 0.0, 0.0
+    used = lag if lag < (n + 1) // 2 else (n + 1) // 2
+    for t in range(used, n):
+        total, weight = decay * total + abs(y[t] - y[t - used]), decay * weight + 1
+    # One value says nothing about change, so half of itself stands in.
+    return (total / weight if n > 1 else 0.5 * abs(y[0])) * np.sqrt(lag / used)

@@ -9,10 +9,15 @@ import numpy as np
 from foresel_udf.arrays import Floats, Ints
 from foresel_udf.jit import kernel
 
+# The longest season that is tried: a year of days, and a little more.
 MAX_PERIOD = 400
+# With fewer cycles, one chance repeat would pass for a season.
 MIN_CYCLES = 3
-# A dip must be this many standard errors deep, since many lags are tried, or else this deep.
+# A random walk's differences over a lag overlap, so for each such many periods of lag they count as fewer.
+OVERLAP_LAG = 8
+# A dip must be this many standard errors deep, since many lags are tried.
 STANDARD_ERRORS = 4.0
+# One this deep counts however short the history.
 CLEAR_DEPTH = 0.85
 # Multiples of a period dip as well, so the shortest lag with this share of the deepest dip is taken.
 NEARLY_AS_DEEP = 0.8
@@ -35,8 +40,7 @@ def seek_periods(values: Floats, offsets: Ints, periods: Floats) -> None:
             variance = (squares - total * total / (n - lag)) / (n - lag - 1) + 1e-12
             depth[lag] = 1 - variance * (lag - 1) / shorter if lag > 1 else 0.0
             shorter += variance
-            # The differences of a random walk over a long lag are few in effect.
-            needed = STANDARD_ERRORS * np.sqrt((1 + lag / 8) / (n - lag))
+            needed = STANDARD_ERRORS * np.sqrt((1 + lag / OVERLAP_LAG) / (n - lag))
             if lag <= longest and depth[lag] > deepest and (depth[lag] > needed or depth[lag] > CLEAR_DEPTH):
                 deepest, deepest_lag = depth[lag], lag
         for lag in range(deepest_lag, 1, -1):

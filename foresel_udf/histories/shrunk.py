@@ -14,20 +14,34 @@ from foresel_udf.histories.spikes import remove_spikes
 from foresel_udf.jit import inner, kernel
 from foresel_udf.lanes import WIDTH, load, spread, store
 
+# A season needs this many cycles, and this many values beyond the first cycle.
 MIN_CYCLES = 1.5
+MIN_REPEATS = 4
 # Indices are ratios unless a value is negative or more than this share are 0.
 MAX_ZEROS = 0.35
 # Dividing by a smaller index would only magnify noise.
 MIN_DIVISOR = 0.25
+# A trend under this is 0 but for rounding, and has no ratio.
+MIN_TREND = 1e-9
+# The ends of the trend are extended at the latest growth over a cycle, up to this factor.
+MAX_GROWTH = 2.0
+# Keeps a divisor from being 0.
 TINY = 1e-24
+# A cycle counts at least this much against the next.
 MIN_DISCOUNT = 0.25
 # Neighbouring errors are alike, so this many count as one in choosing the discount.
 ERRORS_AS_ONE = 8.0
-# A harmonic's own noise rests on few cycles, so its neighbours' counts as this many more. Its own
-# ratio of signal to noise has this share beside theirs, and they weigh less by this factor a place.
+# An error this many cycles back counts half in the noise of an index.
+HALF_RECENCY = 10
+# A harmonic's own noise rests on few cycles, so its neighbours' counts as this many more.
 NEIGHBOUR_CYCLES = 3.0
+# Its own ratio of signal to noise has this share beside its neighbours'.
 OWN_SHARE = 0.7
+# Neighbours weigh less by this factor for each place of distance.
 REACH = 0.6
+
+# Rows of the running sums by phase: discounted forward in time, and then backward.
+TOTAL, WEIGHT, SQUARED_WEIGHT, LATER_TOTAL, LATER_WEIGHT, SUMS = range(6)
 
 
 def adjust_shrunk(histories: Histories, horizon: int, when: str) -> tuple[Floats, Floats, Floats]:
@@ -71,11 +85,13 @@ def _adjust(
         ratios = zeros <= MAX_ZEROS * n
         for period in periods[case]:
             bins = int(period + 0.5)
-            if not adjust or bins < 2 or n < MIN_CYCLES * bins or n < bins + 4:
+            if not adjust or bins < 2 or n < MIN_CYCLES * bins or n < bins + MIN_REPEATS:
                 continue
             trend, index = _trend(y, bins, ratios), np.empty(n + lead[case] + horizon)
             for t in range(n):
-                index[t] = y[t] - trend[t] if not ratios else y[t] / trend[t] - 1 if trend[t] > 1e-9 else 0.0
+                index[t] = (
+                    y[t] - trend[t] if not ratios else y[t] / trend[t] - 1 if trend[t] > MIN_TREND else 0.0
+                )
             _smooth_indices(index, n, period, shrink)
             for t in range(n):
                 ratio = 1 + index[t] if index[t] > -1 else 0.0
@@ -103,7 +119,7 @@ def _trend(y: Floats, bins: int, ratios: bool) -> Floats:
             count += 1
         for k in range(1, half + 1):
             source = y[end + way * (k - bins)]
-            growth = outer / inner if outer < 2 * inner else 2.0
+            growth = outer / inner if outer < MAX_GROWTH * inner else MAX_GROWTH
             long[half + end + way * k] = source * growth if ratios else source + (outer - inner) / count
     moving_average(long, bins, trend)
     return trend[half : half + n]
@@ -143,28 +159,33 @@ def _smooth_indices(index: Floats, n: int, period: float, shrink: bool) -> None:
         slots[t] = phase(t - n, period, bins)
     discount = _discount(index[:n], slots, bins)
     # By bin, lane 0 is the final index and the others are the errors of the latest cycles.
-    rows, state, before = np.zeros(bins * WIDTH), np.zeros((5, bins)), np.empty((2, n))
+    rows, state, before = np.zeros(bins * WIDTH), np.zeros((SUMS, bins)), np.empty((2, n))
     errors, certainty = 0.0, 0.0
     for t in range(n):
         k, cycle = slots[t], 1 + int((n - 1 - t) / period)
-        total, weight, squares = state[0, k], state[1, k], state[2, k]
+        total, weight, squares = state[TOTAL, k], state[WEIGHT, k], state[SQUARED_WEIGHT, k]
         if weight > 0 and cycle < WIDTH:
-            recency = 1 / (1 + 0.1 * cycle)
+            recency = 1 / (1 + cycle / HALF_RECENCY)
             rows[k * WIDTH + cycle] = (
                 recency * (index[t] - total / weight) / np.sqrt(1 + squares / (weight * weight))
             )
             errors += recency * recency / bins
-        before[0, t], before[1, t] = discount * total, discount * weight
-        state[0, k], state[1, k] = discount * total + index[t], discount * weight + 1
-        state[2, k] = discount * discount * squares + 1
+        before[TOTAL, t], before[WEIGHT, t] = discount * total, discount * weight
+        state[TOTAL, k], state[WEIGHT, k] = discount * total + index[t], discount * weight + 1
+        state[SQUARED_WEIGHT, k] = discount * discount * squares + 1
     raw = np.empty(len(index) + 2 * half)
     for t in range(n - 1, -1, -1):
         k = slots[t]
-        state[3, k], state[4, k] = discount * state[3, k] + index[t], discount * state[4, k] + 1
-        raw[half + t] = (before[0, t] + state[3, k]) / (before[1, t] + state[4, k])
+        state[LATER_TOTAL, k], state[LATER_WEIGHT, k] = (
+            discount * state[LATER_TOTAL, k] + index[t],
+            discount * state[LATER_WEIGHT, k] + 1,
+        )
+        raw[half + t] = (before[TOTAL, t] + state[LATER_TOTAL, k]) / (
+            before[WEIGHT, t] + state[LATER_WEIGHT, k]
+        )
     for k in range(bins):
-        rows[k * WIDTH] = state[0, k] / (state[1, k] + TINY)
-        certainty += state[1, k] * state[1, k] / (state[2, k] + TINY) / bins
+        rows[k * WIDTH] = state[TOTAL, k] / (state[WEIGHT, k] + TINY)
+        certainty += state[WEIGHT, k] * state[WEIGHT, k] / (state[SQUARED_WEIGHT, k] + TINY) / bins
     for t in range(half):
         raw[t] = raw[t + bins]
     for t in range(half + n, len(raw)):
@@ -182,36 +203,36 @@ def _filter(rows: Floats, errors: float, certainty: float) -> Floats:
     """Taps that remove the mean and shrink each harmonic. `certainty` is the cycles in an index."""
     bins = len(rows) // WIDTH
     half = bins // 2
-    waves, power, row = np.empty((2, bins)), np.empty((4, half)), np.empty(WIDTH)
+    cosines, sines, row = np.empty(bins), np.empty(bins), np.empty(WIDTH)
+    # By harmonic. `own` and `nearby` first hold its noise, and then the logarithm of its signal over that.
+    signal, own, nearby = np.empty(half), np.empty(half), np.empty(half)
     for k in range(bins):
-        waves[0, k], waves[1, k] = np.cos(2 * np.pi * k / bins), np.sin(2 * np.pi * k / bins)
+        cosines[k], sines[k] = np.cos(2 * np.pi * k / bins), np.sin(2 * np.pi * k / bins)
     for harmonic in range(half):
         real, imaginary, angle = spread(0.0), spread(0.0), 0
         for k in range(bins):
             values = load(rows, k * WIDTH)
-            real, imaginary = real + waves[0, angle] * values, imaginary + waves[1, angle] * values
+            real, imaginary = real + cosines[angle] * values, imaginary + sines[angle] * values
             angle += harmonic + 1 - (bins if angle + harmonic + 1 >= bins else 0)
         store(row, 0, real * real + imaginary * imaginary)
         noise = TINY
         for lane in range(1, WIDTH):
             noise += row[lane] / errors
-        power[0, harmonic], power[1, harmonic] = row[0], noise
-    _among_neighbours(power[1], power[2])
+        signal[harmonic], own[harmonic] = row[0], noise
+    _among_neighbours(own, nearby)
     for harmonic in range(half):
-        noise = (errors * power[1, harmonic] + NEIGHBOUR_CYCLES * power[2, harmonic]) / (
-            errors + NEIGHBOUR_CYCLES
-        )
-        power[0, harmonic] = (power[0, harmonic] + TINY) * certainty / noise
-        power[1, harmonic] = np.log(1 + power[0, harmonic])
-    _among_neighbours(power[1], power[2])
+        noise = (errors * own[harmonic] + NEIGHBOUR_CYCLES * nearby[harmonic]) / (errors + NEIGHBOUR_CYCLES)
+        signal[harmonic] = (signal[harmonic] + TINY) * certainty / noise
+        own[harmonic] = np.log(1 + signal[harmonic])
+    _among_neighbours(own, nearby)
     taps = np.zeros(2 * half + 1)
     for harmonic in range(half):
-        ratio = OWN_SHARE * power[0, harmonic] + (1 - OWN_SHARE) * (np.exp(power[2, harmonic]) - 1)
+        ratio = OWN_SHARE * signal[harmonic] + (1 - OWN_SHARE) * (np.exp(nearby[harmonic]) - 1)
         gain = 1 - 1 / ratio if ratio > 1 else 0.0
         gain *= (1.0 if 2 * (harmonic + 1) == bins else 2.0) / bins
         angle = 0
         for k in range(half + 1):
-            taps[half + k] += gain * waves[0, angle] * (0.5 if 2 * k == bins else 1.0)
+            taps[half + k] += gain * cosines[angle] * (0.5 if 2 * k == bins else 1.0)
             taps[half - k] = taps[half + k]
             angle += harmonic + 1 - (bins if angle + harmonic + 1 >= bins else 0)
     return taps

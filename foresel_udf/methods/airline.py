@@ -147,7 +147,7 @@ METHODS = (
         airline,
         "The airline model, ARIMA(0,1,1)(0,1,1)",
         "Box and Jenkins (1970)",
-        view=View.RAW,
+        view=View.REPAIRED,
         min_length=7,
         parameters=("theta", "seasonal_theta"),
         holds=True,

@@ -10,6 +10,8 @@ from foresel_udf.methods.least_squares import solve
 
 # What `lag_regression` explains: the values, their changes over one step, or over one cycle.
 VALUES, STEP_CHANGES, CYCLE_CHANGES = range(3)
+# How many cycles `usual_cycle` averages: enough to calm noise, and few enough to follow a trend.
+USUAL_CYCLES = 3
 
 
 class CycleMeanSettings(NamedTuple):
@@ -49,11 +51,27 @@ def cycle_mean(y: Floats, periods: Floats, settings: Floats, forecast: Floats, f
         total, weights, weight = 0.0, 0.0, 1.0
         first = int((step + 0.5) / period) + 1
         for cycle in range(first, first + MAX_CYCLES):
-            source = n + step - int(cycle * period + 0.5)
+            # A whole number of the shortest season back, so that a Monday is taken from a Monday.
+            source = n + step - int(int(cycle * period / periods[0] + 0.5) * periods[0] + 0.5)
             if 0 <= source < n:
                 total, weights = total + weight * y[source], weights + weight
                 weight *= settings[DISCOUNT]
-        forecast[step] = total / weights
+        forecast[step] = total / weights if weights else y[n - 1]
+    return True
+
+
+@kernel
+def usual_cycle(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit: Floats) -> bool:
+    """The mean of the same phase in the latest cycles of the shortest season, or of the latest values."""
+    n = len(y)
+    period = periods[0] if 2 <= periods[0] <= n else 1.0
+    for step in range(len(forecast)):
+        total, count, first = 0.0, 0, int((step + 0.5) / period) + 1
+        for cycle in range(first, first + USUAL_CYCLES):
+            source = n + step - int(cycle * period + 0.5)
+            if 0 <= source < n:
+                total, count = total + y[source], count + 1
+        forecast[step] = total / count
     return True
 
 

@@ -63,12 +63,12 @@ class Method:
         fits = np.full((len(histories), PARAMETERS + len(self.parameters)), np.nan)
         if held is not None and self.holds:
             fits[:, PARAMETERS:] = held
-        usable = shown.usable & (np.diff(histories.offsets) >= self.min_length)
+        usable = shown.usable & (np.diff(shown.offsets) >= self.min_length)
         compiled_for(_run_each, _RUN_EACH)(
             self.kernel,
             shown.values,
-            histories.offsets,
-            histories.lead,
+            shown.offsets,
+            shown.lead,
             shown.periods,
             usable,
             np.array(settings, np.float64),

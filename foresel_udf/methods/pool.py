@@ -17,6 +17,7 @@ from foresel_udf.methods.cycles import (
     LagSettings,
     cycle_mean,
     lag_regression,
+    usual_cycle,
 )
 from foresel_udf.methods.method import Method
 from foresel_udf.methods.rates import RateSettings, rate
@@ -71,7 +72,7 @@ def _regression(name: str, model: str, settings: LagSettings, needs: str = "") -
         lag_regression,
         model,
         SOURCE,
-        view=View.RAW,
+        view=View.REPAIRED,
         min_length=MIN_REGRESSION_LENGTH,
         settings=settings,
         needs=needs,
@@ -86,6 +87,16 @@ def _rate(name: str, model: str, settings: RateSettings) -> Method:
 
 THETA = grid_of(ALPHAS, slope_share=0.5)
 METHODS = (
+    Method(
+        "lifetime_rate",
+        rate,
+        "The mean of the repaired history",
+        SOURCE,
+        view=View.REPAIRED,
+        settings=RateSettings(discount=1),
+        sparse=True,
+        needs="a period near 0",
+    ),
     _rate("long_rate", "The mean demand, discounted by 0.99 a period", RateSettings(discount=0.99)),
     _rate("recent_rate", "The mean demand, discounted by 0.9 a period", RateSettings(discount=0.9)),
     Method(
@@ -115,9 +126,17 @@ METHODS = (
         cycle_mean,
         "The discounted mean of earlier cycles of the longest season",
         SOURCE,
-        view=View.RAW,
+        view=View.REPAIRED,
         settings=CycleMeanSettings(discount=0.4),
         needs="a season and one cycle",
+    ),
+    Method(
+        "earlier_level",
+        usual_cycle,
+        "The level and short season before a recent shift, as if that will pass",
+        SOURCE,
+        view=View.BEFORE_SHIFT,
+        needs="a recent shift",
     ),
     _averaged("averaged_theta", "Theta, averaged over alpha", THETA),
     _logged("log_theta", "The same on logarithms", THETA),
@@ -155,7 +174,7 @@ METHODS = (
         airline.METHODS[0],
         name="log_seasonal_arima",
         model="The airline model on logarithms",
-        view=View.LOG_RAW,
+        view=View.LOG_REPAIRED,
         needs=f"{airline.METHODS[0].needs}; {POSITIVE}",
     ),
 )

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from foresel_udf.arrays import Ints
-from foresel_udf.pipeline import intervals
 from foresel_udf.pipeline.calibration import Calibration, learned_under
 from foresel_udf.pipeline.combine import Combined, combine
 from foresel_udf.pipeline.gathered import Gathered
 from foresel_udf.pipeline.gathering import gather
+from foresel_udf.pipeline.intervals import factors
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.pipeline.sampling import CohortName, CohortPlan, CohortPlans
 from foresel_udf.pipeline.source import Shards
@@ -34,6 +34,7 @@ def calibrate(evidence: Shards[Gathered | Rejected], cohorts: CohortPlans, plan:
         if cohort_plan.pool not in simulated:
             simulated[cohort_plan.pool] = _learn_from_simulation(cohort_plan.pool, plan)
         learned = simulated[cohort_plan.pool] or _learn(sums, sample, cohort_plan, plan)
+        first = factors.sample_for(sample)
         entries.append(
             {
                 "calendar": name[0],
@@ -41,7 +42,7 @@ def calibrate(evidence: Shards[Gathered | Rejected], cohorts: CohortPlans, plan:
                 "series": cohort_plan.cohort.size,
                 "methods": list(cohort_plan.pool),
                 "learned": learned,
-                "intervals": intervals.fit(sample, _combined(sample, cohort_plan.pool, learned, plan)),
+                "intervals": factors.fit(first, _combined(first, cohort_plan.pool, learned, plan)),
             }
         )
     return Calibration(learned_under(plan.options), entries, datetime.now(UTC))

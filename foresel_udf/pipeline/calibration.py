@@ -45,6 +45,7 @@ class Calibration:
     version: str = VERSION
 
     def find(self, calendar: str, group: list[str | None] | None) -> dict[str, Any] | None:
+        """The entry of that `calendar` and `group`, or None if there is none."""
         return next((e for e in self.ensembles if e["calendar"] == calendar and e["group"] == group), None)
 
     def mismatch(self, options: Options) -> str | None:
@@ -55,6 +56,7 @@ class Calibration:
         return None
 
     def to_dict(self) -> dict[str, Any]:
+        """As plain values, with the `format_version` that `from_dict` reads."""
         return {
             "format_version": FORMAT_VERSION,
             "version": self.version,
@@ -64,9 +66,11 @@ class Calibration:
         }
 
     def to_json(self) -> str:
+        """The text of the file that `save` writes. The `calibration` option takes it too."""
         return json.dumps(self.to_dict(), indent=1, allow_nan=False)
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write it to the file `path` as JSON, whole or not at all. Missing folders are made."""
         target = Path(path)
         draft = target.with_name(f".{target.name}.{os.getpid()}")
         try:
@@ -78,12 +82,16 @@ class Calibration:
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> "Calibration":
+        """The calibration that `to_dict` gave as `saved`, in this release or an earlier one."""
         try:
             newer = saved["format_version"] > FORMAT_VERSION
             if not newer and all(set(entry) >= _ENTRY_KEYS for entry in saved["ensembles"]):
                 created = datetime.fromisoformat(saved["created_at"])
-                return cls(dict(saved["options"]), saved["ensembles"], created, saved["version"])
-        except (KeyError, TypeError, ValueError):
+                from foresel_udf.pipeline.migration import migrated  # it imports this module
+
+                entries = [migrated(entry, saved["format_version"]) for entry in saved["ensembles"]]
+                return cls(dict(saved["options"]), entries, created, saved["version"])
+        except (AttributeError, KeyError, TypeError, ValueError):
             newer = False
         if newer:
             raise ForeselError(
@@ -93,6 +101,7 @@ class Calibration:
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Calibration":
+        """The calibration that `to_json` gave as `text`."""
         try:
             saved = json.loads(text)
         except ValueError as error:
@@ -101,6 +110,7 @@ class Calibration:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Calibration":
+        """The calibration that `save` wrote to `path`. Raises `ForeselError` if the file is not one."""
         try:
             return cls.from_json(Path(path).read_bytes())
         except OSError as error:

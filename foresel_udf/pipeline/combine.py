@@ -16,8 +16,15 @@ class Combined:
 
     weights: Floats  # S, M, H: at the final origin, over all methods of the evidence, adding up to 1
     forecasts: Floats  # S, O, H: clipped, as delivered
-    disagreement: Floats  # S, O, H: the pool's mean distance from the forecast
+    disagreement: Floats  # S, O, H: the methods' weighted mean distance from the forecast
+    breadth: Floats  # S, O: 1 less the sum of the squared weights at the first step, so 0 for one method
     fell_back: Flags  # S
+
+    def latest(self, count: int) -> "Combined":
+        """The first `count` origins."""
+        by_origin = (values[:, :count] for values in (self.forecasts, self.disagreement, self.breadth))
+        forecasts, disagreement, breadth = by_origin
+        return Combined(self.weights, forecasts, disagreement, breadth, self.fell_back)
 
 
 def combine(evidence: Evidence, pool: tuple[str, ...], learned: Learned, plan: Plan) -> Combined:
@@ -38,9 +45,9 @@ def combine(evidence: Evidence, pool: tuple[str, ...], learned: Learned, plan: P
     final[:, [evidence.methods.index(name) for name in methods]] = weights[:, 0] / total[:, 0, None]
     final[lacking[:, 0], fallback] = 1
     candidates -= forecasts[:, :, None]
-    share = available / np.maximum(available.sum(axis=2, keepdims=True), 1)
-    disagreement = np.einsum("som,somh->soh", share, np.abs(candidates, out=candidates))
-    return Combined(final, clip(forecasts, evidence, plan), disagreement, lacking[:, 0])
+    disagreement = np.einsum("somh,somh->soh", weights, np.abs(candidates, out=candidates)) / total
+    breadth = np.where(lacking, 0, 1 - ((weights[..., 0] / total[..., :1]) ** 2).sum(axis=2))
+    return Combined(final, clip(forecasts, evidence, plan), disagreement, breadth, lacking[:, 0])
 
 
 def clip(forecasts: Floats, evidence: Evidence, plan: Plan) -> Floats:

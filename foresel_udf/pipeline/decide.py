@@ -9,10 +9,10 @@ import numpy as np
 from foresel_udf import measures
 from foresel_udf.arrays import Flags, Floats, Texts
 from foresel_udf.histories.movement import naive_error
-from foresel_udf.pipeline import intervals
 from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.pipeline.combine import clip, combine
 from foresel_udf.pipeline.gathered import FinalFacts, Gathered
+from foresel_udf.pipeline.intervals.bands import bounds_of
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.selectors.evidence import RECENT_ORIGINS, Evidence
 from foresel_udf.series.batch import Batch
@@ -84,32 +84,26 @@ def _by_cohort(item: Gathered, calibration: Calibration, plan: Plan) -> Decision
         entry = (own[number] if number >= 0 else whole) or {"learned": {}, "intervals": {}}
         # No more origins than a saved calibration would fit, so that it gives the same intervals.
         evidence = item.evidence(index, plan.selector.needs(entry["learned"], pool)[1])
-        parts.append(_decide(evidence, pool, entry, item.facts.lead[index], borrowed[index], plan))
+        parts.append(_decide(evidence, pool, entry, borrowed[index], plan))
     if len(parts) == 1:
         return parts[0]
     order = np.argsort(np.argsort(entry_of, kind="stable"))
     return Decision(*(np.concatenate([getattr(p, f.name) for p in parts])[order] for f in fields(Decision)))
 
 
-def _decide(
-    evidence: Evidence, pool: tuple[str, ...], entry: dict, lead: Floats, borrowed: Flags, plan: Plan
-) -> Decision:
+def _decide(evidence: Evidence, pool: tuple[str, ...], entry: dict, borrowed: Flags, plan: Plan) -> Decision:
     combined = combine(evidence, pool, entry["learned"], plan)
     recent, unit = slice(0, RECENT_ORIGINS + 1), evidence.unit
-    width = intervals.widths(evidence, combined, entry["intervals"])[:, recent]
-    steps = np.arange(1, plan.options.horizon + 1)
-    # A series that ends before the origin is forecast further ahead than its step says.
-    width[:, 0] *= np.sqrt(1 + lead[:, None] / steps)
     forecasts, actuals = combined.forecasts[:, recent], evidence.actuals[:, recent]
-    bounds = np.empty((len(unit), len(plan.options.levels), 2, len(steps)))
+    everywhere = bounds_of(
+        evidence.latest(recent.stop), combined.latest(recent.stop), entry["intervals"], plan.options.levels
+    )
+    bounds = np.empty((len(unit), len(plan.options.levels), 2, plan.options.horizon))
     coverage = np.empty(bounds.shape[:2])
-    for position, level in enumerate(plan.options.levels):
-        below, above = intervals.margins(evidence, entry["intervals"], level)
-        low = clip(forecasts - below[:, recent, None] * width, evidence, plan)
-        high = clip(forecasts + above[:, recent, None] * width, evidence, plan)
+    for position, sides in enumerate(everywhere):
+        low, high = (clip(side, evidence, plan) for side in sides)
         bounds[:, position, 0], bounds[:, position, 1] = low[:, 0], high[:, 0]
         coverage[:, position] = measures.coverage(actuals, low, high, axis=(1, 2))
-
     reasons = np.where(combined.fell_back, NO_METHOD, np.array(None))
     observed = np.add.reduceat(np.isfinite(evidence.values), evidence.offsets[:-1], dtype=np.int64)
     reasons[observed < MIN_OBSERVATIONS] = TOO_SHORT

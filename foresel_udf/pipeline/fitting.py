@@ -49,7 +49,7 @@ def fit_pool(methods: tuple[str, ...], views: Views, series: Ints, batch: Batch,
             held = method.run(whole, options)[1][series, PARAMETERS:]
         forecasts[:, column], fit = method.run(views, options, held)
         fits.append(fit)
-    movement = measure(views.histories, views[View.SHRUNK].values, options.horizon)
+    movement = measure(views.histories, views.repaired.histories, views[View.SHRUNK].values, options.horizon)
     _drop_implausible(forecasts, views.histories, movement)
     return Fitted(forecasts, fits, movement)
 

@@ -18,6 +18,7 @@ class FinalFacts:
     features: Floats  # series by `Plan.features`
     trimmed: Ints  # leading zeros left out
     season_length: Floats
+    breaks: Floats  # series by the columns of `Repaired.found`
     lead: Ints  # periods between the last value and the origin
 
 

@@ -12,7 +12,9 @@ import pandas as pd
 
 from foresel_udf.arrays import Flags, Floats, Ints
 from foresel_udf.features import registry as features
+from foresel_udf.histories.breaks import SHIFT_AGE, SHOCK_AGE, SHOCK_SPAN
 from foresel_udf.histories.cutting import window_of
+from foresel_udf.histories.outline import outline_of
 from foresel_udf.histories.views import View, Views
 from foresel_udf.methods.method import LIKELIHOOD, PARAMETERS
 from foresel_udf.methods.registry import simplest_first
@@ -70,6 +72,7 @@ def _gather_chunk(
         else features.compute(plan.features, final_views(batch, plan.options)),
         trimmed=views.histories.trimmed[final],
         season_length=np.maximum(views[View.SHRUNK].periods[final, 0], 1),
+        breaks=views.repaired.found[final],
         lead=views.histories.lead[final],
     )
     return Gathered(batch, facts, PackedEvidence.of(evidence))
@@ -87,6 +90,7 @@ def _in_one_unit(
     """Results by history, each on its own scale, as arrays by series and origin in the series' unit."""
     histories, movement, present = views.histories, fitted.movement, lengths > 0
     series, origin = np.nonzero(present)
+    outline = outline_of(views)
     # The power of two at or below the final scale. Dividing by it changes no digit.
     unit = np.ldexp(0.5, np.frexp(histories.scale[origin == 0])[1])
     to_unit = histories.scale / unit[series]
@@ -108,6 +112,7 @@ def _in_one_unit(
         unit=unit,
         lengths=lengths,
         used=by_origin(np.diff(histories.offsets), 0),
+        lead=by_origin(histories.lead, 0).astype(np.int64),
         scale=by_origin(movement.scale * to_unit),
         level=by_origin(movement.level * to_unit),
         noise=by_origin(movement.noise * to_unit[:, None]),
@@ -117,6 +122,9 @@ def _in_one_unit(
         actuals=values_after(values, batch.offsets, lengths, options.horizon),
         likelihoods=by_origin(np.column_stack([fit[:, LIKELIHOOD] for fit in fitted.fits])),
         features=by_origin(features.compute(names, views)),
+        landmarks=by_origin(outline.landmarks * to_unit[:, None]),
+        shape=by_origin(outline.shape),
+        breaks=by_origin(views.repaired.found[:, [SHIFT_AGE, SHOCK_AGE, SHOCK_SPAN]], 0),
         values=values,
         offsets=batch.offsets,
     )

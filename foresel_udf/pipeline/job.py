@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any
@@ -36,7 +36,7 @@ class Outcome:
 def forecast(source: Source, plan: Plan) -> Outcome:
     """Put the series on their calendars, calibrate, decide, and make the output."""
     tables.check_feature_columns(plan)
-    started_at = datetime.now(UTC)
+    plan, started_at = replace(plan, clock=source.clock), datetime.now(UTC)
     cautions: list[str] = []
     # The outputs outlive this call, unless it fails. What only the passes need is freed either way.
     with ExitStack() as held_for_outputs:

@@ -9,6 +9,7 @@ from foresel_udf.options import Options
 from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.selectors.registry import SELECTORS
 from foresel_udf.selectors.selector import Selector
+from foresel_udf.times.clock import Clock
 
 # The method that errors are compared with.
 BENCHMARK = "seasonal_naive"
@@ -17,7 +18,17 @@ FALLBACK = "naive"
 # Both are fitted whatever the pool is.
 BESIDE_POOL = (BENCHMARK, FALLBACK)
 # Options that a saved calibration supplies unless the caller sets them.
-INHERITED = ("selector", "methods", "pool_by", "seasonal_adjust", "loss", "origins", "refit", "arma_order")
+INHERITED = (
+    "selector",
+    "methods",
+    "pool_by",
+    "seasonal_adjust",
+    "loss",
+    "origins",
+    "refit",
+    "train_on",
+    "arma_order",
+)
 
 
 @dataclass(frozen=True)
@@ -28,6 +39,7 @@ class Plan:
     selector: Selector
     calibration: Calibration | None
     features: tuple[str, ...]  # those of the series table
+    clock: Clock = Clock("number")  # noqa: RUF009 (it is frozen). The source's, once there is one.
 
     @staticmethod
     def of(options: Options) -> "Plan":

@@ -1,10 +1,12 @@
 """In plain words, how a series got its forecast."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
 from foresel_udf.pipeline.counts import id_text
+from foresel_udf.pipeline.output.events import event_names
 from foresel_udf.report.lookup import id_of, no_series, rows_of, texts_of
 from foresel_udf.selectors.registry import SELECTORS
 
@@ -35,6 +37,7 @@ def explain(record: dict[str, Any], id: Any, *, series: Any, weights: Any) -> st
         raise no_series(id, record)
     used = rows_of(weights, id, record)
     row = {name: None if pd.isna(value) else value for name, value in found.iloc[0].items()}
+    row |= {event: row.get(name) for event, name in event_names(record["options"]).items()}
     row["methods"], row["weights"] = used["method"].tolist(), used["weight"].tolist()
     row["method_errors"] = [None if pd.isna(error) else error for error in used["backtest_mae"]]
     lines = [f"Series {id_text(texts_of(id))}", *sentences(row, record["options"])]
@@ -59,7 +62,7 @@ def sentences(row: dict[str, Any], options: dict[str, Any]) -> list[str]:
     else:
         why = rule_of(options["selector"])
     repairs = [f"{text}: {row[name]:,}" for name, text in _REPAIRS.items() if row.get(name)]
-    parts = [_weights(methods), why, _best(methods), _backtest(row)]
+    parts = [_weights(methods), why, _best(methods), _backtest(row), *_events(row)]
     return [*filter(None, parts), *([f"{'; '.join(repairs).capitalize()}."] if repairs else [])]
 
 
@@ -95,6 +98,21 @@ def compared(error: float, benchmark: float) -> str:
     if error < benchmark:
         return f"{1 - error / benchmark:.0%} less than"
     return f"{error / benchmark - 1:.0%} more than" if benchmark else "more than"
+
+
+def span(first: str, last: str) -> str:
+    return first if first == last else f"{first} to {last}"
+
+
+def _events(row: dict[str, Any]) -> Iterator[str]:
+    """A run of format 1 has none of these columns."""
+    if row.get("ended_at"):
+        yield f"The series ended at {row['ended_at']}."
+    if row.get("shifted_at"):
+        size = "" if row["shift_ratio"] is None else f", to {number(row['shift_ratio'])} times what it was"
+        yield f"Its level shifted at {row['shifted_at']}{size}."
+    if row.get("shock_from"):
+        yield f"A passing shock was set aside: {span(row['shock_from'], row['shock_to'])}."
 
 
 def _weights(methods: list[tuple[str, float, float | None]]) -> str:

@@ -113,7 +113,9 @@ def _estimate(term: dict[str, float]) -> str:
 
 def _blend(learned: Learned) -> Iterator[Panel]:
     """Weights that move with a series' features and errors. An input with no meaning is a constant."""
-    meanings, coefficients = learned.get("inputs", {}), learned.get("coefficients", {})
+    meanings, coefficients = learned.get("inputs", {}), learned.get("moves", {})
+    # The record of a run of format 1 has the coefficients of a linear score in their place.
+    coefficients = coefficients or learned.get("coefficients", {})
     moving = {name: row for name, row in coefficients.items() if name in meanings and any(row.values())}
     strongest = sorted(moving, key=lambda name: -max(map(abs, moving[name].values())))[:INPUTS_SHOWN]
     if strongest:
@@ -122,7 +124,7 @@ def _blend(learned: Learned) -> Iterator[Panel]:
             note += f" This table's own lessons were applied at {share(learned['trust'])} of their strength."
         figure = charts.heatmap({name: moving[name] for name in strongest}, meanings)
         yield Panel("Features that move the weights", note, figure, wide=True)
-    worth: dict[str, float] = next(
+    worth: dict[str, float] = learned.get("worth") or next(
         (row for name, row in learned.get("evidence", {}).items() if name not in meanings), {}
     )
     if worth:

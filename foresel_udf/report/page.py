@@ -11,7 +11,7 @@ from foresel_udf.methods.registry import METHODS
 from foresel_udf.pipeline.output.summary import REPAIR_LINES, SALES_ADVICE, describe
 from foresel_udf.pipeline.output.tables import level_name
 from foresel_udf.report import style
-from foresel_udf.report.explain import compared, heaviest_first, number, rule_of, sentences, share
+from foresel_udf.report.explain import compared, heaviest_first, number, rule_of, sentences, share, span
 from foresel_udf.report.learned import cohorts
 from foresel_udf.report.lookup import label
 from foresel_udf.report.past import past_panels
@@ -28,6 +28,12 @@ ATTENTION = {
     "far_from_history": (
         "Far from history",
         "The forecast leaves the range of recent values by a wide margin.",
+    ),
+    "ended": ("Ended", "Demand has stopped, or fallen to a trickle. The largest series come first."),
+    "shifted": ("Shifted", "The level has changed, and the forecast follows the new one."),
+    "shocked": (
+        "Shocks set aside",
+        "A slump, boom or stock-out has passed, and does not shape the forecast.",
     ),
 }
 
@@ -129,16 +135,25 @@ def _attention(record: dict[str, Any], series: dict[int, dict[str, Any]]) -> lis
             "name": name,
             "title": title,
             "note": note,
-            "total": record["counts"].get(name),
+            "total": record["counts"].get(name) or record["repairs"].get(name, {}).get("series"),
             "members": [
                 (at, series[at]["id"], _detail(name, sample[at])) for at in lists[name] if at in series
             ],
         }
         for name, (title, note) in ATTENTION.items()
+        if name in lists  # a run of format 1 has fewer
     ]
 
 
 def _detail(name: str, row: dict[str, Any]) -> str:
+    if name == "ended":
+        return row["ended_at"]
+    if name == "shifted":
+        return row["shifted_at"] + (
+            "" if row["shift_ratio"] is None else f", \u00d7{number(row['shift_ratio'])}"
+        )
+    if name == "shocked":
+        return span(row["shock_from"], row["shock_to"])
     if name == "worst_error":
         return f"MASE {number(row['backtest_mase'])}"
     if name == "far_from_history":

@@ -19,9 +19,9 @@ def past_panels(accuracy: pd.DataFrame | None) -> list[Panel]:
         name: f"In {name[9:].replace('_', '.')}% band" for name in accuracy if name.startswith("coverage_")
     }
     measures = ["smape", "mae", "bias", *coverage]
-    runs = _pooled(accuracy, ["scored_run_at", "scored_run_id"], measures).tail(RUNS_SHOWN)
-    steps = _pooled(accuracy, ["step"], ["smape"])
-    first = _pooled(accuracy[accuracy["step"] == 1], ["scored_run_at", "scored_run_id"], ["smape"])
+    runs = _averaged(accuracy, ["scored_run_at", "scored_run_id"], measures).tail(RUNS_SHOWN)
+    steps = _averaged(accuracy, ["step"], ["smape"])
+    first = _averaged(accuracy[accuracy["step"] == 1], ["scored_run_at", "scored_run_id"], ["smape"])
     by_run = {"every step so far": _curve(runs), "first step": _curve(first.tail(RUNS_SHOWN))}
     over_runs = charts.lines(by_run, "", "sMAPE, %")
     over_runs["layout"]["xaxis"] |= {"type": "category", "tickangle": 0, "nticks": 3}
@@ -53,7 +53,7 @@ def past_panels(accuracy: pd.DataFrame | None) -> list[Panel]:
     ]
 
 
-def _pooled(accuracy: pd.DataFrame, keys: list[str], measures: list[str]) -> pd.DataFrame:
+def _averaged(accuracy: pd.DataFrame, keys: list[str], measures: list[str]) -> pd.DataFrame:
     """Means over the actuals, from means over the steps."""
     values, groups = accuracy[measures].astype(float), [accuracy[key] for key in keys]
     sums = values.mul(accuracy["actuals"], axis=0).groupby(groups).sum()

@@ -12,6 +12,8 @@ from foresel_udf.jit import kernel
 
 # How many origins back a series' own errors are read, for the default weights and for intervals.
 RECENT_ORIGINS = 5
+# A shift has settled when this many values have followed it.
+SETTLING = 3
 # Above this share of zeros a series is intermittent.
 SPARSE = 0.2
 # The forecasts in a block of `in_blocks`.
@@ -37,7 +39,9 @@ class Evidence:
     unit: Floats  # S
     lengths: Ints  # S, O: periods from the series' start to the origin
     used: Ints  # S, O: values that the methods were fitted on, the n of a likelihood
+    lead: Ints  # S, O: periods from the last value to the origin
     scale: Floats  # S, O: mean absolute change per period, above 0 even for a constant
+    # The next three are of the history after its breaks were repaired.
     level: Floats  # S, O: mean absolute value of the latest periods
     noise: Floats  # S, O, 2: recent mean absolute change net of season, over one step and over the horizon
     zeros: Floats  # S, O: the share of the latest periods that are 0 or nearly
@@ -46,6 +50,9 @@ class Evidence:
     actuals: Floats  # S, O, H: NaN where not observed, so at all of origin 0
     likelihoods: Floats  # S, O, M: NaN where a method has none
     features: Floats  # S, O, F
+    landmarks: Floats  # S, O, any: see `Outline`
+    shape: Floats  # S, O, any: see `Outline`
+    breaks: Floats  # S, O, 3: the ages of the latest shift and shock, and that shock's length; 0 for none
     values: Floats  # the series themselves, NaN in gaps; origin o knows the first lengths[s, o]
     offsets: Ints
 
@@ -56,6 +63,40 @@ class Evidence:
     def available(self) -> Flags:
         """S, O, M: whether the method has a forecast."""
         return ~np.isnan(self.forecasts[..., 0])
+
+    def cycle_before(self) -> Floats:
+        """S, O, H: the latest known value a whole number of the longest season before each step, or NaN."""
+        steps = np.arange(self.actuals.shape[-1])
+        if not self.periods:
+            return np.full(self.actuals.shape, np.nan)
+        period = round(self.periods[-1] / self.periods[0]) * self.periods[0]
+        times = (
+            self.lengths[..., None] + steps - np.rint((steps // round(period) + 1) * period).astype(np.int64)
+        )
+        known = (times >= 0) & (times < self.lengths[..., None])
+        return np.where(known, self.values[self.offsets[:-1, None, None] + times * known], np.nan)
+
+    def undisturbed(self, origin: int, earlier: slice) -> Flags:
+        """S, `earlier`, H: the errors that say how large ordinary errors are, as far as `origin` knew.
+
+        Left out are those of a forecast that was made before its latest shift or shock had settled,
+        for a period after that began.
+        """
+        shift, shock, span = np.nan_to_num(self.breaks[:, origin]).T[..., None, None]
+        behind = (self.lengths[:, origin, None] - self.lead[:, origin, None] - self.lengths[:, earlier])[
+            ..., None
+        ]
+        ago = behind - np.arange(self.actuals.shape[-1])
+        by_shift = (shift > 0) & (ago <= shift) & (behind > shift - SETTLING)
+        by_shock = (shock > 0) & (ago <= shock) & (behind > shock - span - 1)
+        return ~(by_shift | by_shock & ((ago > shock - span) | (behind < shock)))
+
+    def ordinary(self) -> Flags:
+        """S, O, H: the errors that are known, and that no break found at any origin has disturbed."""
+        ordinary = np.isfinite(self.actuals)
+        for origin in range(ordinary.shape[1]):
+            ordinary &= self.undisturbed(origin, slice(None))
+        return ordinary
 
     def earlier_mean(self, losses: Floats, depth: int) -> tuple[Floats, Floats]:
         """The mean of `losses` (S, O, any, H) that each origin had seen, over the `depth` origins before it.

@@ -82,14 +82,6 @@ def test_a_spike_goes_and_a_new_level_a_yearly_peak_and_sparse_demand_stay():
         assert_allclose(cleaned(kept, 12), kept)
 
 
-def test_a_lasting_shift_is_closed_and_a_passing_one_is_not():
-    calm, t = 100 + noise(60), np.arange(60)
-    assert_allclose(cleaned(calm * (1 + (t >= 40))), 2 * calm, rtol=0.03)
-    assert_allclose(cleaned(calm - 120 + 50 * (t >= 40)), calm - 70, atol=3)
-    dip = calm - 50 * ((t >= 30) & (t < 40))
-    assert_allclose(cleaned(dip), dip)
-
-
 def period_of(y):
     periods = np.zeros((1, 3))
     seek_periods(y, np.array([0, len(y)]), periods)

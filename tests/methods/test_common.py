@@ -20,9 +20,11 @@ MIXED = [y for n in (9, 30, 75) for y in ordinary(n)]
 
 
 def suitable(name, n):
-    """A positive seasonal series, or sparse demand for a method that refuses the first."""
-    y = seasonal(n)
-    return demand(n) if np.isnan(run(name, [y], 14, (12,))[0]).all() else y
+    """A positive seasonal series; or for a method that refuses it, sparse demand or a recent shift."""
+    shifted = seasonal(n) * np.where(np.arange(n) < n - 3, 1, 3)
+    return next(
+        y for y in (seasonal(n), demand(n), shifted) if np.isfinite(run(name, [y], 14, (12,))[0]).any()
+    )
 
 
 @pytest.mark.parametrize("periods", [(), (4,), (12,), (2.5, 7)])
@@ -54,7 +56,8 @@ def test_scaling_the_series_scales_the_forecast(name, factor):
 def test_a_constant_stays_constant(name, value):
     """The driver answers these itself, so this checks the views on the way there and back."""
     forecast = run(name, [np.full(60, value)], 14, (12,))[0]
-    if not (value <= 0 and METHODS[name].needs and np.isnan(forecast).all()):
+    needs = METHODS[name].needs
+    if not (np.isnan(forecast).all() and (needs == "a recent shift" or (value <= 0 and needs))):
         assert_allclose(forecast, value, rtol=1e-9)
 
 
@@ -67,7 +70,9 @@ def test_the_kernel_keeps_a_nearly_constant_series_nearly_constant(name, value, 
     assert not shown.usable[0] or shown.values.var() > CONSTANT_VARIANCE, "the kernel would not be called"
     forecast = run(name, [y], 14, (12,))[0]
     if np.isnan(forecast).all():
-        assert method.needs == "a period near 0" or (value < 0 and "positive" in method.needs)
+        assert method.needs in ("a period near 0", "a recent shift") or (
+            value < 0 and "positive" in method.needs
+        )
     else:
         assert_allclose(forecast, value, rtol=100 * noise)
 

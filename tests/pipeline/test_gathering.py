@@ -11,7 +11,7 @@ from tests.methods.samples import seasonal
 from tests.pipeline.frames import evidence_of, table
 
 NOT_BY_ORIGIN = {"methods", "feature_names", "periods", "hashes", "unit", "values", "offsets", "actuals"}
-IN_UNITS = {"scale", "level", "noise", "floor", "forecasts"}
+IN_UNITS = {"landmarks", "scale", "level", "noise", "floor", "forecasts"}
 
 
 def gathered(y, **options):

@@ -28,7 +28,7 @@ def test_weights_account_for_the_forecast(run):
 def test_parameters_are_json(run):
     parameters = run.weights.groupby("method")["parameters"].first().map(json.loads)
     assert parameters["naive"] == {}
-    assert list(parameters["holt_winters"]) == ["alpha", "beta", "gamma"]
+    assert list(parameters["seasonal_arima"]) == ["theta", "seasonal_theta"]
     assert 0 <= parameters["theta"]["alpha"] <= 1
 
 

@@ -4,16 +4,15 @@ import pytest
 from numpy.testing import assert_allclose
 
 import foresel_udf as fs
-from benchmarks.datasets import Dataset
-from benchmarks.prior import evidence_of
-from foresel_udf.selectors.auto.coefficients import as_array, by_name, prior
-from foresel_udf.selectors.auto.inputs import SERIES_INPUTS, inputs_of
-from foresel_udf.selectors.auto.learning import Auto
-from foresel_udf.selectors.auto.model import cases_of
+from foresel_udf import priors
+from foresel_udf.selectors.auto.cases import cases_of
+from foresel_udf.selectors.auto.correction import Scored, loss_of, no_correction
+from foresel_udf.selectors.auto.inputs import METHOD_INPUTS, SERIES_INPUTS, inputs_of
+from foresel_udf.selectors.auto.learning import POOL
+from foresel_udf.selectors.auto.named import as_array, by_name
+from foresel_udf.selectors.auto.scorer import prior_scores
 from tests.methods.samples import demand, seasonal
-from tests.pipeline.frames import table, walks
-
-POOL = Auto().pool(())
+from tests.pipeline.frames import evidence_of, table, walks
 
 
 def learned(run):
@@ -21,19 +20,45 @@ def learned(run):
 
 
 def test_the_prior_covers_the_pool_and_every_input():
-    assert list(prior()["coefficients"]) == list(SERIES_INPUTS)
-    assert set(prior()["coefficients"]["constant"]) == set(POOL)
-    assert by_name(as_array(prior(), POOL), POOL) == prior()
+    network = priors.network("scorer")
+    assert set(priors.known_methods()) == set(POOL)
+    assert (len(network["summary"]), len(network["of_method"])) == (len(SERIES_INPUTS), len(METHOD_INPUTS))
+
+
+def test_the_scores_are_those_of_a_plain_loop():
+    evidence, net = evidence_of(table({"a": seasonal(60)}), horizon=6), priors.network("scorer")
+    inputs = inputs_of(evidence)
+    summary = np.maximum(inputs.series[0] @ net["summary"] + net["summary_bias"], 0)
+    for column, name in enumerate(evidence.methods):
+        row, own = priors.known_methods().index(name), inputs.methods[0, column]
+        hidden = np.maximum(own @ net["of_method"] + summary @ net["of_summary"] + net["identity"][row], 0)
+        score = (
+            hidden @ net["output"]
+            + net["favour"][row] @ summary
+            + own @ (summary @ net["worth"]).reshape(-1, 2)
+        )
+        assert_allclose(prior_scores(inputs, evidence.methods)[0, :, column], score)
+
+
+def test_a_method_that_the_prior_never_met_is_weighed_by_its_record():
+    line = table({"a": 100 + 3 * np.arange(40) + np.random.default_rng(0).normal(0, 1, 40)}, "YS")
+    run = fs.forecast(line, horizon=4, methods=["average", "linear_trend", "ses"])
+    assert run.record["weights"]["overall"]["linear_trend"] > 0.7
+
+
+def test_a_correction_is_stored_by_name():
+    coefficients = np.random.default_rng(0).normal(size=no_correction(len(POOL)).shape)
+    assert_allclose(as_array(by_name(coefficients, POOL), POOL), coefficients, atol=2e-4)
 
 
 def test_the_gradient_is_that_of_the_loss():
-    data = table({"a": seasonal(60), "b": demand(60)})
-    evidence = evidence_of(Dataset("", data, data, 6, 12))[1]
-    cases, start = cases_of(evidence, inputs_of(evidence)), as_array(prior(), evidence.methods)
+    evidence = evidence_of(table({"a": seasonal(60), "b": demand(60)}), horizon=6)
+    cases, start = cases_of(evidence, inputs_of(evidence)), no_correction(len(evidence.methods))
+    scored = Scored.of(cases.inputs, prior_scores(cases.inputs, evidence.methods))
     assert cases.squared.any() and not cases.squared.all()
     for nudge in 1e-6 * np.random.default_rng(0).normal(size=(5, *start.shape)):
-        change = (cases.loss(start + nudge)[0] - cases.loss(start - nudge)[0]) / 2
-        assert change == pytest.approx(np.vdot(cases.loss(start)[1], nudge), rel=1e-4)
+        change = (loss_of(nudge, scored, cases)[0] - loss_of(-nudge, scored, cases)[0]) / 2
+        assert change == pytest.approx(np.vdot(loss_of(start, scored, cases)[1], nudge), rel=1e-4)
 
 
 def test_it_learns_what_suits_the_table():

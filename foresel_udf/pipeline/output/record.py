@@ -4,11 +4,13 @@
     counts     series, ok, fallback, rejected
     calendars  {calendar: series}
     causes     [{status, cause, series, example, reason}], the largest first
-    repairs    {name in REPAIRS, or trimmed, borrowed or like_sales: {series, total, example}}
+    repairs    {name in REPAIRS, or in EVENTS, or trimmed, borrowed or like_sales:
+               {series, total, example}}
     cautions   [line]: what the user should know of the table; absent from older runs
     weights    overall {method: share}, by_step {method: [share]}, by_group [{group, series, weights}]
     backtest   series, mase, seasonal_naive_mase, coverage {level: percent}; None where nothing was scored
     learned    [{calendar, group, series, methods, learned}]: the calibration, without its intervals
+               or `auto`'s correction, which are large and which the report does not show
     sample     series [sampled series], lists {name in `report_sample.LISTS`: [position in series]}
 
 An example or `id` is the list of an id's texts. A sampled series has `id`, the columns of the series table,
@@ -29,7 +31,13 @@ from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.pipeline.counts import SeriesCounts
 from foresel_udf.pipeline.decide import Decided
 from foresel_udf.pipeline.output import tables
-from foresel_udf.pipeline.output.report_sample import MAX_STEPS, candidates_of, merge_candidates, sample_of
+from foresel_udf.pipeline.output.report_sample import (
+    EVENTS,
+    MAX_STEPS,
+    candidates_of,
+    merge_candidates,
+    sample_of,
+)
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.selectors.selector import Sums, added
 from foresel_udf.times.clock import Clock
@@ -89,6 +97,8 @@ def partial_record_of(item: tables.Item, plan: Plan) -> PartialRecord:
     part.calendars.add(item.batch.calendar, keys)
     part.causes.add_reasons("fallback", keys[decision.fell_back], decision.reasons[decision.fell_back])
     part.repairs.add("trimmed", keys, item.facts.trimmed)
+    for name, column in EVENTS.items():
+        part.repairs.add(name, keys[columns[column].astype(bool)])
     part.repairs.add("borrowed", keys[decision.borrowed])
     part.repairs.add("like_sales", keys[_like_sales(item)])
     part.by_step = dict(zip(item.methods, decision.weights[..., :MAX_STEPS].sum(axis=0), strict=True))
@@ -130,9 +140,14 @@ def record_of(
         },
         "weights": _weights(part),
         "backtest": _backtest(part.scores),
-        "learned": [{k: v for k, v in entry.items() if k != "intervals"} for entry in calibration.ensembles],
+        "learned": [_shown(entry) for entry in calibration.ensembles],
         "sample": sample_of(part.candidates, clock, plan),
     }
+
+
+def _shown(entry: dict[str, Any]) -> dict[str, Any]:
+    learned = {name: value for name, value in entry["learned"].items() if name != "correction"}
+    return {name: value for name, value in entry.items() if name != "intervals"} | {"learned": learned}
 
 
 def _shares(weights: dict[str, Any]) -> dict[str, float]:

@@ -11,13 +11,17 @@ from foresel_udf.arrays import Floats, Ints, offsets_of
 from foresel_udf.pipeline.decide import Decided
 from foresel_udf.pipeline.gathering import hashes_of
 from foresel_udf.pipeline.output import tables
+from foresel_udf.pipeline.output.events import EVENT_FIELDS, event_names
+from foresel_udf.pipeline.output.time_text import as_text
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.pipeline.source import KEY
 from foresel_udf.times.clock import Clock
-from foresel_udf.times.zones import offsets_at
 
 # How many series each list keeps. Those of least rank stay; a NaN rank is not eligible.
 LISTS = {"sampled": 300, "fallback": 25, "rejected": 25, "worst_error": 25, "far_from_history": 25}
+# The lists of what was found in histories, each with the column that puts a series there.
+EVENTS = {"ended": "ended_at", "shifted": "shifted_at", "shocked": "shock_from"}
+LISTS |= dict.fromkeys(EVENTS, 25)
 # A forecast is far from recent history this many of that history's ranges outside it.
 FAR = 0.5
 MAX_STEPS = 240
@@ -35,6 +39,11 @@ def candidates_of(item: tables.Item, columns: dict[str, Any], plan: Plan) -> pa.
         columns = columns | _curves(item, plan)
         ranks["worst_error"] = -np.where(columns["backtest_mase"] > 0, columns["backtest_mase"], np.nan)
         ranks["far_from_history"] = -_distance(item, plan)
+        # The largest series first.
+        size = np.fmax.reduceat(np.abs(item.batch.values), item.batch.offsets[:-1])
+        ranks |= {
+            name: np.where(columns[column].astype(bool), -size, np.nan) for name, column in EVENTS.items()
+        }
     ranked = {f"rank_{name}": rank for name, rank in ranks.items()}
     return tables.with_nulls(columns | ranked | {KEY: item.keys}, _schema(plan))
 
@@ -50,7 +59,7 @@ def sample_of(candidates: pa.Table, clock: Clock, plan: Plan) -> dict[str, Any]:
     columns: dict[str, list[Any]] = {"id": [json.loads(key) for key in candidates[KEY].to_pylist()]}
     for name in candidates.column_names:
         if name in _TIMES:
-            columns[name] = _each_list(candidates[name], lambda times: _as_text(times, clock))
+            columns[name] = _each_list(candidates[name], lambda times: as_text(times, clock))
         elif name in (*_VALUES, *tables.bound_names(plan.options), "weights", "method_errors"):
             columns[name] = _each_list(candidates[name], _rounded)
         elif name != KEY and not name.startswith("rank_"):
@@ -63,10 +72,12 @@ def sample_of(candidates: pa.Table, clock: Clock, plan: Plan) -> dict[str, Any]:
 
 def _schema(plan: Plan) -> pa.Schema:
     numbers = (*_VALUES, *tables.bound_names(plan.options), "weights", "method_errors")
+    renamed = event_names(plan.options).values()
     return pa.schema(
         [
             (KEY, pa.string()),
-            *list(tables.schemas(plan)["series"])[1:],
+            *(field for field in list(tables.schemas(plan)["series"])[1:] if field.name not in renamed),
+            *EVENT_FIELDS.items(),
             *((name, pa.list_(pa.int64())) for name in _TIMES),
             *((name, pa.list_(pa.float64())) for name in numbers),
             ("methods", pa.list_(pa.string())),
@@ -123,13 +134,3 @@ def _rounded(values: Floats) -> list[float | None]:
         rounded = (np.round(values * shift) / shift).astype(object)
     rounded[~np.isfinite(values)] = None
     return rounded.tolist()
-
-
-def _as_text(times: Ints, clock: Clock) -> list[Any]:
-    """Whole numbers as they are, and the rest as ISO text on the local clock."""
-    if clock.kind == "number":
-        return times.tolist()
-    distinct, places = np.unique(times, return_inverse=True)
-    shift = offsets_at(distinct, clock.zone) if clock.kind == "instant" and clock.zone else 0
-    moments = (distinct + shift).astype("datetime64[us]")
-    return np.datetime_as_string(moments, unit="auto").astype(object)[places].tolist()

@@ -10,6 +10,9 @@ REPAIR_LINES = {
     "filled": "Filled {total:,} absent periods in {series:,} series",
     "merged": "Merged {total:,} repeated rows in {series:,} series",
     "set_aside": "Set aside {total:,} rows with a null or stray time or value in {series:,} series",
+    "ended": "{series:,} series have ended",
+    "shifted": "{series:,} series have shifted to a new level",
+    "shocked": "Set aside a passing shock in {series:,} series",
     "behind": "{series:,} series end before the table does",
     "borrowed": "{series:,} series have a group or calendar with no calibration of its own",
 }

@@ -17,6 +17,7 @@ from foresel_udf.features.registry import FEATURES
 from foresel_udf.methods.registry import METHODS
 from foresel_udf.options import Options
 from foresel_udf.pipeline.decide import Decided
+from foresel_udf.pipeline.output.events import EVENT_FIELDS, event_columns, event_names
 from foresel_udf.pipeline.plan import BENCHMARK, Plan
 from foresel_udf.pipeline.source import KEY, TIME
 from foresel_udf.selectors.registry import SELECTORS
@@ -134,6 +135,7 @@ def series_columns(item: Item, plan: Plan) -> dict[str, Any]:
         "backtest_mase": decision.error / item.scale,
         "seasonal_naive_mase": decision.method_errors[:, item.methods.index(BENCHMARK)] / item.scale,
         **dict(zip(plan.features, item.facts.features.T, strict=True)),
+        **event_columns(item, plan.clock),
     }
 
 
@@ -200,7 +202,9 @@ def _history(item: Decided, plan: Plan) -> dict[str, Any]:
 
 
 def _series(item: Item, plan: Plan) -> dict[str, Any]:
-    return series_columns(item, plan) | {KEY: _keys(item, np.arange(len(item.keys)))}
+    names = event_names(plan.options)
+    columns = {names.get(name, name): column for name, column in series_columns(item, plan).items()}
+    return columns | {KEY: _keys(item, np.arange(len(item.keys)))}
 
 
 def _typed(names: Any, kind: pa.DataType) -> Fields:
@@ -212,8 +216,9 @@ def _forecast_fields(plan: Plan) -> Fields:
 
 
 def _series_fields(plan: Plan) -> Fields:
+    events = [(name, EVENT_FIELDS[event]) for event, name in event_names(plan.options).items()]
     reals = _typed(_REAL + plan.features, pa.float64())
-    return _typed(_TEXTS, pa.string()) + _typed(_WHOLE, pa.int64()) + reals
+    return _typed(_TEXTS, pa.string()) + _typed(_WHOLE, pa.int64()) + reals + events
 
 
 def _history_fields(plan: Plan) -> Fields:

@@ -1,20 +1,25 @@
-"""The default selector: weights from features, likelihood gaps and out-of-sample errors.
+"""The default selector: weights from the shape of a series and from each method's record on it.
 
-It starts from a prior, which is a cautious combination. A table's later origins and its earlier ones
-each fit a ridge-penalised correction to it, and each half judges the other's. Their mean is applied
-as far as that helped, so a regime that fills one half of the history cannot carry the weights off.
+It starts from a prior: a small network, trained on simulated situations and on real series. A table's
+later origins and its earlier ones each fit a ridge-penalised correction to it, and each half judges the
+other's. Their mean is applied as far as that helped, so a regime that fills one half of the history
+cannot carry the weights off.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
 from foresel_udf.cores import on_all_cores
 from foresel_udf.features import profile
-from foresel_udf.features.registry import FEATURES
 from foresel_udf.options import Options
-from foresel_udf.selectors.auto.coefficients import as_array, by_name, prior
-from foresel_udf.selectors.auto.inputs import OF_METHODS, OF_SERIES, Inputs, inputs_of
-from foresel_udf.selectors.auto.model import Cases, cases_of, correction, far_share, weights_of
+from foresel_udf.selectors.auto.cases import Cases, cases_of, far_share
+from foresel_udf.selectors.auto.correction import Scored, fit_correction, loss_of, no_correction
+from foresel_udf.selectors.auto.influence import influence
+from foresel_udf.selectors.auto.inputs import Inputs, inputs_of
+from foresel_udf.selectors.auto.named import as_array, by_name
+from foresel_udf.selectors.auto.scorer import prior_scores
 from foresel_udf.selectors.evidence import RECENT_ORIGINS, Evidence
 from foresel_udf.selectors.selector import MIN_TRAINING, Cohort, Learned, Schedule, Selector, Sums
 
@@ -34,11 +39,13 @@ ALL_ROUND = (
 SPECIALISTS = (
     "naive",
     "seasonal_naive",
+    "lifetime_rate",
     "long_rate",
     "recent_rate",
     "fading_rate",
     "cleaned_naive",
     "cycle_mean",
+    "earlier_level",
     "seasonal_rate",
     "averaged_holt",
     "lag_regression",
@@ -46,15 +53,19 @@ SPECIALISTS = (
     "cycle_regression",
     "log_seasonal_arima",
 )
+# Holt-Winters costs more than any other, and adds nothing that the rest lack.
+POOL = tuple(name for name in ALL_ROUND + SPECIALISTS if name != "holt_winters")
 ORIGINS = 9
 # No origin knows less than this share of its series.
 MIN_KNOWN = 0.35
-MAX_SERIES = 1000
+# The correction is fitted on at most this many series, and this many of their origins.
+MAX_SERIES = 600
 MAX_CASES = 4000
 # The penalty is the first plus the second over the number of cases. Series share their regimes, so
 # it does not vanish however many there are.
-RIDGE = (0.005, 2.0)
+RIDGE = (0.01, 3.0)
 ITERATIONS = 12
+# A smaller weight moves no forecast, and would only add a row to `weights`.
 MIN_WEIGHT = 1e-6
 
 
@@ -73,7 +84,7 @@ class Auto(Selector):
     source = "Foresel"
 
     def pool(self, periods: tuple[float, ...]) -> tuple[str, ...]:
-        return ALL_ROUND + SPECIALISTS
+        return POOL
 
     def features(self) -> tuple[str, ...]:
         return profile.NAMES
@@ -87,41 +98,49 @@ class Auto(Selector):
     def fit(self, sums: Sums, sample: Evidence, cohort: Cohort, options: Options) -> Learned:
         sample = sample.take(np.arange(min(len(sample), MAX_SERIES)))
         inputs = Inputs.join(sample.in_blocks(inputs_of))
-        cases = cases_of(sample, inputs)
+        # No method foresees a break, so errors across one would only teach noise to the other series.
+        cases = cases_of(replace(sample, actuals=np.where(sample.ordinary(), sample.actuals, np.nan)), inputs)
         cases = cases.take(np.random.default_rng(0).permutation(len(cases))[:MAX_CASES])
-        coefficients = as_array(prior(), sample.methods)
-        trust, learned = _judged_correction(cases, coefficients)
-        coefficients += trust * learned
+        trust, correction = _judged_correction(_scored(cases.inputs, sample.methods), cases)
+        coefficients = trust * correction
         final = inputs.take(np.arange(len(sample)) * sample.lengths.shape[1])
-        weights = weights_of(coefficients, final).mean(axis=(0, 1))
+
+        def mean_weights(given: Inputs) -> Floats:
+            return _scored(given, sample.methods).weights(coefficients).mean(axis=1)
+
         return {
             "trust": round(trust, 4),
             "cases": len(cases),
-            "methods": dict(zip(sample.methods, weights.round(4).tolist(), strict=True)),
-            "inputs": {name: FEATURES[name].features[name] for name in profile.NAMES}
-            | OF_SERIES
-            | OF_METHODS,
-            **by_name(coefficients, sample.methods),
+            "methods": dict(
+                zip(sample.methods, mean_weights(final).mean(axis=0).round(4).tolist(), strict=True)
+            ),
+            **influence(mean_weights, final, sample.methods),
+            "correction": by_name(coefficients, sample.methods),
         }
 
     def weigh(self, evidence: Evidence, learned: Learned, options: Options) -> Floats:
-        ends = weights_of(as_array(learned or prior(), evidence.methods), inputs_of(evidence))
+        correction = as_array(learned.get("correction", {}), evidence.methods)
+        ends = _scored(inputs_of(evidence), evidence.methods).weights(correction)
         ends[ends < MIN_WEIGHT] = 0
         far = far_share(options.horizon)
         return (ends.swapaxes(1, 2) @ np.stack([1 - far, far])).reshape(evidence.forecasts.shape)
 
 
-def _judged_correction(cases: Cases, start: Floats) -> tuple[float, Floats]:
-    """How far to apply the correction to `start`, from 0 to 1, and the correction."""
+def _scored(inputs: Inputs, methods: tuple[str, ...]) -> Scored:
+    return Scored.of(inputs, prior_scores(inputs, methods))
+
+
+def _judged_correction(scored: Scored, cases: Cases) -> tuple[float, Floats]:
+    """How far to apply the correction, from 0 to 1, and the correction."""
     later = cases.origins <= (np.median(cases.origins) if len(cases) else 0)
     if later.all():
-        return 0.0, np.zeros_like(start)
-    halves = [cases.take(np.flatnonzero(chosen)) for chosen in (later, ~later)]
+        return 0.0, no_correction(scored.prior.shape[2])
+    halves = [(scored.take(rows), cases.take(rows)) for rows in map(np.flatnonzero, (later, ~later))]
     fitted = on_all_cores(
-        lambda half: correction(half, start, RIDGE[0] + RIDGE[1] / len(half), ITERATIONS), halves
+        lambda half: fit_correction(*half, RIDGE[0] + RIDGE[1] / len(half[1]), ITERATIONS), halves
     )
     none, half, whole = (
-        sum(unseen.loss(start + share * own)[0] for unseen, own in zip(halves[::-1], fitted, strict=True))
+        sum(loss_of(share * own, *unseen)[0] for unseen, own in zip(halves[::-1], fitted, strict=True))
         for share in (0.0, 0.5, 1.0)
     )
     # The least of the parabola through the three losses.

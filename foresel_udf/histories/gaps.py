@@ -1,0 +1,65 @@
+"""Bridging the gaps of a history: a line from one edge to the other, bent as other cycles bend there."""
+
+import numpy as np
+
+from foresel_udf.arrays import Floats
+from foresel_udf.jit import inner, kernel
+
+# How many cycles on either side of a gap may lend their shape.
+LENDING_CYCLES = 8
+
+
+@kernel
+def bridge(y: Floats, periods: Floats, out: Floats) -> None:
+    """Copy `y`, which starts and ends with a value, to `out` with every NaN filled in."""
+    before, lowest = 0, np.inf
+    for t in range(len(y)):
+        lowest = y[t] if y[t] < lowest else lowest
+    for after in range(len(y)):
+        if y[after] != y[after]:
+            continue
+        out[after] = y[after]
+        for t in range(before + 1, after):
+            bend = np.nan
+            for season in range(len(periods) - 1, -1, -1):
+                # A longer season matters only to a gap that outlasts the shortest.
+                if bend != bend and periods[season] > 0 and (season == 0 or after - before > periods[0]):
+                    bend = _bend(y, t, before, after, _aligned(periods[season], periods[0]))
+            share = (t - before) / (after - before)
+            value = y[before] + share * (y[after] - y[before]) + (bend if bend == bend else 0.0)
+            out[t] = lowest if lowest >= 0 and value <= 0 else value
+        before = after
+
+
+@inner
+def _aligned(period: float, shortest: float) -> int:
+    """The nearest whole number of the shortest season, such as 364 days, which keeps both seasons."""
+    return int(int(period / shortest + 0.5) * shortest + 0.5)
+
+
+@inner
+def _bend(y: Floats, t: int, before: int, after: int, lag: int) -> float:
+    """How far other cycles lie from their own line at this place in the gap. NaN if none can say."""
+    share, total, weight = (t - before) / (after - before), 0.0, 0.0
+    for cycle in range(-LENDING_CYCLES, LENDING_CYCLES + 1):
+        shift = cycle * lag
+        if shift != 0 and before + shift >= 0 and after + shift < len(y):
+            left, right = y[before + shift], y[after + shift]
+            here = y[t + shift] - left - share * (right - left)
+            if here == here:
+                total, weight = total + here / abs(cycle), weight + 1 / abs(cycle)
+    if weight > 0:
+        return total / weight
+    # No one cycle spans a gap this long, so each of the three places takes the nearest that has a value.
+    left, right = _nearest(y, before, lag), _nearest(y, after, lag)
+    left, right = left if left == left else y[before], right if right == right else y[after]
+    return _nearest(y, t, lag) - left - share * (right - left)
+
+
+@inner
+def _nearest(y: Floats, t: int, lag: int) -> float:
+    for distance in range(lag, len(y), lag):
+        for other in range(t - distance, t + distance + 1, 2 * distance):
+            if 0 <= other < len(y) and y[other] == y[other]:
+                return y[other]
+    return np.nan

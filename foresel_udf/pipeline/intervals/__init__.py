@@ -1,0 +1,1 @@
+"""Prediction intervals: a network sizes them, the table corrects them, and open outcomes widen them."""

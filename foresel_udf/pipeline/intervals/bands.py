@@ -1,0 +1,79 @@
+"""The bounds at each level: quantiles of the error, stretched over outcomes that the history leaves open."""
+
+import numpy as np
+from scipy.special import stdtrit
+
+from foresel_udf.arrays import Floats
+from foresel_udf.histories.breaks import usual_shock
+from foresel_udf.histories.outline import HIGHEST, LONG_RUN, LOWEST
+from foresel_udf.pipeline.combine import Combined
+from foresel_udf.pipeline.intervals.factors import Factors, factors_of
+from foresel_udf.pipeline.intervals.widths import TAILS, distances, width_inputs
+from foresel_udf.selectors.evidence import Evidence
+
+# Levels between and beyond TAILS follow the shape of Student's t with this many degrees of freedom.
+DEGREES_OF_FREEDOM = 4
+# The chance that a shift is a shock after all, when it has just begun. It falls by e for each usual shock.
+FRESH_DOUBT = 0.6
+# A peak that has been seen once, and had no chance to show again, has this chance of being a season.
+ONE_PEAK_DOUBT = 0.25
+# A peak is this many times both the history's mean and the forecast.
+PEAK = 2.0
+# The bound passes such a peak by this factor, since next year's would not be the same.
+PEAK_MARGIN = 1.2
+
+
+def bounds_of(evidence: Evidence, combined: Combined, model: Factors, levels: tuple[float, ...]) -> Floats:
+    """Level by side (low, high) by S, O and H, before clipping."""
+    inputs = width_inputs(evidence, combined)
+    reach = distances(inputs) * factors_of(evidence, inputs, model)
+    for outer in range(1, len(TAILS)):
+        np.maximum(reach[..., outer], reach[..., outer - 1], out=reach[..., outer])
+    forecasts, bounds = combined.forecasts, np.empty((len(levels), 2, *combined.forecasts.shape))
+    outcomes = [
+        _if_the_shift_passes(evidence),
+        _if_a_peak_returns(evidence, forecasts),
+        _if_nothing_sells(evidence, forecasts),
+    ]
+    for (low, high), level in zip(bounds, levels, strict=True):
+        tail = (100 - level) / 200
+        margins = (reach.reshape(-1, len(TAILS)) @ _interpolation(tail)).reshape(reach.shape[:-1])
+        low[:], high[:] = forecasts - margins[..., 0], forecasts + margins[..., 1]
+        for chance, lowest, highest in outcomes:
+            # Covered wholly if it is likelier than the tail, and not at all under half of that.
+            share = np.clip(2 * chance / tail - 1, 0, 1)
+            low += share * np.fmin(lowest - low, 0)
+            high += share * np.fmax(highest - high, 0)
+    return bounds
+
+
+def _interpolation(tail: float) -> Floats:
+    """The weight of each of TAILS' distances in the distance for `tail`."""
+    wanted, knots = -stdtrit(DEGREES_OF_FREEDOM, tail), -stdtrit(DEGREES_OF_FREEDOM, [0.5, *TAILS])
+    weights = np.array([np.interp(wanted, knots, one) for one in np.eye(len(knots))[1:]])
+    return weights * max(1.0, wanted / knots[-1])
+
+
+def _if_the_shift_passes(evidence: Evidence) -> tuple[Floats, Floats, Floats]:
+    """Its chance, and the range of the values on both sides of the shift. Each broadcasts to S, O, H."""
+    age, usual = evidence.breaks[..., :1], usual_shock(max(evidence.periods, default=1))
+    chance = (age > 0) * FRESH_DOUBT * np.exp(-age / usual)
+    return chance, evidence.landmarks[..., LOWEST, None], evidence.landmarks[..., HIGHEST, None]
+
+
+def _if_a_peak_returns(evidence: Evidence, forecasts: Floats) -> tuple[Floats, Floats, Floats]:
+    before, period = evidence.cycle_before(), max(evidence.periods, default=0)
+    steps = np.arange(forecasts.shape[-1]) % max(period, 1)
+    seen_once = evidence.lengths[..., None] + steps < 2 * period
+    is_peak = (before > PEAK * np.maximum(forecasts, evidence.landmarks[..., LONG_RUN, None])) & (before > 0)
+    return ONE_PEAK_DOUBT * (seen_once & is_peak), np.array(np.nan), PEAK_MARGIN * before
+
+
+def _if_nothing_sells(evidence: Evidence, forecasts: Floats) -> tuple[Floats, Floats, Floats]:
+    """Where many periods have no demand, a band that began just above 0 would miss them all.
+
+    A forecast as high as a usual demand expects a sale, as in a selling season.
+    """
+    demand = evidence.level / np.maximum(1 - evidence.zeros, np.finfo(float).eps)
+    unsold = np.clip(1 - forecasts / np.maximum(demand, np.finfo(float).eps)[..., None], 0, None)
+    return np.minimum(evidence.zeros[..., None], unsold), np.array(0.0), np.array(np.nan)

@@ -1,0 +1,108 @@
+"""A cohort's bounded correction to the network's quantiles: a common scale, and a factor for each."""
+
+from typing import Any
+
+import numpy as np
+
+from foresel_udf.arrays import Flags, Floats
+from foresel_udf.pipeline.combine import Combined
+from foresel_udf.pipeline.intervals.widths import SIDES, TAILS, WidthInputs, distances, width_inputs
+from foresel_udf.selectors.evidence import RECENT_ORIGINS, SPARSE, Evidence
+
+# The factors are few, so fitting them on more series than this would add only cost.
+MAX_SERIES = 600
+# The common scale, and each quantile's own factor, stay between these and their inverses, so that no
+# series' band depends much on its neighbours.
+MAX_SCALE = 2.0
+MAX_FACTOR = 1.3
+# For the scale, errors are measured against the quantiles at this tail, and count as at most this many.
+SCALED_TAIL = 0.1
+MAX_DRAW = 2.0
+# Their mean where those quantiles are right: 0.62 for normal errors, and a little less for real ones.
+USUAL_DRAW = 0.6
+# The network's scale counts as this many independent errors.
+PRIOR_ERRORS = 30.0
+ITERATIONS = 6
+# The network's quantile counts as this many independent errors beyond it.
+PRIOR_EXCEEDANCES = 3.0
+# Series that share a regime share their skew by accident, so only this much of it is kept.
+SKEW_KEPT = 0.7
+# Changes under this share of the level are rounding. Such a history has no width to learn a factor of.
+CONSTANT = 1e-6
+
+Factors = dict[str, Any]  # plain JSON values
+
+
+def sample_for(evidence: Evidence) -> Evidence:
+    """The part of a cohort's sample to fit on. Only the latest origins, as a regime tends to last."""
+    return evidence.latest(RECENT_ORIGINS + 1).take(np.arange(min(len(evidence), MAX_SERIES)))
+
+
+def fit(evidence: Evidence, combined: Combined) -> Factors:
+    """The coefficients of the `scale`; and for `smooth` and `sparse` series, a factor by side and tail."""
+    errors, inputs = evidence.actuals - combined.forecasts, width_inputs(evidence, combined)
+    reach = distances(inputs)
+    varies = (evidence.noise[..., 0] > CONSTANT * evidence.level) & (evidence.level > 0)
+    seen = evidence.ordinary() & varies[..., None]
+    sparse = (evidence.zeros > SPARSE)[..., None]
+    model: Factors = {"tails": list(TAILS), "errors": int(seen.sum())}
+    model["scale"] = _fit_scale(errors, reach, inputs, seen & ~sparse, _independent(evidence, seen & ~sparse))
+    reach *= _scale(evidence, inputs, model)[..., None, None]
+    for kind, chosen in (("smooth", seen & ~sparse), ("sparse", seen & sparse)):
+        draws = errors[chosen][:, None, None] / reach[chosen] * np.array([[-1], [1]])
+        factors = _factors(draws, _independent(evidence, chosen), SKEW_KEPT if kind == "smooth" else 1.0)
+        model[kind] = dict(zip(SIDES, factors.tolist(), strict=True))
+    return model
+
+
+def factors_of(evidence: Evidence, inputs: WidthInputs, model: Factors) -> Floats:
+    """S, O, H, side, tail. All are 1 for an empty model."""
+    smooth, sparse = (
+        np.array([model[kind][side] for side in SIDES])
+        if kind in model
+        else np.ones((len(SIDES), len(TAILS)))
+        for kind in ("smooth", "sparse")
+    )
+    by_tail = np.where((evidence.zeros > SPARSE)[..., None, None], sparse, smooth)
+    return _scale(evidence, inputs, model)[..., None, None] * by_tail[:, :, None]
+
+
+def _scale(evidence: Evidence, inputs: WidthInputs, model: Factors) -> Floats:
+    """S, O, H: the factor that all quantiles of a smooth series share."""
+    coefficients = model.get("scale", {})
+    logs = sum(coefficients.get(name, 0.0) * term for name, term in inputs.terms().items())
+    return np.exp(logs * (evidence.zeros <= SPARSE)[..., None]).clip(1 / MAX_SCALE, MAX_SCALE)
+
+
+def _fit_scale(
+    errors: Floats, reach: Floats, inputs: WidthInputs, seen: Flags, independent: float
+) -> Factors:
+    """A regression with a log link, on errors that are capped so that no series carries it off."""
+    terms = inputs.terms()
+    design = np.column_stack([np.broadcast_to(term, seen.shape)[seen] for term in terms.values()])
+    draws = np.abs(errors[seen]) / reach[seen][:, :, TAILS.index(SCALED_TAIL)].mean(axis=1)
+    weight, coefficients = independent / max(len(draws), 1), np.zeros(len(terms))
+    information = weight * np.einsum("ri,rj->ij", design, design) + PRIOR_ERRORS * np.eye(len(terms))
+    for _ in range(ITERATIONS):
+        capped = np.minimum(draws * np.exp(-np.einsum("ri,i->r", design, coefficients)), MAX_DRAW)
+        score = weight * np.einsum("ri,r->i", design, capped / USUAL_DRAW - 1) - PRIOR_ERRORS * coefficients
+        coefficients += np.linalg.solve(information, score)
+    return dict(zip(terms, coefficients.tolist(), strict=True))
+
+
+def _factors(draws: Floats, independent: float, skew_kept: float) -> Floats:
+    """`draws` are error by side by tail, in units of that quantile's distance on that side."""
+    factors = np.ones(draws.shape[1:])
+    for column, tail in enumerate(TAILS if len(draws) else ()):
+        each = np.quantile(draws[..., column], 1 - tail, axis=0)
+        both = np.quantile(draws[..., column].max(axis=1), 1 - 2 * tail)
+        found = np.clip(skew_kept * each + (1 - skew_kept) * both, 1 / MAX_FACTOR, MAX_FACTOR)
+        factors[:, column] = found ** (independent * tail / (independent * tail + PRIOR_EXCEEDANCES))
+    return factors
+
+
+def _independent(evidence: Evidence, seen: Flags) -> float:
+    """About how many independent errors these are: the steps of one forecast miss together."""
+    earliest = np.where(seen.any(axis=2), evidence.lengths, evidence.lengths[:, :1]).min(axis=1)
+    stretches = (evidence.lengths[:, 0] - earliest) / np.sqrt(seen.shape[2])
+    return float(np.minimum(stretches, seen.sum(axis=(1, 2))).sum())

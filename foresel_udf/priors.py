@@ -1,0 +1,39 @@
+"""The weights of the two small networks that ship with the package. `python -m training.prior` fits them."""
+
+import json
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+PRIOR_FILE = "prior.json"
+
+# Arrays by name. While a network is trained they are JAX's, so its code uses only their operators.
+Network = dict[str, Any]
+
+
+@cache
+def _stored() -> dict[str, Any]:
+    return json.loads(files(__package__).joinpath(PRIOR_FILE).read_text())
+
+
+def known_methods() -> list[str]:
+    """The methods that the scorer was trained on, in the order of its rows."""
+    return _stored()["methods"]
+
+
+@cache
+def network(name: str) -> Network:
+    """`scorer` weighs the methods, and `widths` sizes the intervals."""
+    return {part: np.array(values) for part, values in _stored()[name].items()}
+
+
+def forget() -> None:
+    """Read the file again at the next use."""
+    _stored.cache_clear()
+    network.cache_clear()
+
+
+def relu(values: Any) -> Any:
+    return values.clip(0)

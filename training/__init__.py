@@ -1,0 +1,1 @@
+"""Fitting the networks that the package ships with."""

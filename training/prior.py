@@ -1,0 +1,52 @@
+"""Fit the networks that the package ships with: python -m training.prior, or make prior.
+
+It needs only the simulator and packages on PyPI, and is not told which table a series is from.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from foresel_udf import priors
+from foresel_udf.priors import Network
+from training import examples, lessons
+from training.descent import fit_scorer, fit_widths
+
+# The loss on simulated series against that on real ones.
+SIMULATED_WEIGHT = 0.5
+DECIMALS = 4
+
+
+def save(methods: tuple[str, ...], **networks: Network) -> None:
+    """A line for each array. The package then reads the new file."""
+    stored = {
+        name: {part: np.round(values, DECIMALS).tolist() for part, values in network.items()}
+        for name, network in networks.items()
+    }
+    text = json.dumps({"methods": methods} | stored, separators=(",", ":")).replace(',"', ',\n"')
+    Path(priors.__file__).with_name(priors.PRIOR_FILE).write_text(text + "\n")
+    priors.forget()
+
+
+def main() -> None:
+    with threadpool_limits(1):
+        print("Fitting the pool to real series", flush=True)
+        real = list(lessons.real())
+        print("Fitting the pool to simulated series", flush=True)
+        simulated, methods = list(lessons.simulated()), real[0].evidence.methods
+        print("Training the scorer", flush=True)
+        rows = (
+            examples.joined([examples.scorer_rows(lesson) for lesson in part]) for part in (real, simulated)
+        )
+        scorer = fit_scorer(*rows, SIMULATED_WEIGHT)
+        save(methods, scorer=scorer)
+        print("Training the widths", flush=True)
+        widths = fit_widths(examples.joined([examples.width_rows(lesson) for lesson in real + simulated]))
+    save(methods, scorer=scorer, widths=widths)
+    print(f"Wrote {priors.PRIOR_FILE}. Now run make pins.")
+
+
+if __name__ == "__main__":
+    main()
