@@ -15,6 +15,8 @@ MEMORY_HORIZONS = 2.0
 MIN_MEMORY = 16.0
 # A value under this share of the mean counts as no demand.
 NEARLY_ZERO = 0.01
+# In the share of stray zeros, each period counts this much against the next.
+STRAY_DECAY = 0.98
 # Changes under this share of the mean are rounding.
 MIN_CHANGE = 1e-9
 
@@ -26,6 +28,7 @@ class Movement:
     scale: Floats
     level: Floats
     zeros: Floats
+    stray_zeros: Floats
     lowest: Floats
     highest: Floats
     noise: Floats
@@ -37,11 +40,14 @@ def measure(raw: Histories, repaired: Histories, adjusted: Floats, horizon: int)
     changes = np.abs(np.diff(raw.values, prepend=0.0))
     changes[starts] = 0
     level, zeros, noise = np.empty(len(raw)), np.empty(len(raw)), np.empty((len(raw), 2))
+    stray_zeros = np.empty(len(raw))
+    _stray_zeros(repaired.values, repaired.offsets, repaired.periods, stray_zeros)
     _measure_recent(repaired.values, adjusted, repaired.offsets, horizon, level, zeros, noise)
     return Movement(
         scale=np.maximum(np.add.reduceat(changes, starts) / np.maximum(lengths - 1, 1), MIN_CHANGE),
         level=level,
         zeros=zeros,
+        stray_zeros=stray_zeros,
         lowest=np.minimum.reduceat(raw.values, starts),
         highest=np.maximum.reduceat(raw.values, starts),
         noise=np.maximum(noise, MIN_CHANGE),
@@ -81,6 +87,22 @@ def _measure_recent(
         level[case], zeros[case] = size / weight, nothing / weight
         noise[case, 0] = recent_change(adjusted[first:end], any_int(1), decay)
         noise[case, 1] = recent_change(adjusted[first:end], horizon, decay)
+
+
+@kernel
+def _stray_zeros(values: Floats, offsets: Ints, periods: Floats, out: Floats) -> None:
+    for case in range(len(out)):
+        y, zeros, weight = values[offsets[case] : offsets[case + 1]], 0.0, 0.0
+        short, longest = int(periods[case, 0] + 0.5) if periods[case, 0] else 1, 1.0
+        for period in periods[case]:
+            longest = period if period > longest else longest
+        long = int(longest / short + 0.5) * short
+        for t in range(1, len(y)):
+            sold = y[t - short if t >= short else t - 1] != 0 and (t < long or y[t - long] != 0)
+            # A first cycle's zeros may be its closed days or months, so it counts only in a short history.
+            if sold and (t >= short or len(y) < 2 * short):
+                zeros, weight = STRAY_DECAY * zeros + (y[t] == 0), STRAY_DECAY * weight + 1
+        out[case] = zeros / weight if weight else 1.0
 
 
 @inner

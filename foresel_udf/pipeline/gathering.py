@@ -117,6 +117,7 @@ def _in_one_unit(
         level=by_origin(movement.level * to_unit),
         noise=by_origin(movement.noise * to_unit[:, None]),
         zeros=by_origin(movement.zeros),
+        stray_zeros=by_origin(movement.stray_zeros),
         floor=by_origin(floor),
         forecasts=by_origin(fitted.forecasts * to_unit[:, None, None]),
         actuals=values_after(values, batch.offsets, lengths, options.horizon),

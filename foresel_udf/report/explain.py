@@ -100,10 +100,6 @@ def compared(error: float, benchmark: float) -> str:
     return f"{error / benchmark - 1:.0%} more than" if benchmark else "more than"
 
 
-def span(first: str, last: str) -> str:
-    return first if first == last else f"{first} to {last}"
-
-
 def _events(row: dict[str, Any]) -> Iterator[str]:
     """A run of format 1 has none of these columns."""
     if row.get("ended_at"):
@@ -112,7 +108,8 @@ def _events(row: dict[str, Any]) -> Iterator[str]:
         size = "" if row["shift_ratio"] is None else f", to {number(row['shift_ratio'])} times what it was"
         yield f"Its level shifted at {row['shifted_at']}{size}."
     if row.get("shock_from"):
-        yield f"A passing shock was set aside: {span(row['shock_from'], row['shock_to'])}."
+        span = " to ".join(dict.fromkeys([row["shock_from"], row["shock_to"]]))
+        yield f"A passing shock was set aside: {span}."
 
 
 def _weights(methods: list[tuple[str, float, float | None]]) -> str:

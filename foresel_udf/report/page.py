@@ -11,7 +11,7 @@ from foresel_udf.methods.registry import METHODS
 from foresel_udf.pipeline.output.summary import REPAIR_LINES, SALES_ADVICE, describe
 from foresel_udf.pipeline.output.tables import level_name
 from foresel_udf.report import style
-from foresel_udf.report.explain import compared, heaviest_first, number, rule_of, sentences, share, span
+from foresel_udf.report.explain import compared, heaviest_first, number, rule_of, sentences, share
 from foresel_udf.report.learned import cohorts
 from foresel_udf.report.lookup import label
 from foresel_udf.report.past import past_panels
@@ -153,7 +153,7 @@ def _detail(name: str, row: dict[str, Any]) -> str:
             "" if row["shift_ratio"] is None else f", \u00d7{number(row['shift_ratio'])}"
         )
     if name == "shocked":
-        return span(row["shock_from"], row["shock_to"])
+        return f"from {row['shock_from']}"
     if name == "worst_error":
         return f"MASE {number(row['backtest_mase'])}"
     if name == "far_from_history":

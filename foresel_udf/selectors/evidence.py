@@ -41,10 +41,11 @@ class Evidence:
     used: Ints  # S, O: values that the methods were fitted on, the n of a likelihood
     lead: Ints  # S, O: periods from the last value to the origin
     scale: Floats  # S, O: mean absolute change per period, above 0 even for a constant
-    # The next three are of the history after its breaks were repaired.
+    # The next four are of the history after its breaks were repaired.
     level: Floats  # S, O: mean absolute value of the latest periods
     noise: Floats  # S, O, 2: recent mean absolute change net of season, over one step and over the horizon
     zeros: Floats  # S, O: the share of the latest periods that are 0 or nearly
+    stray_zeros: Floats  # S, O: the share of 0 among periods that had demand a cycle earlier; 1 if none had
     floor: Floats  # S, O: the lower bound, or minus infinity
     forecasts: Floats  # S, O, M, H: before clipping; all NaN where a method refused or was implausible
     actuals: Floats  # S, O, H: NaN where not observed, so at all of origin 0

@@ -41,3 +41,18 @@ def test_histories_without_demand_widen_no_other_interval():
     random = np.random.default_rng(0)
     series = {f"s{k}": random.poisson(0.5, 40) * (np.arange(40) > k) for k in range(36)}
     assert fs.forecast(table(series), horizon=6).forecasts["hi_95"].max() < 12
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_band_starts_at_zero_where_zeros_fall_at_random_and_not_for_closed_days_or_a_launch(seed):
+    random, days = np.random.default_rng(seed), np.arange(210)
+    week = np.array([60, 80, 100, 100, 120, 200, 0])[days % 7]
+    series = {
+        "sparse": random.poisson(8, 210) * (random.random(210) < 0.6),
+        "closed on one day": week * random.normal(1, 0.05, 210),
+        "launched": (100 / (1 + np.exp((150 - days) / 6)) * random.normal(1, 0.05, 210)).round(),
+    }
+    forecasts = fs.forecast(table(series, "D"), horizon=6).forecasts
+    assert (path(forecasts, "sparse", "lo_80") == 0).all()
+    for name in ("closed on one day", "launched"):
+        assert (path(forecasts, name, "lo_95") > 0.6 * path(forecasts, name)).all()

@@ -40,11 +40,12 @@ def test_a_stored_run_tells_of_them(tmp_path):
     run = fs.load(tmp_path)
     assert "2 series have ended" in run.summary() and "shock in 1 series" in run.summary()
     assert "ended at 2024-03-01" in run.explain("ended") and "shock" not in run.explain("steady")
+    assert "set aside: 2023-04-01 to 2023-06-01" in run.explain("out of stock")
     page = run.report()
     for name, text in (
         ("ended", "2023-02-01"),
         ("shifted", "tripled"),
-        ("shocked", "2023-04-01 to 2023-06-01"),
+        ("shocked", "from 2023-04-01"),
     ):
         assert text in page.partition(f'<article class="card" id="{name}">')[2].partition("</article>")[0]
 

@@ -21,6 +21,8 @@ ONE_PEAK_DOUBT = 0.25
 PEAK = 2.0
 # The bound passes such a peak by this factor, since next year's would not be the same.
 PEAK_MARGIN = 1.2
+# Up to this share, zeros may be the edges of a season that moves by a period, and the network sizes them.
+RARE_ZEROS = 0.1
 
 
 def bounds_of(evidence: Evidence, combined: Combined, model: Factors, levels: tuple[float, ...]) -> Floats:
@@ -33,7 +35,7 @@ def bounds_of(evidence: Evidence, combined: Combined, model: Factors, levels: tu
     outcomes = [
         _if_the_shift_passes(evidence),
         _if_a_peak_returns(evidence, forecasts),
-        _if_nothing_sells(evidence, forecasts),
+        _if_nothing_sells(evidence),
     ]
     for (low, high), level in zip(bounds, levels, strict=True):
         tail = (100 - level) / 200
@@ -69,11 +71,10 @@ def _if_a_peak_returns(evidence: Evidence, forecasts: Floats) -> tuple[Floats, F
     return ONE_PEAK_DOUBT * (seen_once & is_peak), np.array(np.nan), PEAK_MARGIN * before
 
 
-def _if_nothing_sells(evidence: Evidence, forecasts: Floats) -> tuple[Floats, Floats, Floats]:
-    """Where many periods have no demand, a band that began just above 0 would miss them all.
+def _if_nothing_sells(evidence: Evidence) -> tuple[Floats, Floats, Floats]:
+    """Where periods without demand fall at random, a band that began just above 0 would miss them all.
 
-    A forecast as high as a usual demand expects a sale, as in a selling season.
+    Closed days, an off season and the time before a launch are no such periods.
     """
-    demand = evidence.level / np.maximum(1 - evidence.zeros, np.finfo(float).eps)
-    unsold = np.clip(1 - forecasts / np.maximum(demand, np.finfo(float).eps)[..., None], 0, None)
-    return np.minimum(evidence.zeros[..., None], unsold), np.array(0.0), np.array(np.nan)
+    chance = np.minimum(evidence.zeros, evidence.stray_zeros)
+    return np.where(chance > RARE_ZEROS, chance, 0.0)[..., None], np.array(0.0), np.array(np.nan)
