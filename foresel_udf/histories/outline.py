@@ -195,7 +195,9 @@ def _around_the_mean(y: Floats, mean: float, noise: float, out: Floats) -> None:
 def _evenness(y: Floats) -> float:
     roots, total, count = 0.0, MIN_CHANGE, len(y) - 1 if len(y) <= EVENNESS_WINDOW else EVENNESS_WINDOW
     for t in range(len(y) - count, len(y)):
-        roots, total = roots + np.sqrt(abs(y[t] - y[t - 1])), total + abs(y[t] - y[t - 1])
+        change = abs(y[t] - y[t - 1]) - MIN_CHANGE  # a root would make rounding visible
+        if change > 0:
+            roots, total = roots + np.sqrt(change), total + change
     return roots * roots / total / count if count else 1.0
 
 

@@ -186,7 +186,7 @@ def test_a_failed_write_leaves_nothing(tmp_path):
 def test_a_newer_format_is_neither_read_nor_pruned(tmp_path):
     a_run().write(tmp_path, run_id="future")
     manifest = tmp_path / "future/run.json"
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 2}))
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 999}))
     for action in (lambda: fs.load(tmp_path), lambda: a_run().write(tmp_path, keep=1)):
         with pytest.raises(fs.ForeselError, match="Upgrade foresel"):
             action()

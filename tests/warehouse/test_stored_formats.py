@@ -12,7 +12,7 @@ import pytest
 
 import foresel_udf as fs
 
-FIXTURES = Path(__file__).parents[2] / "fixtures"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 ITEMS, HORIZON = ["item_1", "item_2", "item_3"], 3
 FIRST_MONTH = {"october": "2023-11-01", "november": "2023-12-01"}
 # What orders the rows of each table.

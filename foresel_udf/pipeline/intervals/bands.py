@@ -46,6 +46,9 @@ def bounds_of(evidence: Evidence, combined: Combined, model: Factors, levels: tu
             share = np.clip(2 * chance / tail - 1, 0, 1)
             low += share * np.fmin(lowest - low, 0)
             high += share * np.fmax(highest - high, 0)
+    # Two levels that are stretched to one outcome may round to either side of it.
+    np.minimum.accumulate(bounds[:, 0], out=bounds[:, 0])
+    np.maximum.accumulate(bounds[:, 1], out=bounds[:, 1])
     return bounds
 
 
