@@ -76,6 +76,11 @@ def forecast(
     methods: Iterable[str] | str | None = None,
     levels: float | Iterable[float] | str | None = (80.0, 95.0),
     pool_by: Any = (),
+    regressors: Any = (),
+    future: Any = None,
+    holidays: str | None = None,
+    holidays_col: Any = None,
+    events: Any = None,
     calibration: Any = None,
     cutoff: Any = None,
     seasonal_adjust: Literal["auto", "always", "never"] | None = "auto",
@@ -122,6 +127,11 @@ def forecast(
         methods: The methods to weigh. One name gives that method's forecast.
         levels: Prediction intervals, in percent.
         pool_by: Columns that mark groups of series to calibrate apart.
+        regressors: Columns known in advance: numbers, flags or categories.
+        future: A frame or location with the horizon's regressors.
+        holidays: Whose holidays apply, such as US, DE-BY or GB-ENG.
+        holidays_col: A column with each series' own such code.
+        events: A frame or file of your own named dates.
         calibration: A saved calibration to apply.
         cutoff: Ignore rows after this time.
         seasonal_adjust: Adjust for the season where a test finds one, always, or never.
@@ -154,6 +164,11 @@ def calibrate(
     methods: Iterable[str] | str | None = None,
     levels: float | Iterable[float] | str | None = (80.0, 95.0),
     pool_by: Any = (),
+    regressors: Any = (),
+    future: Any = None,
+    holidays: str | None = None,
+    holidays_col: Any = None,
+    events: Any = None,
     calibration: Any = None,
     cutoff: Any = None,
     seasonal_adjust: Literal["auto", "always", "never"] | None = "auto",
@@ -194,6 +209,11 @@ def calibrate(
         methods: The methods to weigh. One name gives that method's forecast.
         levels: Prediction intervals, in percent.
         pool_by: Columns that mark groups of series to calibrate apart.
+        regressors: Columns known in advance: numbers, flags or categories.
+        future: A frame or location with the horizon's regressors.
+        holidays: Whose holidays apply, such as US, DE-BY or GB-ENG.
+        holidays_col: A column with each series' own such code.
+        events: A frame or file of your own named dates.
         calibration: A saved calibration to apply.
         cutoff: Ignore rows after this time.
         seasonal_adjust: Adjust for the season where a test finds one, always, or never.
@@ -228,6 +248,11 @@ def backtest(
     methods: Iterable[str] | str | None = None,
     levels: float | Iterable[float] | str | None = (80.0, 95.0),
     pool_by: Any = (),
+    regressors: Any = (),
+    future: Any = None,
+    holidays: str | None = None,
+    holidays_col: Any = None,
+    events: Any = None,
     calibration: Any = None,
     cutoff: Any = None,
     seasonal_adjust: Literal["auto", "always", "never"] | None = "auto",
@@ -273,6 +298,11 @@ def backtest(
         methods: The methods to weigh. One name gives that method's forecast.
         levels: Prediction intervals, in percent.
         pool_by: Columns that mark groups of series to calibrate apart.
+        regressors: Columns known in advance: numbers, flags or categories.
+        future: A frame or location with the horizon's regressors.
+        holidays: Whose holidays apply, such as US, DE-BY or GB-ENG.
+        holidays_col: A column with each series' own such code.
+        events: A frame or file of your own named dates.
         calibration: A saved calibration to apply.
         cutoff: Ignore rows after this time.
         seasonal_adjust: Adjust for the season where a test finds one, always, or never.
@@ -307,6 +337,11 @@ def refresh(
     methods: Iterable[str] | str | None = None,
     levels: float | Iterable[float] | str | None = (80.0, 95.0),
     pool_by: Any = (),
+    regressors: Any = (),
+    future: Any = None,
+    holidays: str | None = None,
+    holidays_col: Any = None,
+    events: Any = None,
     calibration: Any = None,
     cutoff: Any = None,
     seasonal_adjust: Literal["auto", "always", "never"] | None = "auto",
@@ -355,6 +390,11 @@ def refresh(
         methods: The methods to weigh. One name gives that method's forecast.
         levels: Prediction intervals, in percent.
         pool_by: Columns that mark groups of series to calibrate apart.
+        regressors: Columns known in advance: numbers, flags or categories.
+        future: A frame or location with the horizon's regressors.
+        holidays: Whose holidays apply, such as US, DE-BY or GB-ENG.
+        holidays_col: A column with each series' own such code.
+        events: A frame or file of your own named dates.
         calibration: A saved calibration to apply.
         cutoff: Ignore rows after this time.
         seasonal_adjust: Adjust for the season where a test finds one, always, or never.

@@ -32,6 +32,8 @@ MAX_PERIODS = 3
 MAX_SEASON = 100_000
 # Each level adds two columns to the forecasts.
 MAX_LEVELS = 100
+# Each regressor becomes several columns of a regression at every origin.
+MAX_REGRESSORS = 20
 # Stands for a lower_bound of minus infinity, which JSON cannot hold.
 NO_FLOOR = -sys.float_info.max
 
@@ -106,6 +108,11 @@ class Options(OptionSet):
     )
     levels: Numbers = Field((80.0, 95.0), description="Prediction intervals, in percent.")
     pool_by: Names = Field((), description="Columns that mark groups of series to calibrate apart.")
+    regressors: Names = Field((), description="Columns known in advance: numbers, flags or categories.")
+    future: Any = Field(None, exclude=True, description="A frame or location with the horizon's regressors.")
+    holidays: str | None = Field(None, description="Whose holidays apply, such as US, DE-BY or GB-ENG.")
+    holidays_col: str | None = Field(None, description="A column with each series' own such code.")
+    events: Any = Field(None, exclude=True, description="A frame or file of your own named dates.")
     calibration: Any = Field(None, exclude=True, description="A saved calibration to apply.")
     cutoff: int | str | None = Field(None, description="Ignore rows after this time.")
     seasonal_adjust: Literal["auto", "always", "never"] = Field(
@@ -136,7 +143,9 @@ class Options(OptionSet):
     arma_order: int = Field(4, ge=0, le=7, description="The largest p and q of arima and ararma.")
     scratch: str | None = Field(None, description="A path or table:schema for use where Spark cannot cache.")
 
-    @field_validator("id_col", "pool_by", "time_col", "value_col", mode="before")
+    @field_validator(
+        "id_col", "pool_by", "time_col", "value_col", "regressors", "holidays_col", mode="before"
+    )
     @classmethod
     def _labels_as_text(cls, value: Any) -> Any:
         """pandas labels columns 0, 1, 2 where a file has no header."""
@@ -155,7 +164,7 @@ class Options(OptionSet):
         csv.writer(line, lineterminator="").writerow(names)
         return names[0] if len(names) == 1 else line.getvalue()
 
-    @field_validator("id_col", "pool_by", "methods", "features")
+    @field_validator("id_col", "pool_by", "methods", "features", "regressors")
     @classmethod
     def _each_once(cls, names: tuple[str, ...] | None, info: ValidationInfo) -> tuple[str, ...] | None:
         if names == () and info.field_name in ("id_col", "methods"):
@@ -248,4 +257,23 @@ class Options(OptionSet):
             raise ValueError(
                 f"Column {min(shared)!r} varies within a series. Give pool_by one that describes it."
             )
+        if shared := {self.time_col, self.value_col} & {*self.regressors, self.holidays_col}:
+            raise ValueError(
+                f"Column {min(shared)!r} is the {roles[min(shared)]}. Leave it out of regressors and holidays_col."
+            )
+        if len(self.regressors) > MAX_REGRESSORS:
+            raise ValueError(
+                f"{len(self.regressors)} regressors are too many. Give at most {MAX_REGRESSORS}."
+            )
+        if self.future is not None and not self.regressors and self.calibration is None:
+            raise ValueError("Option future holds values of regressors, but none is named. Set regressors.")
         return self
+
+    @property
+    def has_holidays(self) -> bool:
+        return bool(self.holidays or self.holidays_col)
+
+    @property
+    def has_drivers(self) -> bool:
+        """Whether a regressor, holidays or events are given."""
+        return bool(self.regressors) or self.has_holidays or self.events is not None
