@@ -23,6 +23,7 @@ from pydantic import (
 
 from foresel_udf.errors import ForeselError, unknown_name
 from foresel_udf.times.frequency import parse_frequency
+from foresel_udf.times.holidays import region_of
 
 # Evidence grows with the horizon, and a longer one is surely a mistake.
 MAX_HORIZON = 10_000
@@ -36,6 +37,7 @@ MAX_LEVELS = 100
 MAX_REGRESSORS = 20
 # Stands for a lower_bound of minus infinity, which JSON cannot hold.
 NO_FLOOR = -sys.float_info.max
+_COLUMN_OPTIONS = ("id_col", "pool_by", "time_col", "value_col", "regressors", "holidays_col")
 
 
 def _several(value: Any) -> Any:
@@ -143,9 +145,7 @@ class Options(OptionSet):
     arma_order: int = Field(4, ge=0, le=7, description="The largest p and q of arima and ararma.")
     scratch: str | None = Field(None, description="A path or table:schema for use where Spark cannot cache.")
 
-    @field_validator(
-        "id_col", "pool_by", "time_col", "value_col", "regressors", "holidays_col", mode="before"
-    )
+    @field_validator(*_COLUMN_OPTIONS, mode="before")
     @classmethod
     def _labels_as_text(cls, value: Any) -> Any:
         """pandas labels columns 0, 1, 2 where a file has no header."""
@@ -179,6 +179,14 @@ class Options(OptionSet):
         text = str(getattr(value, "freqstr", value)).strip()
         parse_frequency(text)
         return text
+
+    @field_validator("holidays")
+    @classmethod
+    def _region(cls, code: str) -> str:
+        try:
+            return region_of(code)
+        except ForeselError as error:
+            raise ValueError(f"t{str(error)[1:-1]}") from None
 
     @field_validator("season_length")
     @classmethod
@@ -259,7 +267,7 @@ class Options(OptionSet):
             )
         if shared := {self.time_col, self.value_col} & {*self.regressors, self.holidays_col}:
             raise ValueError(
-                f"Column {min(shared)!r} is the {roles[min(shared)]}. Leave it out of regressors and holidays_col."
+                f"Column {min(shared)!r} is the {roles[min(shared)]}. So it cannot be known in advance."
             )
         if len(self.regressors) > MAX_REGRESSORS:
             raise ValueError(

@@ -1,12 +1,13 @@
 """Series on their calendar: what cleaning hands to the methods."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from foresel_udf.arrays import Floats, Ints, Texts, offsets_of, spans
+from foresel_udf.arrays import Flags, Floats, Ints, Texts, offsets_of, spans
+from foresel_udf.series.dating import Dating
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,21 @@ class Batch:
     times: Ints  # of each value, on the run's clock
     future: Ints  # series by step: the times to forecast
     counts: dict[str, Ints]  # per series, under every name in COUNTS
+    dating: Dating | None = None  # None where times are plain numbers
+    in_zone: Flags | None = None  # per series, if dated: whether it follows the zone's wall clock
+    regions: Texts | None = None  # per series, with `holidays_col`: its code as written, or None
+    # With regressors: each series' periods and then its horizon, by regressor. See `RegressorRows.cells`.
+    regressors: Floats | None = None
+    words: dict[float, str] = field(default_factory=dict)
+
+    @property
+    def reach(self) -> Ints:
+        """The offsets of the series when each is followed by its horizon."""
+        return self.offsets + self.future.shape[1] * np.arange(len(self.offsets))
+
+    def all_times(self) -> Ints:
+        """Of each series' periods and then its horizon."""
+        return np.insert(self.times, np.repeat(self.offsets[1:], self.future.shape[1]), self.future.ravel())
 
 
 @dataclass(frozen=True)
@@ -48,9 +64,13 @@ COUNTS = ("observations", "filled", "merged", "set_aside", "behind")
 
 def take(batch: Batch, index: Ints, lengths: Ints | None = None) -> Batch:
     """Some series of a batch, whole or cut to their first `lengths` periods."""
-    positions, offsets = spans(
-        batch.offsets[index], np.diff(batch.offsets)[index] if lengths is None else lengths
-    )
+    horizon, future = batch.future.shape[1], batch.future[index]
+    if lengths is None:
+        lengths = np.diff(batch.offsets)[index]
+    else:
+        future = batch.all_times()[(batch.reach[index] + lengths)[:, None] + np.arange(horizon)]
+    positions, offsets = spans(batch.offsets[index], lengths)
+    known = batch.regressors
     return replace(
         batch,
         keys=batch.keys[index],
@@ -58,7 +78,10 @@ def take(batch: Batch, index: Ints, lengths: Ints | None = None) -> Batch:
         offsets=offsets,
         values=batch.values[positions],
         times=batch.times[positions],
-        future=batch.future[index],
+        future=future,
+        in_zone=None if batch.in_zone is None else batch.in_zone[index],
+        regions=None if batch.regions is None else batch.regions[index],
+        regressors=None if known is None else known[spans(batch.reach[index], lengths + horizon)[0]],
         counts={name: counts[index] for name, counts in batch.counts.items()},
     )
 
@@ -67,11 +90,13 @@ def join(batches: Sequence[Batch]) -> Batch:
     """Batches of one calendar, end to end."""
     arrays: dict[str, Any] = {
         name: np.concatenate([getattr(batch, name) for batch in batches])
-        for name in ("keys", "groups", "values", "times", "future")
+        for name in ("keys", "groups", "values", "times", "future", "in_zone", "regions", "regressors")
+        if getattr(batches[0], name) is not None
     }
     return replace(
         batches[0],
         offsets=offsets_of(np.concatenate([np.diff(batch.offsets) for batch in batches])),
         counts={name: np.concatenate([batch.counts[name] for batch in batches]) for name in COUNTS},
+        words={number: word for batch in batches for number, word in batch.words.items()},
         **arrays,
     )

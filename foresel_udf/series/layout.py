@@ -13,7 +13,11 @@ from foresel_udf.series.inference.grid import Grid, place
 from foresel_udf.series.inference.guesses import rolls_up
 from foresel_udf.series.inference.table_calendars import CalendarVotes
 from foresel_udf.series.reasons import MAX_FILLED, MAX_POINTS
-from foresel_udf.series.tidy import LARGEST_NUMBER, Tidy
+from foresel_udf.series.dating import Dating
+from foresel_udf.series.known import by_period
+from foresel_udf.series.rows import RegressorRows
+from foresel_udf.times.dates import EARLIEST
+from foresel_udf.series.tidy import LARGEST_NUMBER, Tidy, cutoff_on, moments_of
 from foresel_udf.series.timeline import Timeline, changes, in_order
 from foresel_udf.times import codes
 from foresel_udf.times.calendars import Calendar, Unit
@@ -62,7 +66,7 @@ class PeriodLayout:
         passing = calendar.unit == Unit.MICROSECOND and calendar.step <= HOUR and not calendar.hours
         zone = setting.clock.zone
         self._skew = int(offsets_at(np.array([_RECENTLY]), zone)[0] % HOUR) if zone and passing else 0
-        self._in_zone = tidy.in_zone & (not passing)
+        self._passing, self._in_zone = bool(zone and passing), tidy.in_zone & (not passing)
         self._local = tidy.moments + self._skew if zone and passing else tidy.local
         self._grid, slots = self._fit(mark)
         periods = calendar.period_of(slots)
@@ -97,6 +101,35 @@ class PeriodLayout:
     def chunks(self, index: Ints) -> Iterator[RegularChunk]:
         work = np.cumsum(self.lengths[index] + self._setting.options.horizon) // CHUNK_PERIODS
         return (self._lay(part) for part in np.split(index, np.flatnonzero(np.diff(work)) + 1) if len(part))
+
+    @property
+    def dating(self) -> Dating | None:
+        clock, form = self._setting.clock, self._setting.number_form
+        if self._calendar.unit == Unit.NUMBER:
+            return None
+        return Dating(self._calendar.length, clock.zone, form, self._passing)
+
+    def regressors(self, rows: RegressorRows, index: Ints) -> tuple[Floats, Ints]:
+        """Those of the series at `index`, laid as in `Batch`; and how many of its rows each has ahead."""
+        setting, calendar, lengths = self._setting, self._calendar, self.lengths[index]
+        series = np.repeat(np.arange(len(index)), np.diff(rows.offsets))
+        moments = moments_of(rows.times, setting.number_form, setting.options)
+        low, high = (EARLIEST, LATEST) if self.dating else (-LARGEST_NUMBER, LARGEST_NUMBER)
+        usable = np.flatnonzero((moments >= low) & (moments < high))
+        series, moments, planned = series[usable], moments[usable], rows.planned[usable]
+        owner, zone = index[series], setting.clock.zone
+        local = moments + self._skew + (offsets_at(moments, zone) * self._in_zone[owner] if zone else 0)
+        slots = self._grid.slots(local, owner)
+        periods = calendar.period_of(slots)
+        place, reach = periods - self._first[owner], offsets_of(lengths + setting.options.horizon)
+        inside = (place >= 0) & (place < np.diff(reach)[series]) & ~(planned & (periods <= self._last[owner]))
+        if calendar.hours and not rolls_up(setting.options):
+            inside &= calendar.slot_of(periods) == slots
+        laid = by_period(rows.cells[usable[inside]], (reach[series] + place)[inside], planned[inside], reach[-1])
+        ahead = (place >= lengths[series]) & ~planned
+        if setting.options.cutoff is not None:
+            ahead &= rows.times[usable] <= cutoff_on(setting.clock, setting.options.cutoff)
+        return laid, np.bincount(series[ahead], minlength=len(index))
 
     def _fit(self, mark: int | None) -> tuple[Grid, Ints]:
         """The grid, and each row's slot."""

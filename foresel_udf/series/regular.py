@@ -50,11 +50,14 @@ def regularise(rows: Rows, setting: Setting) -> Iterator[Batch | Rejected]:
                 layout.rows[chunk.index],
                 layout.observations[chunk.index],
             )
+            regressors, ahead = None, np.zeros(len(series), np.int64)
+            if rows.regressors:
+                regressors, ahead = layout.regressors(rows.regressors.take(series), chunk.index)
             row_counts = {
                 "observations": observations,
                 "filled": layout.lengths[chunk.index] - observations,
                 "merged": used - observations,
-                "set_aside": np.diff(rows.offsets)[series] - used - chunk.nulls,
+                "set_aside": np.maximum(np.diff(rows.offsets)[series] - used - chunk.nulls - ahead, 0),
                 "behind": layout.behind[chunk.index],
             }
             ids = rows.keys[series], rows.groups[series]
@@ -68,6 +71,11 @@ def regularise(rows: Rows, setting: Setting) -> Iterator[Batch | Rejected]:
                 chunk.times,
                 chunk.future,
                 row_counts,
+                dating=layout.dating,
+                in_zone=part.in_zone[chunk.index] if layout.dating else None,
+                regions=None if rows.regions is None else rows.regions[series],
+                regressors=regressors,
+                words=rows.regressors.words if rows.regressors else {},
             )
     if (rejected := why.astype(bool)).any():
         row_counts = {name: count[rejected] for name, count in counts.items()}

@@ -88,7 +88,7 @@ def up_to_cutoff(rows: Rows, clock: Clock, options: Options) -> Rows:
     """A series with only later rows stays, with none."""
     if options.cutoff is None:
         return rows
-    return _only(rows, rows.times <= _cutoff(options.cutoff, clock))
+    return _only(rows, rows.times <= cutoff_on(clock, options.cutoff))
 
 
 def too_long(rows: Rows, options: Options) -> Flags:
@@ -144,7 +144,7 @@ def _without(tidy: Tidy, stray_times: Flags) -> Tidy:
     return tidy.where(~stray_times[np.cumsum(changes(tidy.owner, tidy.local)) - 1])
 
 
-def _cutoff(cutoff: int | str, clock: Clock) -> int:
+def cutoff_on(clock: Clock, cutoff: int | str) -> int:
     """On the run's clock. A time without a zone is on the wall clock of the data's."""
     if isinstance(cutoff, int):
         return min(max(cutoff, -LARGEST_NUMBER), LARGEST_NUMBER)

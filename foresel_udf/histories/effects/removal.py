@@ -1,0 +1,126 @@
+"""Taking the effects out of histories, each with what its own origin knew, and the way to put them back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from foresel_udf.arrays import Floats, Ints, offsets_of, spans
+from foresel_udf.histories.effects import local_hours, yearly
+from foresel_udf.histories.effects.fitting import Cases, Priors, Results
+from foresel_udf.histories.effects.kinds import DATES
+from foresel_udf.histories.effects.setting import Setting
+from foresel_udf.histories.effects.shared import USUAL_SCATTER, Learned, choose, priors_of, trust_of
+from foresel_udf.times.dates import YEAR
+
+# A period whose factor is under this says too little of the level, and is bridged as a gap.
+LEAST_FACTOR = 0.25
+# Earlier origins share a fit of the effects, which ends at most this share of the history before them.
+STALE_SHARE = 1 / 8
+# The logarithm of a factor counts as at most this in its scatter.
+MAX_LOG = 2.0
+
+
+@dataclass(frozen=True)
+class Removed:
+    """Histories without their effects. A forecast `f` of one becomes `f * factor + shift`."""
+
+    values: Floats
+    offsets: Ints
+    factor: Floats  # history by step, as are the next four
+    shift: Floats
+    usual: Floats  # the factor had the drivers been as usual
+    doubt: Floats  # the standard deviation of the factor, as a share
+    steps: Ints | None  # which of the methods' steps each one is, where the clocks may change
+    lifted: Floats  # by history: see `Results`
+    fit: Ints  # by history: its case in `results`
+    results: Results | None
+    trust: Floats  # family by history
+
+
+def changes_clocks(setting: Setting) -> bool:
+    dating = setting.batch.dating
+    return bool(setting.follows_dates and dating and dating.passing and dating.zone != "UTC")
+
+
+def has_effects(setting: Setting, learned: Learned) -> bool:
+    """The same for every batch of a calendar."""
+    shared = (one for v in learned.get("vintages", []) for one in (v["table"], *v["groups"].values()))
+    return setting.is_needed or changes_clocks(setting) or any(one.get("year") for one in shared)
+
+
+def remove_effects(setting: Setting, learned: Learned, series: Ints, lengths: Ints) -> Removed:
+    """A history for each entry: the first `lengths` periods of the batch's `series`."""
+    horizon, first = setting.options.horizon, setting.batch.reach[series]
+    positions, offsets = spans(first, lengths + horizon)
+    ahead = (offsets[:-1] + lengths)[:, None] + np.arange(horizon)
+    owner, known = np.repeat(np.arange(len(series)), lengths + horizon), np.ones(len(positions), bool)
+    known[ahead] = False
+    values = np.where(known, setting.values[positions], np.nan)
+    shared, chosen = choose(learned, setting.walls[first + lengths - 1], setting.batch.groups[series])
+    trust, results, fit = trust_of(shared)[:, chosen], None, np.zeros(len(series), np.int64)
+    factor, usual, doubt, lifted = np.ones(len(positions)), np.ones(ahead.shape), np.zeros(ahead.shape), 0.0 * fit
+    if setting.is_needed:
+        cases, results, fit = _fit(setting, priors_of(shared, setting.terms, setting.marks), series, lengths, chosen)
+        lifted, at = results.lifted[fit], positions - (cases.start - cases.offsets[:-1])[fit][owner]
+        parts = _trusted(results.parts, np.repeat(_by_case(trust, fit), np.diff(cases.offsets), axis=1))
+        factor = np.where(positions >= cases.start[fit][owner], parts.prod(axis=0)[np.maximum(at, 0)], 1.0)
+        usual = parts[DATES:, at[ahead]].prod(axis=0)
+        scatter = np.array([one.get("scatter", USUAL_SCATTER) for one in shared])[chosen, None]
+        size = np.log(np.maximum(factor[ahead], np.exp(-MAX_LOG))).clip(max=MAX_LOG)
+        doubt = np.sqrt(results.doubt[at[ahead]] + (scatter * size) ** 2)
+        values = _divided(values, factor, lifted[owner])
+    for number, one in enumerate(shared):
+        if one.get("year") and (members := np.flatnonzero((chosen == number) & (lifted == 0))).size:
+            own, bounds = spans(offsets[members], lengths[members] + horizon)
+            places, a_year = setting.places_in_year[positions[own]], YEAR / setting.step
+            year = yearly.borrowed_year(one["year"], values[own], places, bounds, lengths[members], a_year)
+            values[own], factor[own] = _divided(values[own], year, 0.0), factor[own] * year
+            usual[members] *= year[bounds[1:, None] - horizon + np.arange(horizon)]
+    values, bounds = _with_a_value(values[known], setting.values[positions[known]], lengths), offsets_of(lengths)
+    steps = None
+    if changes_clocks(setting):
+        values, bounds, steps = _on_the_wall(setting, values, bounds, first)
+    shift = lifted[:, None] * (factor[ahead] - 1)
+    return Removed(values, bounds, factor[ahead], shift, usual, doubt, steps, lifted, fit, results, trust)
+
+
+def _fit(setting: Setting, priors: Priors, series: Ints, lengths: Ints, chosen: Ints) -> tuple[Cases, Results, Ints]:
+    """The fits, and that of each history. Where a fit ends depends on its history's length alone."""
+    stride = 2 ** np.log2(np.maximum(STALE_SHARE * np.minimum(lengths, setting.window), 1)).astype(np.int64)
+    ends = np.where(lengths == setting.lengths[series], lengths, lengths - lengths % stride)
+    distinct, fit = np.unique(np.column_stack([series, ends, chosen]), axis=0, return_inverse=True)
+    stops, fit = np.zeros(len(distinct), np.int64), fit.ravel()
+    np.maximum.at(stops, fit, lengths + setting.options.horizon)
+    own, ends, prior = np.ascontiguousarray(distinct.T)
+    return *setting.fit(own, ends, stops, prior, priors), fit
+
+
+def _by_case(trust: Floats, fit: Ints) -> Floats:
+    by_case = np.empty((len(trust), fit.max() + 1))
+    by_case[:, fit] = trust
+    return by_case
+
+
+def _trusted(parts: Floats, trust: Floats) -> Floats:
+    return np.power(parts, trust, out=parts.copy(), where=(trust < 1) & (parts != 1) & (parts > 0))
+
+
+def _divided(values: Floats, factor: Floats, lifted: Floats | float) -> Floats:
+    with np.errstate(all="ignore"):
+        divided = np.where(factor >= LEAST_FACTOR, (values + lifted) / factor - lifted, np.nan)
+    return np.where(factor == 1, values, divided)
+
+
+def _with_a_value(values: Floats, raw: Floats, lengths: Ints) -> Floats:
+    """A history of which nothing is left stays as it was."""
+    empty = ~np.logical_or.reduceat(np.isfinite(values), offsets_of(lengths)[:-1])
+    return np.where(np.repeat(empty, lengths), raw, values) if empty.any() else values
+
+
+def _on_the_wall(setting: Setting, values: Floats, offsets: Ints, first: Ints) -> tuple[Floats, Ints, Ints]:
+    horizon, histories, steps = setting.options.horizon, [], []
+    for start, history in zip(first, np.split(values, offsets[1:-1]), strict=True):
+        moved = local_hours.on_the_wall(history, setting.walls[start : start + len(history) + horizon], setting.step)
+        histories.append(moved[0] if moved else history)
+        steps.append(moved[1] if moved else np.arange(horizon))
+    return np.concatenate(histories), offsets_of(np.array([len(h) for h in histories])), np.array(steps)
