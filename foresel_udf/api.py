@@ -2,15 +2,17 @@
 
 from typing import Any
 
-from foresel_udf.engines.choose import source_of, with_ids
 from foresel_udf.options import Options
 from foresel_udf.pipeline import job
 from foresel_udf.pipeline.backtest import BacktestOptions, plans_of, score_windows
 from foresel_udf.pipeline.calibration import Calibration
-from foresel_udf.pipeline.plan import Plan
 from foresel_udf.pipeline.scores import Backtest
+from foresel_udf.reading.preparing import prepare
 from foresel_udf.run import Run
 from foresel_udf.signatures import shows_options
+
+# Only a forecast has a horizon to plan for. The other verbs take the option, so that one set serves all.
+_NO_FUTURE = {"future": None}
 
 
 @shows_options(Options)
@@ -32,9 +34,8 @@ def forecast(data: Any, horizon: int | None = None, **options: Any) -> Run:
     Raises:
         ForeselError: The input or an option is wrong. The message gives the cause and the remedy.
     """
-    data, given = with_ids(data, {"horizon": horizon} | options)
-    plan = Plan.of(Options.parse(given))
-    return Run.of(job.forecast(source_of(data, plan.options), plan))
+    prepared = prepare(data, {"horizon": horizon} | options)
+    return Run.of(job.forecast(prepared.source, prepared.plan))
 
 
 @shows_options(Options)
@@ -50,9 +51,8 @@ def calibrate(data: Any, horizon: int | None = None, **options: Any) -> Calibrat
     Raises:
         ForeselError: The input or an option is wrong. The message gives the cause and the remedy.
     """
-    data, given = with_ids(data, {"horizon": horizon} | options)
-    plan = Plan.of(Options.parse(given))
-    return job.learn(source_of(data, plan.options), plan.afresh())
+    prepared = prepare(data, {"horizon": horizon} | options | _NO_FUTURE)
+    return job.learn(prepared.source, prepared.plan.afresh())
 
 
 @shows_options(BacktestOptions, Options)
@@ -79,6 +79,8 @@ def backtest(
         ForeselError: The input or an option is wrong. The message gives the cause and the remedy.
     """
     chosen = BacktestOptions.parse({"selectors": selectors, "windows": windows})
-    data, given = with_ids(data, {"horizon": horizon} | options)
-    plans = plans_of(Options.parse(given), chosen)
-    return score_windows(source_of(data, plans[0].options), plans, chosen.windows)
+    given = {"horizon": horizon} | options | _NO_FUTURE
+    first = plans_of(Options.parse(given | {"events": None}), chosen)[0].options
+    # `selector` and `features` may be ones that a backtest does not use, and so does not check.
+    prepared = prepare(data, given | {"selector": first.selector, "features": first.features})
+    return score_windows(prepared.source, plans_of(Options.parse(prepared.given), chosen), chosen.windows)

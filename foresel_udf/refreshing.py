@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from foresel_udf.engines.choose import FrameSource, source_of, with_ids
+from foresel_udf.engines.choose import FrameSource
 from foresel_udf.options import Options
 from foresel_udf.pipeline import job
 from foresel_udf.pipeline.calibration import Calibration
@@ -23,6 +23,7 @@ from foresel_udf.publishing.publish_options import PublishOptions, RefreshOption
 from foresel_udf.publishing.respelling import respelled
 from foresel_udf.publishing.stores.opening import open_store
 from foresel_udf.publishing.stores.store import Store, complete_runs, record_of
+from foresel_udf.reading.preparing import prepare
 from foresel_udf.run import Location, Run, published
 from foresel_udf.series.batch import Batch, Rejected
 from foresel_udf.signatures import shows_options
@@ -50,7 +51,7 @@ def refresh(
     Args:
         data: A table, as for `forecast`.
         target: Where to publish: a folder, a URI, `table:schema.name` or `jdbc:...#table`.
-        spark: The session through which to reach `target`, if `data` is a pandas frame.
+        spark: The session that reaches `target`, `future` and `events`, if `data` is a pandas frame.
 
     Returns:
         The published `Run`. If `target` has `run_id` already, that run is returned and nothing is fitted.
@@ -62,9 +63,8 @@ def refresh(
     chosen = _AllOptions.parse(given)
     publishing = {name: getattr(chosen, name) for name in PublishOptions.model_fields}
     given = {name: value for name, value in given.items() if name not in RefreshOptions.model_fields}
-    data, given = with_ids(data, given)
-    plan = Plan.of(Options.parse(given))
-    source, spark = source_of(data, plan.options), spark_of(data) or spark
+    prepared = prepare(data, given, spark, target)
+    source, plan, given, spark = prepared.source, prepared.plan, prepared.given, spark_of(data) or spark
     if (stored := published(target, spark, **publishing)) is not None:
         return stored
     with open_store(target, spark, chosen.output_format) as store:

@@ -84,7 +84,8 @@ def backtest_command(location: str, output: str | None, given: Given, as_json: b
     Example:
       foresel backtest sales.csv --horizon 6 --selectors auto,leic --windows 3
     """
-    plans_of(given.parsed(Options), given.parsed(BacktestOptions))
+    unread = {"future": None, "events": None}
+    plans_of(Options.parse(given.within(Options) | unread), given.parsed(BacktestOptions))
     request = _request_for_file(location, output, given)
     backtest = api.backtest(request.read(), **request.options, **given.within(BacktestOptions))
     if as_json:
@@ -114,10 +115,11 @@ def calibrate_command(location: str, output: str, given: Given, as_json: bool) -
 
 
 def _request_for_file(location: str, output: str | None, given: Given) -> Request:
+    """Of a command that makes no forecast, and so ignores `future`."""
     if output is None:
-        return Request.of(location, None, given)
+        return Request.of(location, None, given, with_future=False)
     saving.path_of(output)
-    request = Request.of(location, output, given)
+    request = Request.of(location, output, given, with_future=False)
     saving.check_vacant(output, request.spark)
     return request
 

@@ -6,12 +6,16 @@ from typing import Any
 
 from foresel_udf.cli.flags import EngineOptions, Given
 from foresel_udf.cli.saving import read_calibration
+from foresel_udf.engines.columns.future_columns import blaming
 from foresel_udf.engines.spark.session import platform_provides_spark, session
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
 from foresel_udf.pipeline.plan import Plan
+from foresel_udf.reading.event_table import read_events
 from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.input_table import read_table
+from foresel_udf.reading.preparing import side_locations
+from foresel_udf.reading.side_tables import Located
 from foresel_udf.storage.location import Folder, needs_spark, parse, session_settings
 from foresel_udf.storage.paths import engine_for
 
@@ -27,27 +31,36 @@ class Request:
     spark: Any
 
     @staticmethod
-    def of(location: str, output: str | None, given: Given) -> "Request":
+    def of(location: str, output: str | None, given: Given, with_future: bool = True) -> "Request":
         options, file_options = given.within(Options), given.parsed(FileOptions)
-        saved = options.get("calibration")
+        saved, future, events = (options.get(name) for name in ("calibration", "future", "events"))
+        future = options["future"] = future if with_future else None
         remote = isinstance(saved, str) and needs_spark(saved)
-        # A wrong name should not have to wait for Spark to start.
-        plan = Plan.of(Options.parse(options | {"calibration": None} if remote else options))
+        # A wrong name should not have to wait for Spark to start, as a calibration or the events may.
+        is_whole = not remote and events is None
+        unread = {} if saved is None else {"calibration": None, "future": None}
+        plan = Plan.of(Options.parse(options if is_whole else options | unread | {"events": None}))
         places = [place for place in (location, output, saved if remote else None) if place is not None]
-        on_spark = uses_spark(given.parsed(EngineOptions).engine, places)
+        places += map(str, side_locations(future, events))
+        on_spark = uses_spark(given.parsed(EngineOptions).engine, places, future)
         spark = session(session_settings(*places)) if on_spark else None
+        if isinstance(future, str):
+            options["future"] = Located(future, file_options)
         if remote:
-            options["calibration"] = read_calibration(places[-1], spark)
+            options["calibration"] = read_calibration(str(saved), spark)
+        if not is_whole:
+            events = Located(events, file_options) if isinstance(events, str) else events
+            options["events"] = read_events(events, plan.options.time_col, spark)
             plan = Plan.of(Options.parse(options))
         return Request(location, options, plan, file_options, spark)
 
     def read(self) -> Any:
-        # The plan's options include the pool_by columns that a saved calibration brings.
+        # The plan's options include the pool_by columns and regressors that a saved calibration brings.
         return read_table(self.location, self.plan.options, self.file_options, self.spark)
 
 
-def uses_spark(engine: str | None, places: list[str]) -> bool:
-    """The first place is the input."""
+def uses_spark(engine: str | None, places: list[str], future: Any = None) -> bool:
+    """The first place is the input. Its size counts, and so does that of a file of `future`."""
     for place in places:
         if needs_spark(place):
             if engine == "local":
@@ -57,5 +70,12 @@ def uses_spark(engine: str | None, places: list[str]) -> bool:
         return engine == "spark"
     if platform_provides_spark():
         return True
-    source = parse(places[0])
-    return isinstance(source, Folder) and engine_for(source.path) == "spark" and bool(find_spec("pyspark"))
+    is_large = _is_large(places[0])
+    with blaming("future"):
+        is_large = is_large or (isinstance(future, str) and _is_large(future))
+    return is_large and bool(find_spec("pyspark"))
+
+
+def _is_large(location: str) -> bool:
+    place = parse(location)
+    return isinstance(place, Folder) and engine_for(place.path) == "spark"

@@ -30,12 +30,13 @@ def is_spark_frame(data: Any) -> bool:
     return any(isinstance(data, module.DataFrame) for module in modules)
 
 
-def with_ids(data: Any, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
-    """The data as a long table with an id column, and the `given` options with the columns that it has."""
-    options = Options.parse(given)
+def with_ids(data: Any, options: Options) -> tuple[Any, dict[str, str]]:
+    """The data as a long table with an id column, and the options that name its columns, if they changed."""
     if isinstance(data, pd.Series):
         data, columns = frame_of_series(data, options)
-        return with_ids(data, given | columns)
+        given = {name: getattr(options, name) for name in options.model_fields_set}
+        data, stacked = with_ids(data, Options.parse(given | columns))
+        return data, columns | stacked
     table: ColumnTable
     if isinstance(data, pd.DataFrame):
         table = LocalColumns(data, options)
@@ -44,21 +45,21 @@ def with_ids(data: Any, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
 
         table = SparkColumns(data)
     else:
-        return data, given
-    if not lacks_ids(table.names, options):
-        return data, given
-    data, columns = as_long(table, options)
-    return data, given | columns
+        return data, {}
+    return as_long(table, options) if lacks_ids(table.names, options) else (data, {})
 
 
-def source_of(data: Any, options: Options) -> FrameSource:
-    """A pandas frame stays in this process, and a Spark frame in its session."""
+def source_of(data: Any, options: Options, future: Any = None) -> FrameSource:
+    """A pandas frame stays in this process, and a Spark frame in its session.
+
+    `future` is a pandas frame, or beside a Spark frame either kind.
+    """
     if isinstance(data, pd.DataFrame):
-        return LocalSource(data, options)
+        return LocalSource(data, options, future)
     if is_spark_frame(data):
         from foresel_udf.engines.spark.spark_source import SparkSource
 
-        return SparkSource(data, options)
+        return SparkSource(data, options, future)
     kind = type(data)
     if kind.__module__.startswith("pyspark.pandas"):
         remedy = "Convert it with .to_spark()."

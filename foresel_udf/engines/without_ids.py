@@ -5,7 +5,13 @@ from collections.abc import Sequence
 from typing import Any, Protocol
 
 from foresel_udf.engines.columns import roles
-from foresel_udf.engines.columns.names import check_once, listed, missing_column
+from foresel_udf.engines.columns.names import (
+    check_once,
+    describing_columns,
+    describing_names,
+    listed,
+    missing_column,
+)
 from foresel_udf.engines.columns.roles import Kind
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
@@ -36,23 +42,26 @@ def as_long(table: ColumnTable, options: Options) -> tuple[Any, dict[str, str]]:
     names = table.names
     named = roles.named_values(names, options)
     is_settled = options.time_col in names and bool(named) and set(named) <= set(names)
-    for name in options.pool_by:
-        if name not in (*names, *options.id_col):
-            raise missing_column("pool_by", name, names)
+    for option, wanted in describing_columns(options).items():
+        for name in wanted:
+            if name not in (*names, *options.id_col):
+                raise missing_column(option, name, names)
     unknown: dict[str, Kind] = dict.fromkeys(names, "other")
     kinds = unknown if is_settled else table.kinds(names)
     time = roles.time_column(kinds, options)
     values = roles.value_columns(kinds, time, options)
-    for name in (time, *values):
+    carried = [name for name in describing_names(options) if name in names]
+    for name in (time, *values, *carried):
         check_once(name, names)
-    groups = [name for name in options.pool_by if name in names]
-    left_out = [name for name in names if name not in (time, *values, *groups) and not roles.is_unnamed(name)]
+    left_out = [
+        name for name in names if name not in (time, *values, *carried) and not roles.is_unnamed(name)
+    ]
     _check_repeats(table, time, left_out, options)
     _say(time, values, left_out, options)
     time_col = _TIME if roles.is_unnamed(time) and time != options.time_col else time
     # Never a series' own name: the table may gain another, and a refresh compares only runs of one value_col.
-    value_col = "value" if _VALUE in (time_col, *groups) else _VALUE
-    kept = {time: time_col} | {name: name for name in groups}
+    value_col = next(name for name in (_VALUE, "value", "foresel_value") if name not in (time_col, *carried))
+    kept = {time: time_col} | {name: name for name in carried}
     long = table.stacked(kept, values, options.id_col[0], value_col)
     return long, {"time_col": time_col, "value_col": value_col}
 

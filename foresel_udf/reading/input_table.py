@@ -5,15 +5,15 @@ from typing import Any
 
 from foresel_udf.engines.spark.session import session
 from foresel_udf.errors import ForeselError
-from foresel_udf.options import Options
 from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.long_frame import read_file
+from foresel_udf.reading.files.shape import Wanted
 from foresel_udf.storage.frames import first_line
 from foresel_udf.storage.location import Database, Folder, parse, quoted, session_settings
 
 
 def read_table(
-    location: str | os.PathLike[str], options: Options, file_options: FileOptions, spark: Any = None
+    location: str | os.PathLike[str], options: Wanted, file_options: FileOptions, spark: Any = None
 ) -> Any:
     """A Spark frame if a session is given or only Spark can reach the location, else a pandas frame."""
     place = parse(location)

@@ -15,7 +15,7 @@ _NEEDS_ESCAPE = r'[\x00-\x1f"\\]'
 
 def keys_of(columns: Sequence[pa.Array]) -> Texts:
     """For each row, a JSON array of its cells as texts or nulls."""
-    inner = pc.binary_join_element_wise(*(_quoted(_texts(column)) for column in columns), ",")
+    inner = pc.binary_join_element_wise(*(_quoted(texts_of(column)) for column in columns), ",")
     return pc.binary_join_element_wise("[", inner, "]", "").to_numpy(zero_copy_only=False)
 
 
@@ -43,7 +43,8 @@ def is_text(kind: pa.DataType) -> bool:
     return str(kind) in ("string", "large_string", "string_view")
 
 
-def _texts(column: pa.Array) -> pa.Array:
+def texts_of(column: pa.Array) -> pa.Array:
+    """The cells as a key spells them."""
     column = plain(column)
     kind = column.type
     if pa.types.is_timestamp(kind):  # engines differ in their unit and zone

@@ -11,13 +11,23 @@ from foresel_udf.pipeline.source import KEY, TIME
 COLUMNS_SHOWN = 20
 
 
+def describing_columns(options: Options) -> dict[str, tuple[str, ...]]:
+    """By option, the columns that describe a series or a period. They hold no series themselves."""
+    regions = () if options.holidays_col is None else (options.holidays_col,)
+    return {"pool_by": options.pool_by, "regressors": options.regressors, "holidays_col": regions}
+
+
+def describing_names(options: Options) -> list[str]:
+    return list(dict.fromkeys(name for names in describing_columns(options).values() for name in names))
+
+
 def check_columns(found: Sequence[str], options: Options) -> None:
     """Each column that the options name is there once, and none that comes back is named like ours."""
     wanted = {
         "id_col": options.id_col,
         "time_col": (options.time_col,),
         "value_col": (options.value_col,),
-        "pool_by": options.pool_by,
+        **describing_columns(options),
     }
     for option, names in wanted.items():
         for name in names:
@@ -37,6 +47,19 @@ def check_once(name: str, found: Sequence[str]) -> None:
         raise ForeselError(f"The table has more than one column {name!r}. Rename or drop the others.")
 
 
+def find_column(name: str, found: Sequence[str]) -> int | None:
+    """The position of a column that a table may lack. One in another case or spacing is not passed over."""
+    same = [at for at, other in enumerate(found) if other == name]
+    same = same or [at for at, other in enumerate(found) if folded_name(other) == folded_name(name)]
+    check_once(name, [name] * len(same))
+    return same[0] if same else None
+
+
+def folded_name(name: str) -> str:
+    """The same for names that differ only in case, padding, and what parts their words."""
+    return "_".join(name.casefold().replace("-", " ").replace("_", " ").split())
+
+
 def listed(names: Sequence[str]) -> str:
     """The first of the names, as a message shows them."""
     shown = ", ".join(map(repr, names[:COLUMNS_SHOWN])) or "no columns"
@@ -48,6 +71,8 @@ def missing_column(option: str, name: str, found: Sequence[str]) -> ForeselError
     plain = {column.strip().lower(): column for column in found}
     nearest = get_close_matches(name.strip().lower(), plain, n=1, cutoff=0.7)
     remedy = f"Set {option} to {plain[nearest[0]]!r}." if nearest else f"Set {option} to one of them."
+    if option == "regressors":
+        remedy = f"In regressors, name {repr(plain[nearest[0]]) if nearest else 'only those'}."
     if option == "value_col" and "," in name and all(part.strip() in found for part in name.split(",")):
         remedy = "Only a table without an id column may have several in value_col: name one."
     return ForeselError(f"There is no column {name!r}; the table has {listed(found)}. {remedy}")

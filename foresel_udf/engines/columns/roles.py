@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from foresel_udf.engines.columns.keys import is_text, plain
-from foresel_udf.engines.columns.names import listed, missing_column
+from foresel_udf.engines.columns.names import describing_names, listed, missing_column
 from foresel_udf.engines.columns.value_column import NUMBER, without_null_words
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
@@ -86,7 +86,8 @@ def time_column(kinds: Mapping[str, Kind], options: Options) -> str:
         return options.time_col
     if "time_col" in options.model_fields_set:
         raise missing_column("time_col", options.time_col, names)
-    free = [name for name in names if name not in named_values(names, options)]
+    taken = (*named_values(names, options), *options.regressors)
+    free = [name for name in names if name not in taken]
     dated = [name for name in free if kinds[name] == "dates"]
     worded = [name for name in free if is_time_word(name)]
     if dated:
@@ -122,8 +123,12 @@ def value_columns(kinds: Mapping[str, Kind], time: str, options: Options) -> lis
                 raise missing_column("value_col", name, names)
         if time in chosen:
             raise ForeselError(f"Column {time!r} is both time_col and value_col. Give each its own column.")
+        if shared := [name for name in chosen if name in (*options.regressors, options.holidays_col)]:
+            raise ForeselError(
+                f"Column {shared[0]!r} is in value_col. Leave it out of regressors and holidays_col."
+            )
         return chosen
-    free = [name for name in names if name != time and name not in options.pool_by]
+    free = [name for name in names if name != time and name not in describing_names(options)]
     # Beside an x, a y is just the next letter.
     if options.value_col in free and "x" not in free:
         return [options.value_col]

@@ -48,16 +48,19 @@ class TextTimes:
     fiscal: FiscalSpelling | None = None
 
     @staticmethod
-    def of(name: str, distinct: DistinctTimes) -> "TextTimes":
-        """From all the column's texts, so that no order of the rows changes how it is read."""
+    def of(name: str, distinct: DistinctTimes, order: str | None = None) -> "TextTimes":
+        """From all the column's texts, so that no order of the rows changes how it is read.
+
+        `order` is that of day, month and year, where it is known from elsewhere.
+        """
         found = distinct(_TextFindings.of, _TextFindings.merge)
         try:
-            return found.text_times(name, short_years=True)
+            return found.text_times(name, order, short_years=True)
         except ForeselError as error:
             # A few strays such as 1/2/24 among dates with full years are set aside, and stop no run.
             found = distinct(partial(_TextFindings.of, short_years=False), _TextFindings.merge)
             try:
-                return found.text_times(name, short_years=False)
+                return found.text_times(name, order, short_years=False)
             except ForeselError:
                 raise error from None
 
@@ -120,7 +123,7 @@ class _TextFindings:
         dates, fiscal = self.dates.merge(other.dates), self.fiscal.merge(other.fiscal)
         return _TextFindings(self.counts + other.counts, examples, dates, fiscal)
 
-    def text_times(self, name: str, short_years: bool) -> TextTimes:
+    def text_times(self, name: str, given: str | None, short_years: bool) -> TextTimes:
         counts, examples = self.counts, self.examples
         if 2 * self.fiscal.spellings.total() > counts.total() and (fiscal := self.fiscal.spelling()):
             return TextTimes(fiscal.clock, fiscal=fiscal)
@@ -138,7 +141,7 @@ class _TextFindings:
             )
         if kind == "numbers":
             return TextTimes(Clock("number"))
-        order = self.dates.order(name, remedy=_REMEDY)
+        order = self.dates.order(name, given, remedy=_REMEDY)
         return TextTimes(_clock(self.dates, order), Template.of(self.dates, order), order, short_years)
 
 

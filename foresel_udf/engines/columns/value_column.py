@@ -13,10 +13,15 @@ NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$"
 NULL_WORDS = ("", "-", "na", "n/a", "#n/a", "<na>", "nan", "nat", "none", "null")
 
 
-def check_values(name: str, kind: pa.DataType) -> None:
+def holds_values(kind: pa.DataType) -> bool:
+    """Whether `values_of` can read a column of this type."""
     types = pa.types
     tests = (types.is_integer, types.is_floating, types.is_decimal, types.is_boolean, types.is_null, is_text)
-    if not any(test(kind) for test in tests):
+    return any(test(kind) for test in tests)
+
+
+def check_values(name: str, kind: pa.DataType) -> None:
+    if not holds_values(kind):
         raise ForeselError(f"Column {name!r} holds {kind}, not numbers. Set value_col, or convert it.")
 
 

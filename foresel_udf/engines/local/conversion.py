@@ -12,9 +12,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from foresel_udf.arrays import Floats, Ints, Texts
+from foresel_udf.engines.columns.driver_columns import FLAGS, check_regions, check_regressor
 from foresel_udf.engines.columns.keys import keys_of, plain
 from foresel_udf.engines.columns.time_column import TimeFormat, time_format
-from foresel_udf.engines.columns.value_column import check_values, values_of
+from foresel_udf.engines.columns.value_column import check_values, holds_values, values_of
 from foresel_udf.errors import ForeselError
 from foresel_udf.times.clock import NO_TIME
 
@@ -47,7 +48,7 @@ def labelled(frame: pd.DataFrame, time_col: str) -> list[tuple[str, Callable[[],
 
 def identify(columns: Sequence[pd.Series]) -> tuple[Ints, Ints, Texts]:
     """Each row's series, numbered in the order of the ids; a row of each series; and its key."""
-    parts = [_ranked(column) for column in columns]
+    parts = [ranked(column) for column in columns]
     owner = parts[0][0]
     for ranks, distinct in parts[1:]:
         owner = pd.factorize(owner * len(distinct) + ranks, sort=True)[0]
@@ -62,13 +63,46 @@ def read_values(column: pd.Series) -> Floats:
     return values_of(values)
 
 
+def regressor_array(column: pd.Series) -> pa.Array:
+    cells = _categories_or_cells(column)
+    check_regressor(str(column.name), cells.type)
+    return cells
+
+
+def region_array(column: pd.Series) -> pa.Array:
+    cells = _categories_or_cells(column)
+    check_regions(str(column.name), cells.type)
+    return cells
+
+
+def holds_words(column: pd.Series) -> bool:
+    """Whether its type says that it holds categories. Categories that are all flags stay flags."""
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return False
+    return not all(str(category).strip().lower() in FLAGS for category in column.cat.categories)
+
+
+def _categories_or_cells(column: pd.Series) -> pa.Array:
+    """Categories of any other type than numbers, such as the intervals of `pd.cut`, become text."""
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return _arrow(column)
+    categories, codes = column.cat.categories, column.cat.codes.to_numpy()
+    distinct = _arrow(pd.Series(categories))
+    if not holds_values(distinct.type):
+        distinct = pa.array([str(category) for category in categories], pa.string())
+    return distinct.take(pa.array(codes, mask=codes < 0))
+
+
+def over_distinct(
+    times: pa.Array, function: Callable[[pa.Array], Any], merge: Callable[[Any, Any], Any]
+) -> Any:
+    """With its first argument given, the `DistinctTimes` of a column."""
+    return function(times.unique().drop_null())
+
+
 def read_times(column: pd.Series) -> tuple[TimeFormat, Ints]:
     times = time_array(column)
-
-    def distinct(function: Callable[[pa.Array], Any], merge: Callable[[Any, Any], Any]) -> Any:
-        return function(times.unique().drop_null())
-
-    form = time_format(str(column.name), times.type, distinct)
+    form = time_format(str(column.name), times.type, partial(over_distinct, times))
     if isinstance(column.dtype, pd.PeriodDtype):
         some = pd.arrays.PeriodArray(np.arange(_PERIODS_MEASURED), dtype=column.dtype)
         form = replace(form, finest=int(np.diff(some.asfreq("us", "start").asi8).min()))
@@ -146,7 +180,7 @@ def _factorized(column: pd.Series) -> tuple[Ints, Any]:
         ) from None
 
 
-def _ranked(column: pd.Series) -> tuple[Ints, pa.Array]:
+def ranked(column: pd.Series) -> tuple[Ints, pa.Array]:
     """Each row's rank among the column's distinct values, and those in order. Null comes last."""
     codes, found = _factorized(column)
     values = _dense(pd.Series(found, dtype=found.dtype))

@@ -11,9 +11,21 @@ import pyarrow as pa
 from foresel_udf.arrays import Ints, Texts, offsets_of
 from foresel_udf.cores import cores
 from foresel_udf.engines.batching import batch_starts
+from foresel_udf.engines.columns.driver_columns import PlannedRows, RegressorCells, regions_of, regressor_rows
+from foresel_udf.engines.columns.future_columns import blaming
 from foresel_udf.engines.columns.keys import group_rows
-from foresel_udf.engines.columns.names import check_columns
-from foresel_udf.engines.local.conversion import identify, labelled, read_times, read_values, write_times
+from foresel_udf.engines.columns.names import check_columns, describing_names
+from foresel_udf.engines.local.conversion import (
+    holds_words,
+    identify,
+    labelled,
+    read_times,
+    read_values,
+    region_array,
+    regressor_array,
+    write_times,
+)
+from foresel_udf.engines.local.local_future import LocalFuture
 from foresel_udf.engines.local.threads import LocalShards
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
@@ -28,18 +40,25 @@ BATCHES_PER_CORE = 8
 class LocalSource:
     """Reads the frame and never changes it. Series come out in the order of their ids."""
 
-    def __init__(self, frame: pd.DataFrame, options: Options) -> None:
+    def __init__(self, frame: pd.DataFrame, options: Options, future: pd.DataFrame | None = None) -> None:
         found = labelled(frame, options.time_col)
         check_columns([name for name, _ in found], options)
         if not len(frame):
             raise ForeselError("The table has no rows. Check the input and any filter on it.")
-        wanted = {*options.id_col, options.time_col, options.value_col, *options.pool_by}
+        wanted = {*options.id_col, options.time_col, options.value_col, *describing_names(options)}
         self._options = options
         self._columns = {name: column().rename(name) for name, column in found if name in wanted}
         self._format, self._times = read_times(self._columns[options.time_col])
         self._format.check(options)
         self._values = read_values(self._columns[options.value_col])
         self.clock, self.text_times = self._format.clock, self._format.text
+        self._as_words = [holds_words(self._columns[name]) for name in options.regressors]
+        regressors = [regressor_array(self._columns[name]) for name in options.regressors]
+        self._regressors = RegressorCells.of(self._times, regressors, self._as_words) if regressors else None
+        self._regions = (
+            None if options.holidays_col is None else region_array(self._columns[options.holidays_col])
+        )
+        self._planned = None if future is None else self._planned_in(future)
 
     @cached_property
     def _series(self) -> tuple[Ints, Ints, Texts]:
@@ -57,7 +76,12 @@ class LocalSource:
             # Sorted here once, since each later pass would sort them again.
             rows = rows[in_order(owner[rows] - start, self._times[rows])]
             bounds = offsets[start : stop + 1] - offsets[start]
-            return Rows(keys[start:stop], groups[start:stop], bounds, self._times[rows], self._values[rows])
+            series, times, regressors, regions = slice(start, stop), self._times[rows], None, None
+            if self._regressors is not None:
+                regressors = regressor_rows(self._regressors, rows, bounds, self._planned, series)
+            if self._regions is not None:
+                regions = regions_of(self._regions.take(rows), times, bounds)
+            return Rows(keys[series], groups[series], bounds, times, self._values[rows], regressors, regions)
 
         starts = batch_starts(offsets, BATCHES_PER_CORE * cores())
         return LocalShards([partial(batch, start, stop) for start, stop in pairwise(starts)])
@@ -86,6 +110,12 @@ class LocalSource:
 
     def small_frame(self, table: pa.Table) -> pd.DataFrame:
         return table.to_pandas()
+
+    def _planned_in(self, future: pd.DataFrame) -> PlannedRows:
+        _, examples, _ = self._series
+        ids = {name: self._columns[name].iloc[examples] for name in self._options.id_col}
+        with blaming("future"):
+            return LocalFuture(future, self._options, self._format).planned(ids, self._as_words)
 
     def _groups(self, order: Ints, offsets: Ints) -> Texts:
         if not self._options.pool_by:

@@ -3,6 +3,7 @@
 import ast
 import json
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -11,6 +12,7 @@ import pyarrow.compute as pc
 
 from foresel_udf.arrays import Ints, offsets_of
 from foresel_udf.engines.batching import batch_starts
+from foresel_udf.engines.columns.driver_columns import PlannedRows, RegressorCells, regions_of, regressor_rows
 from foresel_udf.engines.columns.keys import group_rows, keys_of, plain
 from foresel_udf.engines.columns.time_column import TimeFormat
 from foresel_udf.engines.columns.value_column import values_of
@@ -19,23 +21,56 @@ from foresel_udf.pipeline.source import KEY, TIME
 from foresel_udf.series.rows import Rows
 
 
-def as_rows(time_format: TimeFormat, batches: Iterable[pa.RecordBatch]) -> Iterator[Rows]:
-    """A batch has a row per series: its ids, then a list of (time, value, groups...)."""
+@dataclass(frozen=True)
+class Packing:
+    """What a packed batch holds. It has a row per series, with these columns:
+
+    - its ids;
+    - a list of (time, value, groups..., regressors..., and the region if there is one);
+    - with `future`, a list of (time, `planned`...).
+    """
+
+    time_format: TimeFormat
+    ids: int
+    groups: int
+    regressors: tuple[str, ...]
+    planned: tuple[str, ...]  # the regressors that `future` has
+
+
+def as_rows(packing: Packing, batches: Iterable[pa.RecordBatch]) -> Iterator[Rows]:
     for batch in batches:
-        if not batch.num_rows:
-            continue
-        *ids, lists = batch.columns
-        offsets = offsets_of(pc.list_value_length(lists).to_numpy())
-        time, value, *marks = lists.flatten().flatten()
-        keys, times, values = keys_of(ids), time_format.read(time), values_of(value)
-        groups = np.full(len(keys), "[]", object)
-        if marks:
-            earliest = group_rows(marks, times, offsets)
-            groups = keys_of([mark.take(earliest) for mark in marks])
-        for start, stop in pairwise(batch_starts(offsets)):
-            rows, bounds = slice(offsets[start], offsets[stop]), offsets[start : stop + 1] - offsets[start]
-            # Copies, since numba compiles a kernel a second time for Arrow's read-only arrays.
-            yield Rows(keys[start:stop], groups[start:stop], bounds, times[rows].copy(), values[rows].copy())
+        if batch.num_rows:
+            yield from _rows_of(packing, batch)
+
+
+def _rows_of(packing: Packing, batch: pa.RecordBatch) -> Iterator[Rows]:
+    ids, lists = batch.columns[: packing.ids], batch.column(packing.ids)
+    offsets = offsets_of(pc.list_value_length(lists).to_numpy())
+    time, value, *others = lists.flatten().flatten()
+    marks, drivers = others[: packing.groups], others[packing.groups :]
+    keys, times, values = keys_of(ids), packing.time_format.read(time), values_of(value)
+    groups = np.full(len(keys), "[]", object)
+    if marks:
+        earliest = group_rows(marks, times, offsets)
+        groups = keys_of([mark.take(earliest) for mark in marks])
+    regions = regions_of(drivers.pop(), times, offsets) if len(drivers) > len(packing.regressors) else None
+    own = RegressorCells.of(times, drivers) if drivers else None
+    planned = _planned(packing, batch.column(packing.ids + 1)) if packing.planned else None
+    for start, stop in pairwise(batch_starts(offsets)):
+        series, bounds = slice(start, stop), offsets[start : stop + 1] - offsets[start]
+        # An index and not a slice makes copies: numba compiles a kernel again for Arrow's read-only arrays.
+        rows = np.arange(offsets[start], offsets[stop])
+        regressors = None if own is None else regressor_rows(own, rows, bounds, planned, series)
+        codes = None if regions is None else regions[series]
+        yield Rows(keys[series], groups[series], bounds, times[rows], values[rows], regressors, codes)
+
+
+def _planned(packing: Packing, lists: pa.Array) -> PlannedRows:
+    offsets = offsets_of(pc.list_value_length(lists).to_numpy())
+    time, *cells = lists.flatten().flatten()
+    columns = dict(zip(packing.planned, cells, strict=True))
+    rows = RegressorCells.of(time.to_numpy(), [columns.get(name) for name in packing.regressors])
+    return PlannedRows(rows, offsets[:-1], np.diff(offsets))
 
 
 def with_own_columns(

@@ -1,19 +1,23 @@
 """A Spark frame as a source, in a classic session or through Connect."""
 
 import math
-from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import pyarrow as pa
+from pyspark.sql import functions
 
 from foresel_udf.engines.columns import time_column
+from foresel_udf.engines.columns.driver_columns import check_regions
+from foresel_udf.engines.columns.future_columns import blaming
 from foresel_udf.engines.columns.names import check_columns
 from foresel_udf.engines.columns.value_column import check_values
-from foresel_udf.engines.spark.batches import as_rows, with_own_columns
+from foresel_udf.engines.spark.batches import Packing, as_rows, with_own_columns
+from foresel_udf.engines.spark.scans import check_batch, distinct_times
 from foresel_udf.engines.spark.shards import Partitioning, SparkShards
+from foresel_udf.engines.spark.spark_future import SparkFuture
 from foresel_udf.engines.spark.stage import cores_of, watched
-from foresel_udf.engines.spark.types import arrow_type, sendable, spark_frame, spark_schema
+from foresel_udf.engines.spark.types import arrow_type, regressor_type, sendable, spark_frame, spark_schema
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
 from foresel_udf.pipeline.source import KEY, TIME
@@ -31,7 +35,7 @@ class SparkSource:
     Columns travel under plain names of ours, since Spark reads dots and case into others.
     """
 
-    def __init__(self, frame: Any, options: Options) -> None:
+    def __init__(self, frame: Any, options: Options, future: Any = None) -> None:
         check_batch(frame)
         self._options, self._spark, fields = options, frame.sparkSession, frame.schema.fields
         names = [field.name for field in fields]
@@ -45,21 +49,41 @@ class SparkSource:
         self._id_types = [kind(name) for name in options.id_col]
         for name in options.pool_by:
             kind(name)  # refuses a type that cannot be a label
+        for name in options.regressors:
+            regressor_type(fields[names.index(name)], self._spark)
+        if options.holidays_col is not None:
+            check_regions(options.holidays_col, kind(options.holidays_col))
         check_values(options.value_col, kind(options.value_col))
         self._time_type = kind(options.time_col)
-        self._format = time_column.time_format(options.time_col, self._time_type, self._distinct_times)
+        distinct = partial(distinct_times, self._frame.select(self._sent[options.time_col]), self._time_type)
+        self._format = time_column.time_format(options.time_col, self._time_type, distinct)
         self._format.check(options)
         self.clock, self.text_times = self._format.clock, self._format.text
+        self._future = None
+        if future is not None:
+            with blaming("future"):
+                self._future = SparkFuture(future, options, self._id_types, self._format, self._spark)
 
     def pack(self) -> SparkShards:
         options, partitioning = self._options, self._partitioning()
         ids = [self._sent[name] for name in options.id_col]
-        inside = (options.time_col, options.value_col, *options.pool_by)
+        regions = () if options.holidays_col is None else (options.holidays_col,)
+        inside = (options.time_col, options.value_col, *options.pool_by, *options.regressors, *regions)
         cells = ", ".join(f"{self._sent[name]} AS r{place}" for place, name in enumerate(inside))
         rows = self._frame.selectExpr(*ids, f"struct({cells}) AS cells")
+        lists = ["cells"]
+        if self._future is not None:
+            # As rows of the one shuffle, and not joined after it, which would undo its partitions.
+            lists.append("planned")
+            rows = rows.unionByName(self._planned.toDF(*ids, "planned"), allowMissingColumns=True)
         # With a number of partitions given, adaptive execution leaves the shuffle alone.
-        packed = rows.repartition(partitioning.partitions, *ids).groupBy(*ids).agg({"cells": "collect_list"})
-        return SparkShards(partitioning, packed, (partial(as_rows, self._format),))
+        series = rows.repartition(partitioning.partitions, *ids).groupBy(*ids)
+        packed = series.agg(*(functions.collect_list(name).alias(name) for name in lists))
+        if self._future is not None:
+            packed = packed.where("size(cells) > 0")
+        planned = self._future.regressors if self._future else ()
+        packing = Packing(self._format, len(ids), len(options.pool_by), options.regressors, planned)
+        return SparkShards(partitioning, packed, (partial(as_rows, packing),))
 
     def frame(self, tables: Any, schema: pa.Schema) -> Any:
         columns: list[tuple[str, pa.DataType]] = []
@@ -77,10 +101,12 @@ class SparkSource:
     def small_frame(self, table: pa.Table) -> Any:
         return spark_frame(table, self._spark)
 
-    def _distinct_times(self, function: Callable[[pa.Array], Any], merge: Callable[[Any, Any], Any]) -> Any:
-        distinct = self._frame.select(self._sent[self._options.time_col]).dropna().distinct()
-        found = reduce_batches(distinct, lambda batch: function(batch.column(0)), merge)
-        return function(pa.array([], self._time_type)) if found is None else found
+    @cached_property
+    def _planned(self) -> Any:
+        """The rows of `future` for each series. They are checked once, however often the table is packed."""
+        ids = self._frame.select(*(self._sent[name] for name in self._options.id_col))
+        with blaming("future"):
+            return self._future and self._future.rows(ids)
 
     def _partitioning(self) -> Partitioning:
         with watched(self._spark, "Reading"):
@@ -89,20 +115,6 @@ class SparkSource:
             raise ForeselError("The table has no rows. Check the input and any filter on it.")
         cores = cores_of(self._spark) if rows > MIN_PARTITION_ROWS else 1
         return Partitioning(self._spark, partitions_for(rows, cores), cores, self._options.scratch)
-
-
-def check_batch(frame: Any) -> None:
-    if frame.isStreaming:
-        raise ForeselError("The frame is a stream. Pass a batch frame, such as spark.read.table(name).")
-
-
-def reduce_batches(
-    frame: Any, function: Callable[[pa.RecordBatch], Any], merge: Callable[[Any, Any], Any]
-) -> Any:
-    """`function` of each Arrow batch of the frame, merged on the workers. None if it has no rows."""
-    cores = cores_of(frame.sparkSession)
-    shards = SparkShards(Partitioning(frame.sparkSession, cores, cores, None), frame.coalesce(cores), (iter,))
-    return shards.reduce(function, merge, "Reading")
 
 
 def partitions_for(rows: int, cores: int) -> int:

@@ -6,6 +6,7 @@ import pyarrow as pa
 from pyspark.sql import types
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_type
 
+from foresel_udf.engines.columns.driver_columns import unfit_regressor
 from foresel_udf.errors import ForeselError
 
 _SIMPLE = (
@@ -29,6 +30,14 @@ def arrow_type(field: Any, spark: Any) -> pa.DataType:
             "Convert it to text, numbers or dates."
         )
     return to_arrow_type(field.dataType)
+
+
+def regressor_type(field: Any, spark: Any) -> pa.DataType:
+    if not isinstance(
+        field.dataType, types.StringType | types.NumericType | types.BooleanType | types.NullType
+    ):
+        raise unfit_regressor(field.name, field.dataType.simpleString())
+    return arrow_type(field, spark)
 
 
 def sendable(kind: pa.DataType) -> pa.DataType:

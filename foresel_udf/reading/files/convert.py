@@ -23,7 +23,8 @@ from foresel_udf.reading.files.numbers import (
     without_null_words,
 )
 from foresel_udf.reading.files.reader import Reader
-from foresel_udf.reading.files.shape import NOTES, PADDED, Shape, column_names
+from foresel_udf.reading.files.regressor_text import RegressorSpelling
+from foresel_udf.reading.files.shape import NOTES, PADDED, Shape, SideTable, Wanted, column_names
 from foresel_udf.reading.files.text import LEGACY
 from foresel_udf.reading.files.time_cells import TimeSpelling, note_times, time_spelling
 
@@ -58,29 +59,35 @@ def note_spellings(shape: Shape, columns: list[pa.Array], options: FileOptions, 
     findings.counts["rows"] += len(times)
     if times.type == pa.string():
         note_times(times, options, findings)
-    for position, cells in enumerate(values, 1):
+    for place, cells in enumerate(values):
         if cells.type == pa.string():
-            note_numbers(cells, findings.column(shape.names[position]) if shape.names else findings)
+            name = shape.value_name(place)
+            note_numbers(cells, findings if name is None else findings.column(name))
 
 
-def names_of(shape: Shape, options: Options) -> list[str]:
+def names_of(shape: Shape, options: Wanted) -> list[str]:
     """The names of the columns that a file of this shape gives."""
-    return list(shape.names) or column_names(options)
+    return (
+        list(shape.side_names)
+        if isinstance(options, SideTable)
+        else list(shape.names) or column_names(options)
+    )
 
 
 @dataclass(frozen=True)
 class FileSpelling:
-    """`times` is None where no file has them as text. Columns in `texts` are no series, and stay text."""
+    """`times` is None where no text is read as times. Columns in `texts` are no series, and stay text."""
 
     times: TimeSpelling | None
     decimal: str
     texts: frozenset[str]
+    regressors: dict[str, RegressorSpelling]
 
     @classmethod
     def of(
-        cls, readers: Sequence[Reader], findings: Findings, options: Options, file_options: FileOptions
+        cls, readers: Sequence[Reader], findings: Findings, options: Wanted, file_options: FileOptions
     ) -> "FileSpelling":
-        if not findings.counts["rows"]:
+        if not findings.counts["rows"] and isinstance(options, Options):
             raise ForeselError("The input has a header but no rows. Check the step that wrote it.")
         findings.warn(LEGACY, "Cells that are not UTF-8, which are read as cp1252 (see encoding)")
         findings.warn(PADDED, "Ids whose padding is trimmed")
@@ -88,15 +95,24 @@ class FileSpelling:
         if unused := sorted({name for reader in readers for name in reader.shape.periodless}):
             _log.warning("Columns that are no period are left out: %s.", str(unused[:PERIODLESS_SHOWN])[1:-1])
         time_col, times = _time_name(readers, options), None
-        if "times" in findings.counts:
+        if "times" in findings.counts and not _leaves_times(options, findings, file_options):
             is_json = all(isinstance(reader, JsonLines) for reader in readers)
             times = time_spelling(time_col, findings, file_options, is_json)
         delimiters = {reader.delimiter for reader in readers if isinstance(reader, Delimited)}
         delimiter = max(delimiters, default=None)
-        if not readers[0].shape.names:
-            return cls(
-                times, decimal_mark(options.value_col, findings, delimiter, file_options.decimal), frozenset()
+        is_side, shown = isinstance(options, SideTable), [findings, *findings.columns.values()]
+        # Only the data knows whether a regressor holds codes, so those of a side table stay text.
+        regressors = {
+            name: RegressorSpelling.of(
+                name, findings.column(name), shown, delimiter, file_options.decimal, is_side
             )
+            for name in dict.fromkeys(name for reader in readers for name in reader.shape.regressors)
+        }
+        if isinstance(options, SideTable):
+            return cls(times, "point", frozenset(), regressors)
+        if not readers[0].shape.names:
+            mark = decimal_mark(options.value_col, findings, delimiter, file_options.decimal)
+            return cls(times, mark, frozenset(), regressors)
         series = value_columns(_kinds(readers, findings), time_col, options)
         # One decimal mark serves all the series, so that any of them may settle it.
         together = Findings()
@@ -104,17 +120,13 @@ class FileSpelling:
             together.merge(findings.column(name))
         named = next((name for name in series if is_doubtful(findings.column(name))), series[0])
         mark = decimal_mark(named, together, delimiter, file_options.decimal)
-        return cls(times, mark, frozenset(findings.columns) - set(series))
+        return cls(times, mark, frozenset(findings.columns) - set(series), regressors)
 
     def convert(self, shape: Shape, columns: list[pa.Array]) -> list[pa.Array]:
         labels, times, values = shape.split(columns)
         if self.times is not None and times.type == pa.string():
             times = self.times.read(times)
-        numbers = [
-            read_numbers(cells, self.decimal) if self._holds_numbers(shape, at, cells.type) else cells
-            for at, cells in enumerate(values, 1)
-        ]
-        return [*labels, times, *numbers]
+        return [*labels, times, *(self._read(shape.value_name(at), cells) for at, cells in enumerate(values))]
 
     def types(self, reader: Reader, options: FileOptions) -> list[pa.DataType]:
         """The types of the columns that `convert` gives."""
@@ -123,18 +135,31 @@ class FileSpelling:
         if self.times is not None and _is_read_as_text(time, options):
             time = self.times.type
         numbers = [
-            pa.float64() if self._holds_numbers(shape, at, kind) else kind
-            for at, kind in enumerate(values, 1)
+            self._read(shape.value_name(at), pa.array([], kind)).type for at, kind in enumerate(values)
         ]
         return [*labels, time, *numbers]
 
-    def _holds_numbers(self, shape: Shape, position: int, kind: pa.DataType) -> bool:
-        """Whether a column of values is text that is to be read as numbers."""
-        return kind == pa.string() and not (shape.names and shape.names[position] in self.texts)
+    def _read(self, name: str | None, cells: pa.Array) -> pa.Array:
+        """A column of values, by its `Shape.value_name`."""
+        if cells.type != pa.string():
+            return cells
+        if name in self.regressors:
+            return self.regressors[name].read(cells)
+        return cells if name in self.texts else read_numbers(cells, self.decimal)
 
 
-def _time_name(readers: Sequence[Reader], options: Options) -> str:
+def _leaves_times(options: Wanted, findings: Findings, file_options: FileOptions) -> bool:
+    """Whether a side table's times stay text. Those with offsets do: the data's clock is not known here."""
+    if not isinstance(options, SideTable):
+        return False
+    has_offsets = bool(findings.dates.sets["offsets"]) and file_options.time_format is None
+    return has_offsets or not (options.reads_times and findings.counts["times"])
+
+
+def _time_name(readers: Sequence[Reader], options: Wanted) -> str:
     """The files are read as one table, so all have ids, or all lack them and name their time alike."""
+    if isinstance(options, SideTable):
+        return readers[0].shape.split(list(readers[0].shape.side_names))[1]
     names = {reader.shape.names[:1] for reader in readers}
     if len(names) > 1:
         found = "; ".join(sorted({listed(reader.shape.header) for reader in readers})[:2])

@@ -17,12 +17,11 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from foresel_udf.errors import ForeselError
-from foresel_udf.options import Options
 from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.findings import Findings
 from foresel_udf.reading.files.reader import BATCH_ROWS, Reader, literal
 from foresel_udf.reading.files.series_header import find_header_without_ids, no_header
-from foresel_udf.reading.files.shape import HEAD_ROWS, find_header, flags
+from foresel_udf.reading.files.shape import HEAD_ROWS, Wanted, find_header, flags
 from foresel_udf.reading.files.text import decode, encoding_of, head_text, is_wide, java_name, trim, trim_one
 from foresel_udf.reading.files.time_cells import are_periods
 from foresel_udf.storage.paths import open_file
@@ -52,7 +51,7 @@ class Delimited(Reader):
     titles: tuple[tuple[str, ...], ...]
 
     @classmethod
-    def of(cls, path: str, head: bytes, options: Options, file_options: FileOptions) -> "Delimited":
+    def of(cls, path: str, head: bytes, options: Wanted, file_options: FileOptions) -> "Delimited":
         encoding = encoding_of(head, file_options.encoding)
         text = head_text(head, encoding)
         if len(re.findall(r"[\0-\x08]", text)) > BINARY_SHARE * len(text):

@@ -11,14 +11,13 @@ import pyarrow as pa
 
 from foresel_udf.engines.columns.roles import Kind
 from foresel_udf.errors import ForeselError
-from foresel_udf.options import Options
 from foresel_udf.reading.files import json_array
 from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.findings import Findings
 from foresel_udf.reading.files.numbers import exact
 from foresel_udf.reading.files.reader import BATCH_ROWS, Reader, literal
 from foresel_udf.reading.files.series_header import column_kinds, shape_of_names
-from foresel_udf.reading.files.shape import HEAD_ROWS
+from foresel_udf.reading.files.shape import HEAD_ROWS, Wanted
 from foresel_udf.reading.files.text import decode, encoding_of, head_text, is_wide, java_name, trim_one
 from foresel_udf.storage.paths import open_file
 
@@ -39,7 +38,7 @@ class JsonLines(Reader):
     is_array: bool
 
     @classmethod
-    def of(cls, path: str, head: bytes, options: Options, file_options: FileOptions) -> "JsonLines":
+    def of(cls, path: str, head: bytes, options: Wanted, file_options: FileOptions) -> "JsonLines":
         encoding = encoding_of(head, file_options.encoding)
         text = head_text(head, encoding)
         if is_array := json_array.is_array(text):
@@ -81,7 +80,8 @@ class JsonLines(Reader):
     def long(self, raw: pa.RecordBatch, findings: Findings) -> list[pa.Array]:
         lines = decode(raw.column(0), self.encoding, findings).to_pylist()
         records = [_record(line) for line in map(trim_one, lines) if line]
-        if (self.shape.periods or self.shape.names) and (late := set().union(*records) - set(self.keys)):
+        takes_any_key = self.shape.periods or self.shape.names or self.shape.side_names
+        if takes_any_key and (late := set().union(*records) - set(self.keys)):
             every = "period" if self.shape.periods else "key"
             raise ForeselError(
                 f"The key {min(late)!r} is not in the first lines. Give each line every {every}."

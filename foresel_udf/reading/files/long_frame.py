@@ -11,7 +11,6 @@ import pyarrow as pa
 
 from foresel_udf.engines.spark.session import session
 from foresel_udf.errors import ForeselError
-from foresel_udf.options import Options
 from foresel_udf.reading.files import streaming as on_spark
 from foresel_udf.reading.files.convert import FileSpelling, long_columns, names_of, note_spellings
 from foresel_udf.reading.files.delimited import Delimited
@@ -21,6 +20,7 @@ from foresel_udf.reading.files.json_array import is_array
 from foresel_udf.reading.files.jsonl import JsonLines
 from foresel_udf.reading.files.parquet import Parquet
 from foresel_udf.reading.files.reader import Reader
+from foresel_udf.reading.files.shape import Wanted
 from foresel_udf.reading.files.text import encoding_of, head_text
 from foresel_udf.reading.files.workbook import Workbook
 from foresel_udf.storage.frames import to_pandas, to_spark
@@ -40,8 +40,8 @@ HEAD_BYTES = 2**21
 DRIVER_BYTES = 16 * 2**20
 
 
-def read_file(path: str | Path, options: Options, file_options: FileOptions, spark: Any = None) -> Any:
-    """The id, group, time and value columns, or all those of a file without ids.
+def read_file(path: str | Path, options: Wanted, file_options: FileOptions, spark: Any = None) -> Any:
+    """The columns that the options name, or all those of a file without ids.
 
     It is a pandas frame, unless `spark` is given or `path` is a URI.
     """
@@ -58,7 +58,7 @@ def read_file(path: str | Path, options: Options, file_options: FileOptions, spa
     return frame if spark is None else to_spark(frame, spark)
 
 
-def _local_reader(path: str, root: str, options: Options, file_options: FileOptions) -> Reader:
+def _local_reader(path: str, root: str, options: Wanted, file_options: FileOptions) -> Reader:
     with _naming(path):
         with open_file(path) as file:
             head = file.read(HEAD_BYTES)
@@ -70,7 +70,7 @@ def _local_reader(path: str, root: str, options: Options, file_options: FileOpti
         return (JsonLines if kind == "jsonl" else Delimited).of(path, head, options, file_options)
 
 
-def _read_remote(path: str, options: Options, file_options: FileOptions, spark: Any) -> Any:
+def _read_remote(path: str, options: Wanted, file_options: FileOptions, spark: Any) -> Any:
     readers: dict[str, Reader] = {}
     for file in on_spark.files(spark, path):
         kind = file_options.file_format or named_format(file)
@@ -97,7 +97,7 @@ def _format_of(path: str, head: bytes) -> str:
     return "jsonl" if kind == "csv" and is_array(head_text(head, encoding_of(head, None))) else kind
 
 
-def _read_here(readers: dict[str, Reader], options: Options, file_options: FileOptions) -> pd.DataFrame:
+def _read_here(readers: dict[str, Reader], options: Wanted, file_options: FileOptions) -> pd.DataFrame:
     findings, parts = Findings(), []
     for path, reader in readers.items():
         with _naming(path):
@@ -108,6 +108,8 @@ def _read_here(readers: dict[str, Reader], options: Options, file_options: FileO
     tables = [
         pa.table(spelling.convert(shape, columns), names_of(shape, options)) for shape, columns in parts
     ]
+    if not tables:  # only a side table may have no rows
+        return pd.DataFrame(columns=names_of(next(iter(readers.values())).shape, options))
     try:
         return to_pandas(pa.concat_tables(tables, promote_options="permissive"))
     except (pa.ArrowTypeError, pa.ArrowInvalid) as error:

@@ -21,7 +21,7 @@ _UNIT = r"(?:[A-Z]{0,2}\p{Sc}|%|EUR|USD|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|PLN|INR|
 _PLAIN = r"^-?\d+(\.\d+)?([eE][+-]?\d+)?$"
 # The readers of workbooks and JSON write true numbers in this form, which no option then changes.
 _EXACT = r"^-?\d+(\.\d+)?e[+-]?\d+$"
-_MARKS = {"point": (".", ","), "comma": (",", ".")}
+MARKS = {"point": (".", ","), "comma": (",", ".")}
 
 
 def without_null_words(cells: pa.Array, options: FileOptions) -> pa.Array:
@@ -37,7 +37,7 @@ def exact(number: str) -> str:
 
 def are_numbers(cells: pa.Array) -> Flags:
     """Which cells are numbers under either decimal mark."""
-    either = "|".join(map(_pattern, _MARKS))
+    either = "|".join(map(_pattern, MARKS))
     return pc.match_substring_regex(_bare(cells), either).fill_null(False).to_numpy(zero_copy_only=False)
 
 
@@ -48,7 +48,7 @@ def note_numbers(cells: pa.Array, findings: Findings) -> None:
     """
     cells = cells.drop_null()
     bare = _bare(cells)
-    point, comma = (pc.match_substring_regex(bare, _pattern(mark)) for mark in _MARKS)
+    point, comma = (pc.match_substring_regex(bare, _pattern(mark)) for mark in MARKS)
     either = pc.and_(point, comma)
     findings.add("values", count=len(cells))
     findings.add_cells("point", cells, pc.and_not(point, comma))
@@ -66,7 +66,7 @@ def is_doubtful(findings: Findings) -> bool:
 def decimal_mark(name: str, findings: Findings, delimiter: str | None, given: str | None) -> str:
     """`point` or `comma`, or an error where the column and its delimiter leave it open."""
     counts, examples = findings.counts, findings.examples
-    mark = given or _shown_mark(name, findings) or _likely_mark(name, findings, delimiter)
+    mark = given or shown_mark(name, findings) or likely_mark(name, findings, delimiter)
     unread = [kind for kind in ("comma" if mark == "point" else "point", "no number") if counts[kind]]
     if sum(counts[kind] for kind in unread) > counts["values"] / 2:
         raise ForeselError(
@@ -81,15 +81,15 @@ def decimal_mark(name: str, findings: Findings, delimiter: str | None, given: st
 def read_numbers(cells: pa.Array, mark: str) -> pa.Array:
     """Text that is no number becomes infinite, so that its series is rejected and not quietly filled."""
     bare = _bare(cells)
-    decimal, group = _MARKS[mark]
+    decimal, group = MARKS[mark]
     plain = pc.replace_substring(pc.replace_substring_regex(bare, f"[ {group}]", ""), decimal, ".")
     plain = pc.if_else(pc.match_substring_regex(bare, _EXACT), bare, plain)
     readable = pc.match_substring_regex(bare, _pattern(mark))
     return pc.if_else(readable, pc.utf8_ltrim(plain, "+"), str(np.inf)).cast(pa.float64())
 
 
-def _shown_mark(name: str, findings: Findings) -> str | None:
-    shown = [mark for mark in _MARKS if findings.counts[mark]]
+def shown_mark(name: str, findings: Findings) -> str | None:
+    shown = [mark for mark in MARKS if findings.counts[mark]]
     if len(shown) == 2:
         raise ForeselError(
             f"The column {name!r} mixes decimal marks: {findings.examples['point']!r} and "
@@ -98,7 +98,7 @@ def _shown_mark(name: str, findings: Findings) -> str | None:
     return shown[0] if shown else None
 
 
-def _likely_mark(name: str, findings: Findings, delimiter: str | None) -> str:
+def likely_mark(name: str, findings: Findings, delimiter: str | None) -> str:
     """The mark of a column in which no cell shows it. Commas between cells mean a decimal point."""
     counts = findings.counts
     # 1.234 beside 987 may be thousands: a program that writes three decimals would have written 987.000.
@@ -114,7 +114,7 @@ def _likely_mark(name: str, findings: Findings, delimiter: str | None) -> str:
 
 
 def _pattern(mark: str) -> str:
-    decimal, group = _MARKS[mark]
+    decimal, group = MARKS[mark]
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[ {group}]\d{{2,3}})*[ {group}]\d{{3}})"
     return rf"{_EXACT}|^[+-]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?$"
 

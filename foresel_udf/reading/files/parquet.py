@@ -13,12 +13,11 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from foresel_udf.engines.columns.roles import Kind, commonest_kind, count_kinds, kind_of_type
-from foresel_udf.options import Options
 from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.findings import Findings
 from foresel_udf.reading.files.reader import BATCH_ROWS, Reader, literal
 from foresel_udf.reading.files.series_header import shape_of_names
-from foresel_udf.reading.files.shape import HEAD_ROWS
+from foresel_udf.reading.files.shape import HEAD_ROWS, Wanted
 from foresel_udf.storage.frames import portable_type, spark_schema
 
 # How Spark and Hive write instants by default. Spark 3.5 reads them as nothing else.
@@ -35,7 +34,7 @@ class Parquet(Reader):
 
     @classmethod
     def of(
-        cls, path: str, root: str, content: str | BinaryIO, options: Options, file_options: FileOptions
+        cls, path: str, root: str, content: str | BinaryIO, options: Wanted, file_options: FileOptions
     ) -> "Parquet":
         """`content` is a path on this machine, or the end of the file."""
         with pq.ParquetFile(content) as file:
@@ -92,7 +91,7 @@ class Parquet(Reader):
         return [
             *map(self._type, shape.labels),
             time,
-            *map(self._type, shape.values if shape.names else shape.values[:1]),
+            *map(self._type, shape.values[:1] if shape.periods else shape.values),
         ]
 
     def _type(self, position: int) -> pa.DataType:

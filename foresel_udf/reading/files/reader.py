@@ -39,7 +39,8 @@ class Reader(ABC):
 
     def types(self) -> list[pa.DataType]:
         """The types of the columns that `long` gives."""
-        return [pa.string()] * (len(self.shape.names) or len(self.shape.labels) + 2)
+        shape = self.shape
+        return [pa.string()] * (len(shape.labels) + 2 if shape.periods else len(shape.used))
 
 
 def literal(paths: list[str]) -> list[str]:

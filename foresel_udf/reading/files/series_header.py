@@ -9,13 +9,20 @@ import numpy as np
 import pyarrow as pa
 
 from foresel_udf.engines.columns import roles
-from foresel_udf.engines.columns.names import check_once
+from foresel_udf.engines.columns.names import check_once, describing_names, missing_column
 from foresel_udf.engines.columns.roles import Kind
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
 from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.numbers import are_numbers, without_null_words
-from foresel_udf.reading.files.shape import Shape, filled_cells, find_header, missing_header, position_of
+from foresel_udf.reading.files.shape import (
+    Shape,
+    Wanted,
+    filled_cells,
+    find_header,
+    missing_header,
+    position_of,
+)
 from foresel_udf.reading.files.text import trim_one
 from foresel_udf.reading.files.time_cells import are_dates, are_periods
 
@@ -25,10 +32,10 @@ _CELLS_OF_DATA = 2
 
 
 def find_header_without_ids(
-    rows: Table, options: Options, file_options: FileOptions
+    rows: Table, options: Wanted, file_options: FileOptions
 ) -> tuple[int, Shape] | None:
     """Of the rows above the data, the one most like its header, and the shape. None if there is none."""
-    if not may_lack_ids(rows, options):
+    if not (isinstance(options, Options) and may_lack_ids(rows, options)):
         return None
     kinds, start = column_kinds(rows, file_options), _first_data_row(rows, file_options)
     found = []
@@ -40,10 +47,10 @@ def find_header_without_ids(
     return max(found)[-2:] if found else None
 
 
-def no_header(path: str, rows: Table, options: Options, file_options: FileOptions) -> ForeselError:
+def no_header(path: str, rows: Table, options: Wanted, file_options: FileOptions) -> ForeselError:
     """The error for a file with no usable header. It names the column that is missing."""
     above = rows[: _first_data_row(rows, file_options)]
-    if may_lack_ids(rows, options) and any(map(filled_cells, above)):
+    if isinstance(options, Options) and may_lack_ids(rows, options) and any(map(filled_cells, above)):
         try:
             shape_without_ids(max(above, key=filled_cells), column_kinds(rows, file_options), options)
         except ForeselError as error:
@@ -56,13 +63,13 @@ def shape_of_names(
     path: str,
     names: Sequence[str],
     kinds: Callable[[], list[Kind]],
-    options: Options,
+    options: Wanted,
     file_options: FileOptions,
 ) -> Shape:
     """For a format that names its columns itself. Their `kinds` are asked for only if it has no ids."""
     if found := find_header([names], options, file_options):
         return found[1]
-    if not (any(names) and may_lack_ids([names], options)):
+    if not (isinstance(options, Options) and any(names) and may_lack_ids([names], options)):
         raise missing_header(path, [names], options, file_options.layout)
     known = kinds()
     try:
@@ -79,12 +86,16 @@ def shape_without_ids(row: Sequence[str], kinds: Sequence[Kind], options: Option
     """With this row as the header. Raises a `ForeselError` if it has no time, or nothing to forecast."""
     header = tuple(map(trim_one, row))
     names = [cell or f"Unnamed: {at}" for at, cell in enumerate(header)]
+    regressors = tuple(name for name in options.regressors if name not in options.id_col)
     # As in any file, the options may spell a name in another case, and the column then takes theirs.
-    for name in (options.time_col, *roles.named_values(header, options), *options.pool_by):
+    for name in (options.time_col, *roles.named_values(header, options), *describing_names(options)):
         if (at := position_of(name, header)) is not None:
             names[at] = name
     for name in names:
         check_once(name, names)
+    for name in regressors:
+        if name not in names:
+            raise missing_column("regressors", name, names)
     by_name: dict[str, Kind] = {
         name: kinds[at] if at < len(kinds) else "empty" for at, name in enumerate(names)
     }
@@ -92,8 +103,9 @@ def shape_without_ids(row: Sequence[str], kinds: Sequence[Kind], options: Option
     # A series may start below the rows that were looked at.
     hopeful = {name: "numbers" if kind == "empty" else kind for name, kind in by_name.items()}
     roles.value_columns(hopeful, time, options)
-    others = [at for at, name in enumerate(names) if name != time]
-    return Shape(header, (), tuple(others), names.index(time), names=(time, *(names[at] for at in others)))
+    ordered = (time, *(name for name in names if name not in (time, *regressors)), *regressors)
+    first, *others = map(names.index, ordered)
+    return Shape(header, (), tuple(others), first, names=ordered, regressors=regressors)
 
 
 def column_kinds(rows: Table, options: FileOptions) -> list[Kind]:

@@ -1,6 +1,7 @@
 """Finding the header and its columns, and turning the rows under it into long form."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -8,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from foresel_udf.engines.columns.names import check_columns
+from foresel_udf.engines.columns.names import check_columns, folded_name
 from foresel_udf.engines.columns.roles import is_time_word, is_unnamed, lacks_ids
 from foresel_udf.engines.columns.text_times import whole_numbers
 from foresel_udf.errors import ForeselError
@@ -39,14 +40,28 @@ class Shape:
     """Where the columns lie. A long file has a `time` and one of `values`; a wide one has `periods`.
 
     A file without ids has a `time`, and all its other columns are `values`. It has `names` for them all.
+    In any file, the last of `values` are the `regressors`.
     """
 
     header: tuple[str, ...]
-    labels: tuple[int, ...]  # the id and group columns
+    labels: tuple[int, ...]  # the columns of ids, groups and regions
     values: tuple[int, ...]
     time: int | None = None
     periods: tuple[str, ...] = ()
     names: tuple[str, ...] = ()
+    regressors: tuple[str, ...] = ()
+    side_names: tuple[str, ...] = ()  # of the `used` columns, if it is a `SideTable`
+
+    @property
+    def series(self) -> tuple[int, ...]:
+        """The `values` that are no regressors."""
+        return self.values[: len(self.values) - len(self.regressors)]
+
+    def value_name(self, place: int) -> str | None:
+        """Of a column among the values that `split` gives. None for the one value of a file with ids."""
+        if self.names:
+            return self.names[place + 1]
+        return self.regressors[place - len(self.series)] if place >= len(self.series) else None
 
     @property
     def used(self) -> tuple[int, ...]:
@@ -92,7 +107,7 @@ class Shape:
         """Rows without a time that belong to no series: totals, comments and units."""
         if self.time is None or not (self.names or cells[self.time].null_count):
             return np.zeros(len(filled), bool)
-        if self.names:  # without ids, a note stands in the place of the time
+        if not self.labels:  # without ids, a note stands in the place of the time
             label = cells[self.time].fill_null("")
         else:
             label = pc.binary_join_element_wise(*(cells[at].fill_null("") for at in self.labels), " ")
@@ -103,22 +118,46 @@ class Shape:
         return notes
 
 
+@dataclass(frozen=True)
+class SideTable:
+    """What is wanted of a table beside the input, such as `future` or `events`."""
+
+    names: tuple[str, ...]  # those that it may have, by which a faulty header is told from other rows
+    shape_of: Callable[[tuple[str, ...]], Shape]  # raises a `ForeselError` if the header will not do
+    reads_times: bool  # whether a reader turns text into times, or leaves that to its caller
+
+
+# The options say what is wanted of the input.
+Wanted = Options | SideTable
+
+
 def flags(mask: pa.Array) -> np.ndarray:
     return mask.fill_null(False).to_numpy(zero_copy_only=False)
 
 
 def label_names(options: Options) -> list[str]:
-    return list(dict.fromkeys([*options.id_col, *options.pool_by]))
+    regions = [] if options.holidays_col is None else [options.holidays_col]
+    return list(dict.fromkeys([*options.id_col, *options.pool_by, *regions]))
+
+
+def regressor_names(options: Options) -> list[str]:
+    """Those that are not read as labels already."""
+    return [name for name in options.regressors if name not in label_names(options)]
 
 
 def column_names(options: Options) -> list[str]:
-    return [*label_names(options), options.time_col, options.value_col]
+    return [*label_names(options), options.time_col, options.value_col, *regressor_names(options)]
 
 
 def find_header(
-    rows: Sequence[Sequence[str]], options: Options, file_options: FileOptions
+    rows: Sequence[Sequence[str]], options: Wanted, file_options: FileOptions
 ) -> tuple[int, Shape] | None:
     """The first row that can be the header of a file with ids, and its shape."""
+    if isinstance(options, SideTable):
+        for number, row in enumerate(rows):
+            with suppress(ForeselError):
+                return number, options.shape_of(tuple(map(trim_one, row)))
+        return None
     fullest = max(map(filled_cells, rows), default=0)
     under_title = True
     for number, row in enumerate(rows):
@@ -128,15 +167,20 @@ def find_header(
         under_title &= not first
         shape = _long(header, options, file_options) or _wide(header, options, file_options, first)
         if shape is not None and not _has_numbered_series(shape, rows[number + 1 :], options, file_options):
+            if shape.periods and options.regressors:
+                raise ForeselError(
+                    "The file has a column per period, which leaves no place for regressors. "
+                    "Save it with a row per series and period, or use holidays or events."
+                )
             return number, shape
     return None
 
 
 def missing_header(
-    path: str, rows: Sequence[Sequence[str]], options: Options, layout: str | None
+    path: str, rows: Sequence[Sequence[str]], options: Wanted, layout: str | None
 ) -> ForeselError:
     """Names a missing column, beside those of the row that looks most like a header."""
-    wanted = column_names(options)
+    wanted = options.names if isinstance(options, SideTable) else column_names(options)
 
     def likeness(row: Sequence[str]) -> tuple[int, int]:
         return sum(position_of(name, row) is not None for name in wanted), filled_cells(row)
@@ -144,10 +188,15 @@ def missing_header(
     header = [trim_one(cell) for cell in max(rows, key=likeness, default=[])]
     if not any(header):
         return ForeselError(f"{path} has no rows. Check the step that wrote it.")
-    spelled = {_fold(name): name for name in wanted}
+    spelled = {folded_name(name): name for name in wanted}
     try:
-        check_columns([spelled.get(_fold(cell), cell) for cell in header if cell], options)
+        if isinstance(options, SideTable):
+            options.shape_of(tuple(header))
+        else:
+            check_columns([spelled.get(folded_name(cell), cell) for cell in header if cell], options)
     except ForeselError as error:
+        if isinstance(options, SideTable):
+            return ForeselError(f"{path}: {error}")
         if layout != "wide" or any(position_of(name, header) is None for name in label_names(options)):
             return ForeselError(f"{path}: {error}")
     return ForeselError(f"No header of {path} reads as a time. Check layout, or set time_format.")
@@ -158,7 +207,9 @@ def _long(header: tuple[str, ...], options: Options, file_options: FileOptions) 
     positions = [at for name in names if (at := position_of(name, header)) is not None]
     if file_options.layout == "wide" or len(positions) < len(names):
         return None
-    return Shape(header, tuple(positions[:-2]), (positions[-1],), positions[-2])
+    count, regressors = len(label_names(options)), tuple(regressor_names(options))
+    labels, (time, *values) = positions[:count], positions[count:]
+    return Shape(header, tuple(labels), tuple(values), time, regressors=regressors)
 
 
 def _wide(header: tuple[str, ...], options: Options, file_options: FileOptions, first: bool) -> Shape | None:
@@ -179,9 +230,12 @@ def _wide(header: tuple[str, ...], options: Options, file_options: FileOptions, 
     if len(labels) < len(names):
         # With no id_col given, the one column before the dates holds the ids, whatever it is called.
         dated = stated or are_dates(periods).all() or _counts_up(periods)
-        if "id_col" in options.model_fields_set or len(names) > 1 or values[0] != 1 or not dated:
+        leading = [at for at in range(values[0]) if at not in labels]
+        others = [] if options.holidays_col is None else [options.holidays_col]
+        is_plain = names[1:] == others and all(position_of(name, header) is not None for name in others)
+        if "id_col" in options.model_fields_set or not is_plain or len(leading) != 1 or not dated:
             return None
-        labels = [0]
+        labels = [*leading, *labels]
     return Shape(header, tuple(labels), tuple(values), periods=periods)
 
 
@@ -219,12 +273,10 @@ def _counts_up(periods: tuple[str, ...]) -> bool:
 def position_of(name: str, header: Sequence[str]) -> int | None:
     """Of the one column with this name, or failing that with it in another case or spacing."""
     same = [at for at, cell in enumerate(header) if cell == name]
-    same = same or [at for at, cell in enumerate(header) if _fold(cell) == _fold(name)]
+    same = same or [
+        at for at, cell in enumerate(header) if folded_name(trim_one(cell)) == folded_name(trim_one(name))
+    ]
     return same[0] if len(same) == 1 else None
-
-
-def _fold(name: str) -> str:
-    return "_".join(trim_one(name).casefold().replace("-", " ").replace("_", " ").split())
 
 
 def filled_cells(row: Sequence[str]) -> int:

@@ -12,7 +12,6 @@ import pyarrow as pa
 
 from foresel_udf.engines.spark.stage import watched
 from foresel_udf.errors import ForeselError
-from foresel_udf.options import Options
 from foresel_udf.reading.files.convert import (
     FileSpelling,
     long_columns,
@@ -23,7 +22,7 @@ from foresel_udf.reading.files.convert import (
 from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.findings import Findings
 from foresel_udf.reading.files.reader import Reader, literal
-from foresel_udf.reading.files.shape import HEAD_ROWS
+from foresel_udf.reading.files.shape import HEAD_ROWS, Wanted
 from foresel_udf.storage.frames import spark_schema
 
 _log = logging.getLogger("foresel")
@@ -31,7 +30,7 @@ _log = logging.getLogger("foresel")
 FOOTER_BYTES = 2**24
 
 
-def read(spark: Any, readers: dict[str, Reader], options: Options, file_options: FileOptions) -> Any:
+def read(spark: Any, readers: dict[str, Reader], options: Wanted, file_options: FileOptions) -> Any:
     groups: dict[Reader, list[str]] = {}
     for path, reader in readers.items():
         groups.setdefault(reader, []).append(path)

@@ -61,7 +61,7 @@ class TimeSpelling:
         if self.kind == "fiscal":
             is_read = pa.array(fiscal_numbers(coded.dictionary) != NO_TIME)
             return pc.if_else(is_read, coded.dictionary, None).take(coded.indices)
-        times = _parsed(coded.dictionary, self.time_format).times(self.order, in_utc=self.kind == "utc")
+        times = parsed_cells(coded.dictionary, self.time_format).times(self.order, in_utc=self.kind == "utc")
         if self.kind == "date":
             unread = (times < EARLIEST) | (times >= LATEST)
             return pa.array((times // DAY).astype(np.int32), self.type, mask=unread).take(coded.indices)
@@ -72,7 +72,7 @@ class TimeSpelling:
 def are_dates(texts: Sequence[str], time_format: str | None = None) -> Flags:
     """Fiscal weeks and periods count as dates."""
     cells = pa.array(texts, pa.string())
-    is_date = _parsed(cells, time_format).is_date
+    is_date = parsed_cells(cells, time_format).is_date
     return is_date if time_format else is_date | are_fiscal(cells, is_date)
 
 
@@ -87,7 +87,7 @@ def note_times(cells: pa.Array, options: FileOptions, findings: Findings) -> Non
     findings.add("times", count=len(cells) - cells.null_count)
     counted = pc.value_counts(cells.drop_null())
     texts, counts = counted.field("values"), counted.field("counts").to_numpy()
-    parsed = _parsed(texts, options.time_format)
+    parsed = parsed_cells(texts, options.time_format)
     findings.dates.merge(DateFindings.of(texts, parsed))
 
     def add(kind: str, chosen: Flags) -> None:
@@ -154,7 +154,8 @@ def _kind(found: DateFindings) -> Literal["date", "wall", "utc"]:
     return "wall" if found.keeps_local_hours else "utc"
 
 
-def _parsed(texts: pa.Array, time_format: str | None) -> ParsedTimes:
+def parsed_cells(texts: pa.Array, time_format: str | None) -> ParsedTimes:
+    """The texts as the option `time_format` reads them."""
     if time_format is None:
         return parse_times(texts)
     if time_format == "number":

@@ -13,13 +13,12 @@ from typing import Any
 import pyarrow as pa
 
 from foresel_udf.errors import ForeselError, unknown_name
-from foresel_udf.options import Options
 from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.findings import Findings
 from foresel_udf.reading.files.numbers import exact
 from foresel_udf.reading.files.reader import Reader
 from foresel_udf.reading.files.series_header import find_header_without_ids, no_header
-from foresel_udf.reading.files.shape import HEAD_ROWS, find_header
+from foresel_udf.reading.files.shape import HEAD_ROWS, Wanted, find_header
 from foresel_udf.times.codes import SERIAL_DATES
 from foresel_udf.times.dates import DAY, SECOND
 
@@ -39,7 +38,7 @@ class Workbook(Reader):
     serials: bool
 
     @classmethod
-    def of(cls, path: str, options: Options, file_options: FileOptions) -> "Workbook":
+    def of(cls, path: str, options: Wanted, file_options: FileOptions) -> "Workbook":
         with _open(path) as book:
             sheets = {sheet.title: sheet for sheet in book.worksheets}
             if file_options.sheet is None:
@@ -93,7 +92,7 @@ class Workbook(Reader):
         return self.shape.long_from_text(columns, findings)
 
     def _fill_merged(self, path: str, sheet: Any, columns: dict[int, list[Any]]) -> None:
-        """A label merged down several rows is stored in the first alone. Streaming openpyxl hides merges."""
+        """A cell merged down several rows is stored in the first alone. Streaming openpyxl hides merges."""
         from openpyxl.utils import column_index_from_string
 
         with zipfile.ZipFile(path) as archive:
@@ -101,7 +100,7 @@ class Workbook(Reader):
         for letters, top, bottom in merges:
             position = column_index_from_string(letters.decode()) - 1
             start, stop = int(top) - self.first_row, int(bottom) - self.first_row + 1
-            if position in columns and position not in self.shape.values and start >= 0:
+            if position in columns and position not in self.shape.series and start >= 0:
                 cells = columns[position]
                 cells[start:stop] = cells[start : start + 1] * len(cells[start:stop])
 

@@ -1,0 +1,55 @@
+"""What `future` and `events` share: each is a frame, or a location with one."""
+
+import os
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from foresel_udf.errors import ForeselError
+from foresel_udf.reading.files.file_options import FileOptions
+from foresel_udf.reading.files.shape import SideTable
+from foresel_udf.reading.input_table import read_table
+from foresel_udf.storage.frames import collected
+
+# These pick out the input's own table, where the other file options say how its cells are spelled.
+_OF_THE_INPUT = ("file_format", "layout", "sheet")
+DETECTED = FileOptions.parse({})
+
+
+@dataclass(frozen=True)
+class Located:
+    """A location, with the file options that were given for the run's input."""
+
+    location: str | os.PathLike[str]
+    file_options: FileOptions = DETECTED
+
+    @staticmethod
+    def of(given: Any) -> "Located | None":
+        """None for what is no location, such as a frame."""
+        if isinstance(given, str | os.PathLike):
+            return Located(given)
+        return given if isinstance(given, Located) else None
+
+    def read(self, table: SideTable, spark: Any) -> Any:
+        """With the input's spelling, or as detected if that does not fit: another hand may have made it."""
+        spelling = self.file_options.model_copy(update=dict.fromkeys(_OF_THE_INPUT))
+        try:
+            return read_table(self.location, table, spelling, spark)
+        except ForeselError:
+            if spelling.model_dump() != DETECTED.model_dump():
+                with suppress(ForeselError):
+                    return read_table(self.location, table, DETECTED, spark)
+            raise
+
+
+def on_driver(frame: Any, table: SideTable, most_rows: int | None = None) -> pd.DataFrame:
+    """The columns of a Spark frame that `table` wants, in pandas."""
+    from foresel_udf.engines.spark.scans import check_batch
+
+    check_batch(frame)
+    shape = table.shape_of(tuple(frame.columns))
+    numbered = frame.toDF(*(f"c{position}" for position in range(len(shape.header))))
+    chosen = numbered.select(*(f"c{position}" for position in shape.used)).toDF(*shape.side_names)
+    return collected(chosen if most_rows is None else chosen.limit(most_rows))
