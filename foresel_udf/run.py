@@ -46,6 +46,7 @@ class Run:
         record: The facts that the summary and the report show, as plain JSON values.
         accuracy: The errors of earlier runs by step. It is None unless a refresh made the run.
         history: The recent values of every series, for plots. It is not published, so `load` gives None.
+        effects: A row per series and driver. It is None without regressors, holidays or events.
         published_at: When the run was published, or None if it has not been.
     """
 
@@ -57,6 +58,7 @@ class Run:
     accuracy: Any = None
     history: Any = None
     published_at: datetime | None = None
+    effects: Any = None
     _output: str | None = field(default=None, init=False)
     _release: Callable[[], None] | None = field(default=None, init=False)
 

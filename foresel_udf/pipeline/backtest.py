@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -14,12 +14,14 @@ from foresel_udf.options import Names, Options, OptionSet
 from foresel_udf.pipeline.calibrate import calibrate
 from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.pipeline.decide import MIN_OBSERVATIONS, decide
+from foresel_udf.pipeline.driver_checks import check_drivers
 from foresel_udf.pipeline.gathered import Gathered
 from foresel_udf.pipeline.gathering import gather, values_after
 from foresel_udf.pipeline.intake import NO_ROWS, regular_batches
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.pipeline.sampling import CohortCounts, count_cohorts, plan_cohorts
 from foresel_udf.pipeline.scores import Backtest, Scores, score
+from foresel_udf.pipeline.sharing import with_shared_effects
 from foresel_udf.pipeline.source import Shards, Source, kept
 from foresel_udf.series.batch import Batch, Rejected, take
 
@@ -51,10 +53,11 @@ def score_windows(source: Source, plans: Sequence[Plan], windows: int) -> Backte
     """Score each plan on every window. Plans whose selectors have the same origins share their evidence."""
     sharing: dict[object, list[Plan]] = {}
     for plan in plans:
-        sharing.setdefault(plan.selector.schedule(), []).append(plan)
+        sharing.setdefault((plan.selector.schedule(), plan.borrows_year), []).append(plan)
     total = Scores()
     with ExitStack() as stack:
         batches = regular_batches(source, plans[0].options, stack)
+        check_drivers(batches, plans[0].options, needs_future=False)
         for window in range(1, windows + 1):
             scores = Scores()
             for together in sharing.values():
@@ -69,6 +72,7 @@ def score_windows(source: Source, plans: Sequence[Plan], windows: int) -> Backte
 
 
 def _score_window(batches: Shards[Batch | Rejected], plans: list[Plan], window: int) -> Scores:
+    plans = _with_effects(batches, plans, window)
     with ExitStack() as stack:
         withheld = kept(batches.map(partial(_withhold, plans=plans, window=window)), stack)
         evidence = withheld.map(_known)
@@ -79,6 +83,24 @@ def _score_window(batches: Shards[Batch | Rejected], plans: list[Plan], window: 
         calibrations = [calibrate(evidence, plan_cohorts(cohort_counts, plan), plan) for plan in plans]
         scoring = partial(_score, plans=plans, calibrations=calibrations, window=window)
         return withheld.reduce(scoring, Scores.merge, f"Scoring window {window}") or Scores()
+
+
+def _with_effects(batches: Shards[Batch | Rejected], plans: list[Plan], window: int) -> list[Plan]:
+    """With the effects that series share, as the data before the window shows them."""
+    plan = plans[0]
+    if not (plan.options.has_drivers or plan.follows_dates):
+        return plans
+    before = batches.map(partial(_before_window, withheld=window * plan.options.horizon))
+    counts = (
+        before.reduce(partial(count_cohorts, plan=plan), CohortCounts.merge, "Counting") or CohortCounts()
+    )
+    effects = with_shared_effects(before, counts, plan).effects
+    return [replace(one, effects=effects) for one in plans]
+
+
+def _before_window(batch: Batch | Rejected, withheld: int) -> Iterator[Batch | Rejected]:
+    if isinstance(batch, Batch) and len(index := np.flatnonzero(np.diff(batch.offsets) > withheld)):
+        yield take(batch, index, np.diff(batch.offsets)[index] - withheld)
 
 
 def _count(item: Gathered | Rejected, plan: Plan) -> CohortCounts:

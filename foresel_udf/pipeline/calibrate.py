@@ -45,7 +45,7 @@ def calibrate(evidence: Shards[Gathered | Rejected], cohorts: CohortPlans, plan:
                 "intervals": factors.fit(first, _combined(first, cohort_plan.pool, learned, plan)),
             }
         )
-    return Calibration(learned_under(plan.options), entries, datetime.now(UTC))
+    return Calibration(learned_under(plan.options), entries, datetime.now(UTC), effects=plan.effects)
 
 
 def _reduce(item: Gathered | Rejected, cohorts: CohortPlans, plan: Plan) -> Reduced:
@@ -110,7 +110,10 @@ def _learn_from_simulation(pool: tuple[str, ...], plan: Plan) -> Learned | None:
         future=np.zeros((count, plan.options.horizon), np.int64),
         counts=dict.fromkeys(COUNTS, np.zeros(count, np.int64)),
     )
-    own = Plan.of(plan.options.model_copy(update={"methods": pool, "lower_bound": -np.inf, "origins": 1}))
+    plain = {"regressors": (), "holidays": None, "holidays_col": None, "events": None}
+    own = Plan.of(
+        plan.options.model_copy(update={"methods": pool, "lower_bound": -np.inf, "origins": 1} | plain)
+    )
     cohort_plan = CohortPlan(Cohort(count, int(np.median(np.diff(offsets)))), pool, 1.0)
     reduced: Reduced = {}
     for item in gather(batch, [own]):

@@ -2,7 +2,7 @@
 
 import json
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -25,7 +25,12 @@ LEARNED_UNDER = (
     "refit",
     "train_on",
     "arma_order",
+    "regressors",
+    "holidays",
+    "holidays_col",
 )
+# What a calibration of format 1 was made with.
+_WITHOUT_DRIVERS: dict[str, Any] = {"regressors": [], "holidays": None, "holidays_col": None}
 _ENTRY_KEYS = {"calendar", "group", "series", "methods", "learned", "intervals"}
 _REMEDY = "Give a file written by `foresel calibrate` or `run.calibration.save`."
 
@@ -36,13 +41,15 @@ class Calibration:
 
     An entry has its `calendar`, its `group` (the values of the `pool_by` columns, or None for the
     whole table), the number of `series`, the pool of `methods`, what the selector `learned`, and
-    the model of its errors under `intervals`.
+    the model of its errors under `intervals`. `effects` has, by calendar, the effects of dates and
+    drivers that its series share.
     """
 
     options: dict[str, Any]
     ensembles: list[dict[str, Any]]
     created_at: datetime
     version: str = VERSION
+    effects: dict[str, Any] = field(default_factory=dict)
 
     def find(self, calendar: str, group: list[str | None] | None) -> dict[str, Any] | None:
         """The entry of that `calendar` and `group`, or None if there is none."""
@@ -51,8 +58,8 @@ class Calibration:
     def mismatch(self, options: Options) -> str | None:
         """Why it cannot serve a run with these options, or None if it can."""
         for name, wanted in learned_under(options).items():
-            if self.options.get(name, wanted) != wanted:
-                return f"it was made with {name}={self.options[name]!r}, not {wanted!r}"
+            if (own := self.options.get(name, _WITHOUT_DRIVERS.get(name, wanted))) != wanted:
+                return f"it was made with {name}={own!r}, not {wanted!r}"
         return None
 
     def to_dict(self) -> dict[str, Any]:
@@ -63,6 +70,7 @@ class Calibration:
             "created_at": self.created_at.isoformat(),
             "options": self.options,
             "ensembles": self.ensembles,
+            "effects": self.effects,
         }
 
     def to_json(self) -> str:
@@ -90,7 +98,9 @@ class Calibration:
                 from foresel_udf.pipeline.migration import migrated  # it imports this module
 
                 entries = [migrated(entry, saved["format_version"]) for entry in saved["ensembles"]]
-                return cls(dict(saved["options"]), entries, created, saved["version"])
+                return cls(
+                    dict(saved["options"]), entries, created, saved["version"], dict(saved.get("effects", {}))
+                )
         except (AttributeError, KeyError, TypeError, ValueError):
             newer = False
         if newer:

@@ -6,7 +6,7 @@ import numpy as np
 
 from foresel_udf.arrays import Flags, Floats
 from foresel_udf.pipeline.plan import FALLBACK, Plan
-from foresel_udf.selectors.evidence import Evidence
+from foresel_udf.selectors.evidence import FACTOR, Evidence
 from foresel_udf.selectors.selector import Learned
 
 
@@ -15,7 +15,7 @@ class Combined:
     """In the evidence's units. S, O, M and H are as in `Evidence`."""
 
     weights: Floats  # S, M, H: at the final origin, over all methods of the evidence, adding up to 1
-    forecasts: Floats  # S, O, H: clipped, as delivered
+    forecasts: Floats  # S, O, H: clipped, and as delivered but for effects
     disagreement: Floats  # S, O, H: the methods' weighted mean distance from the forecast
     breadth: Floats  # S, O: 1 less the sum of the squared weights at the first step, so 0 for one method
     fell_back: Flags  # S
@@ -47,7 +47,15 @@ def combine(evidence: Evidence, pool: tuple[str, ...], learned: Learned, plan: P
     candidates -= forecasts[:, :, None]
     disagreement = np.einsum("somh,somh->soh", weights, np.abs(candidates, out=candidates)) / total
     breadth = np.where(lacking, 0, 1 - ((weights[..., 0] / total[..., :1]) ** 2).sum(axis=2))
-    return Combined(final, clip(forecasts, evidence, plan), disagreement, breadth, lacking[:, 0])
+    return Combined(final, _within_bounds(forecasts, evidence, plan), disagreement, breadth, lacking[:, 0])
+
+
+def _within_bounds(forecasts: Floats, evidence: Evidence, plan: Plan) -> Floats:
+    """Forecasts without effects, such that they keep the bounds once the effects are put back."""
+    if not evidence.has_effects:
+        return clip(forecasts, evidence, plan)
+    whole, factor = evidence.restored(forecasts), evidence.effects[:, :, FACTOR]
+    return forecasts + (clip(whole, evidence, plan) - whole) / np.where(factor > 0, factor, np.inf)
 
 
 def clip(forecasts: Floats, evidence: Evidence, plan: Plan) -> Floats:

@@ -13,8 +13,8 @@ from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.pipeline.combine import clip, combine
 from foresel_udf.pipeline.gathered import FinalFacts, Gathered
 from foresel_udf.pipeline.intervals.bands import bounds_of
-from foresel_udf.pipeline.plan import Plan
-from foresel_udf.selectors.evidence import RECENT_ORIGINS, Evidence
+from foresel_udf.pipeline.plan import BENCHMARK, Plan
+from foresel_udf.selectors.evidence import PLAIN_BENCHMARK, RECENT_ORIGINS, Evidence
 from foresel_udf.series.batch import Batch
 
 # With fewer values there is nothing to tell the methods apart by.
@@ -32,6 +32,9 @@ class Decision:
     weights: Floats  # method, step
     candidates: Floats  # method, step: each method's forecast, or NaN
     forecasts: Floats  # step
+    plain: Floats  # step: the forecast before the effects of dates and drivers are put back
+    benchmark: Floats  # step: the seasonal naive forecast, which knows nothing of effects
+    benchmark_error: Floats
     bounds: Floats  # level, low or high, step
     reasons: Texts  # why it is a fallback, or None
     borrowed: Flags  # whether its group or calendar had no calibration of its own
@@ -94,26 +97,31 @@ def _by_cohort(item: Gathered, calibration: Calibration, plan: Plan) -> Decision
 def _decide(evidence: Evidence, pool: tuple[str, ...], entry: dict, borrowed: Flags, plan: Plan) -> Decision:
     combined = combine(evidence, pool, entry["learned"], plan)
     recent, unit = slice(0, RECENT_ORIGINS + 1), evidence.unit
-    forecasts, actuals = combined.forecasts[:, recent], evidence.actuals[:, recent]
+    forecasts, actuals = combined.forecasts[:, recent], evidence.restored(evidence.actuals[:, recent])
+    forecasts = clip(evidence.restored(forecasts), evidence, plan)
+    candidates = evidence.restored(evidence.forecasts[:, recent])
     everywhere = bounds_of(
         evidence.latest(recent.stop), combined.latest(recent.stop), entry["intervals"], plan.options.levels
     )
     bounds = np.empty((len(unit), len(plan.options.levels), 2, plan.options.horizon))
     coverage = np.empty(bounds.shape[:2])
     for position, sides in enumerate(everywhere):
-        low, high = (clip(side, evidence, plan) for side in sides)
+        low, high = (clip(evidence.restored(side), evidence, plan) for side in sides)
         bounds[:, position, 0], bounds[:, position, 1] = low[:, 0], high[:, 0]
         coverage[:, position] = measures.coverage(actuals, low, high, axis=(1, 2))
     reasons = np.where(combined.fell_back, NO_METHOD, np.array(None))
     observed = np.add.reduceat(np.isfinite(evidence.values), evidence.offsets[:-1], dtype=np.int64)
     reasons[observed < MIN_OBSERVATIONS] = TOO_SHORT
     earlier = slice(1, recent.stop)
-    method_errors = measures.mae(
-        evidence.actuals[:, earlier, None], evidence.forecasts[:, earlier], axis=(1, 3)
-    )
+    method_errors = measures.mae(actuals[:, earlier, None], candidates[:, earlier], axis=(1, 3))
+    benchmark = candidates[:, :, evidence.methods.index(BENCHMARK)]
+    benchmark = evidence.effects[:, recent, PLAIN_BENCHMARK] if evidence.has_effects else benchmark
     return Decision(
         weights=combined.weights,
-        candidates=evidence.forecasts[:, 0] * unit[:, None, None],
+        candidates=candidates[:, 0] * unit[:, None, None],
+        plain=combined.forecasts[:, 0] * unit[:, None],
+        benchmark=benchmark[:, 0] * unit[:, None],
+        benchmark_error=measures.mae(actuals[:, earlier], benchmark[:, earlier], axis=(1, 2)) * unit,
         forecasts=forecasts[:, 0] * unit[:, None],
         bounds=bounds * unit[:, None, None, None],
         reasons=reasons,

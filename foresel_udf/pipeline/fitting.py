@@ -6,6 +6,7 @@ import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
 from foresel_udf.histories.cutting import Histories, cut
+from foresel_udf.histories.effects.removal import Removed
 from foresel_udf.histories.movement import Movement, measure
 from foresel_udf.histories.season_search import seek_periods
 from foresel_udf.histories.views import View, Views
@@ -28,25 +29,31 @@ class Fitted:
 
 def views_at(batch: Batch, series: Ints, lengths: Ints, options: Options) -> Views:
     """A history for each entry: the first `lengths` periods of the batch's `series`."""
-    histories = cut(batch.values, batch.offsets[series], lengths, batch.periods)
+    return _views(batch.values, batch.offsets[series], lengths, batch, options)
+
+
+def views_of(removed: Removed, chosen: Ints | slice, batch: Batch, options: Options) -> Views:
+    """The `chosen` histories, without their effects."""
+    return _views(
+        removed.values, removed.offsets[:-1][chosen], np.diff(removed.offsets)[chosen], batch, options
+    )
+
+
+def _views(values: Floats, starts: Ints, lengths: Ints, batch: Batch, options: Options) -> Views:
+    histories = cut(values, starts, lengths, batch.periods)
     if batch.seek_season:
         seek_periods(histories.values, histories.offsets, histories.periods)
     return Views(histories, options)
 
 
-def final_views(batch: Batch, options: Options) -> Views:
-    return views_at(batch, np.arange(len(batch.keys)), np.diff(batch.offsets), options)
-
-
-def fit_pool(methods: tuple[str, ...], views: Views, series: Ints, batch: Batch, options: Options) -> Fitted:
-    """Every method on every history. `series` says which series of the batch each was cut from."""
+def fit_pool(methods: tuple[str, ...], views: Views, series: Ints, final: Views, options: Options) -> Fitted:
+    """Every method on every history. `series` says which of the `final` histories each was cut from."""
     forecasts = np.empty((len(series), len(methods), options.horizon))
-    whole = None if options.refit else final_views(batch, options)
     fits = []
     for column, name in enumerate(methods):
         method, held = METHODS[name], None
-        if whole is not None and method.holds:
-            held = method.run(whole, options)[1][series, PARAMETERS:]
+        if not options.refit and method.holds:
+            held = method.run(final, options)[1][series, PARAMETERS:]
         forecasts[:, column], fit = method.run(views, options, held)
         fits.append(fit)
     movement = measure(views.histories, views.repaired.histories, views[View.SHRUNK].values, options.horizon)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
+from foresel_udf.histories.effects.findings import DriverFacts
 from foresel_udf.pipeline.plan import FALLBACK
 from foresel_udf.selectors.evidence import Evidence
 from foresel_udf.series.batch import Batch
@@ -20,6 +21,7 @@ class FinalFacts:
     season_length: Floats
     breaks: Floats  # series by the columns of `Repaired.found`
     lead: Ints  # periods between the last value and the origin
+    drivers: DriverFacts | None
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ which all origins share, so that their errors compare.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,15 +15,27 @@ from foresel_udf.arrays import Flags, Floats, Ints
 from foresel_udf.features import registry as features
 from foresel_udf.histories.breaks import SHIFT_AGE, SHOCK_AGE, SHOCK_SPAN
 from foresel_udf.histories.cutting import window_of
+from foresel_udf.histories.effects.findings import facts_of
+from foresel_udf.histories.effects.local_hours import extra_steps
+from foresel_udf.histories.effects.removal import Removed, divided, has_effects, remove_effects
 from foresel_udf.histories.outline import outline_of
 from foresel_udf.histories.views import View, Views
 from foresel_udf.methods.method import LIKELIHOOD, PARAMETERS
-from foresel_udf.methods.registry import simplest_first
+from foresel_udf.methods.registry import METHODS, simplest_first
 from foresel_udf.options import Options
-from foresel_udf.pipeline.fitting import Fitted, final_views, fit_pool, views_at
+from foresel_udf.pipeline.fitting import Fitted, fit_pool, views_at, views_of
 from foresel_udf.pipeline.gathered import FinalFacts, Gathered, PackedEvidence
 from foresel_udf.pipeline.plan import BENCHMARK, FALLBACK, Plan
-from foresel_udf.selectors.evidence import Evidence
+from foresel_udf.selectors.evidence import (
+    CYCLE_BEFORE,
+    DOUBT,
+    EFFECT_ROWS,
+    FACTOR,
+    LIFTED,
+    PLAIN_BENCHMARK,
+    Evidence,
+    cycle_before,
+)
 from foresel_udf.series.batch import Batch, take
 
 # Numbers in one chunk's forecasts and histories together. It bounds a worker's memory.
@@ -61,21 +74,57 @@ def _gather_chunk(
 ) -> Gathered:
     """`lengths` is series by origin, and 0 where a series has no such origin. `names` are the features."""
     series, origin = np.nonzero(lengths)
-    views = views_at(batch, series, lengths[series, origin], plan.options)
-    fitted = fit_pool(methods, views, series, batch, plan.options)
-    evidence = _in_one_unit(batch, lengths, methods, names, views, fitted, plan.options)
-    final = np.flatnonzero(origin == 0)
+    final, setting, options = np.flatnonzero(origin == 0), plan.setting(batch), plan.options
+    raw = views = views_at(batch, series, lengths[series, origin], options)
+    learned, removed, asked = plan.effects.get(batch.calendar, {}), None, options
+    if has_effects(setting, learned):
+        removed = remove_effects(setting, learned, series, lengths[series, origin])
+        if removed.steps is not None:
+            asked = options.model_copy(update={"horizon": options.horizon + extra_steps(setting.step)})
+        views = views_of(removed, slice(None), batch, asked)
+    finals = views
+    if not options.refit or plan.features != names:
+        whole = series[final], lengths[:, 0]
+        finals = views_of(removed, final, batch, asked) if removed else views_at(batch, *whole, options)
+    fitted = fit_pool(methods, views, series, finals, asked)
+    if removed and removed.steps is not None:
+        fitted = replace(
+            fitted, forecasts=np.take_along_axis(fitted.forecasts, removed.steps[:, None], axis=2)
+        )
+    evidence = _in_one_unit(batch, lengths, methods, names, views, fitted, options)
     facts = FinalFacts(
         parameters=[fit[final, PARAMETERS:] for fit in fitted.fits],
         features=evidence.features[:, 0]
         if plan.features == names
-        else features.compute(plan.features, final_views(batch, plan.options)),
-        trimmed=views.histories.trimmed[final],
+        else features.compute(plan.features, finals),
+        trimmed=raw.histories.trimmed[final],
         season_length=np.maximum(views[View.SHRUNK].periods[final, 0], 1),
         breaks=views.repaired.found[final],
         lead=views.histories.lead[final],
+        drivers=facts_of(setting, removed, final) if removed and options.has_drivers else None,
     )
+    evidence = _with_effects(evidence, removed, raw, options) if removed else evidence
     return Gathered(batch, facts, PackedEvidence.of(evidence))
+
+
+def _with_effects(evidence: Evidence, removed: Removed, raw: Views, options: Options) -> Evidence:
+    """With the way back, and with actuals from which each origin's own effects are taken out."""
+    present = evidence.lengths > 0
+    unit, lengths = evidence.unit[np.nonzero(present)[0], None], np.diff(removed.offsets)
+    before = cycle_before(
+        removed.values, removed.offsets, lengths[:, None], evidence.periods, options.horizon
+    )
+    effects = np.full((*present.shape, EFFECT_ROWS, options.horizon), np.nan)
+    for row, by_history in {
+        FACTOR: removed.factor,
+        LIFTED: removed.lifted[:, None] / unit,
+        DOUBT: removed.doubt,
+        CYCLE_BEFORE: before[:, 0] / unit,
+        PLAIN_BENCHMARK: METHODS[BENCHMARK].run(raw, options)[0] * raw.histories.scale[:, None] / unit,
+    }.items():
+        effects[:, :, row][present] = by_history
+    actuals = divided(evidence.actuals, effects[:, :, FACTOR], effects[:, :, LIFTED])
+    return replace(evidence, effects=effects, actuals=actuals)
 
 
 def _in_one_unit(
@@ -126,6 +175,7 @@ def _in_one_unit(
         landmarks=by_origin(outline.landmarks * to_unit[:, None]),
         shape=by_origin(outline.shape),
         breaks=by_origin(views.repaired.found[:, [SHIFT_AGE, SHOCK_AGE, SHOCK_SPAN]], 0),
+        effects=np.empty((*lengths.shape, 0, options.horizon)),
         values=values,
         offsets=batch.offsets,
     )

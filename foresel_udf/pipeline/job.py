@@ -11,6 +11,7 @@ from foresel_udf.errors import ForeselError
 from foresel_udf.pipeline import strategies
 from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.pipeline.decide import decide
+from foresel_udf.pipeline.driver_checks import check_drivers, driver_cautions
 from foresel_udf.pipeline.gathered import Gathered
 from foresel_udf.pipeline.intake import NO_ROWS, check_rejected, regular_batches
 from foresel_udf.pipeline.output import tables
@@ -42,6 +43,7 @@ def forecast(source: Source, plan: Plan) -> Outcome:
     with ExitStack() as held_for_outputs:
         with ExitStack() as held_for_passes:
             batches = regular_batches(source, plan.options, held_for_passes, cautions)
+            check_drivers(batches, plan.options, needs_future=True)
             calibration, evidence = strategies.calibration_and_evidence(batches, plan, held_for_passes)
             outputs = evidence.map_together(partial(_decide_and_tabulate, calibration=calibration, plan=plan))
             outputs = kept(outputs, held_for_outputs)
@@ -52,6 +54,7 @@ def forecast(source: Source, plan: Plan) -> Outcome:
         check_rejected(totals.counts["series"], totals.causes, plan.options)
         schemas = tables.schemas(plan)
         frames = {name: source.frame(outputs.named(name), schema) for name, schema in schemas.items()}
+        cautions += driver_cautions(calibration, totals.repairs, plan.options)
         record = record_of(totals, calibration, source.clock, plan, started_at) | {"cautions": cautions}
         return Outcome(frames, calibration, record, release=held_for_outputs.pop_all().close)
 
@@ -60,7 +63,8 @@ def learn(source: Source, plan: Plan) -> Calibration:
     """The calibration alone."""
     with ExitStack() as held:
         batches = regular_batches(source, plan.options, held)
-        return strategies.learn(batches, strategies.cohorts_of(batches, plan), plan)
+        check_drivers(batches, plan.options, needs_future=False)
+        return strategies.learn(batches, *strategies.cohorts_of(batches, plan))
 
 
 def _decide_and_tabulate(

@@ -1,14 +1,17 @@
 """A run's options with every name resolved, checked before any work starts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from foresel_udf.errors import ForeselError, unknown_name
 from foresel_udf.features.registry import resolve
+from foresel_udf.histories.effects.setting import Setting
+from foresel_udf.histories.effects.shared import Learned
 from foresel_udf.methods.registry import simplest_first
 from foresel_udf.options import Options
 from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.selectors.registry import SELECTORS
 from foresel_udf.selectors.selector import Selector
+from foresel_udf.series.batch import Batch
 from foresel_udf.times.clock import Clock
 
 # The method that errors are compared with.
@@ -28,6 +31,9 @@ INHERITED = (
     "refit",
     "train_on",
     "arma_order",
+    "regressors",
+    "holidays",
+    "holidays_col",
 )
 
 
@@ -40,6 +46,7 @@ class Plan:
     calibration: Calibration | None
     features: tuple[str, ...]  # those of the series table
     clock: Clock = Clock("number")  # noqa: RUF009 (it is frozen). The source's, once there is one.
+    effects: dict[str, Learned] = field(default_factory=dict)  # by calendar: what its series share
 
     @staticmethod
     def of(options: Options) -> "Plan":
@@ -59,11 +66,32 @@ class Plan:
         selector = SELECTORS["mean" if len(methods) == 1 else options.selector]
         if len(methods) != 1:
             selector.check(methods or simplest_first(selector.pool(())), options)
-        return Plan(options, selector, saved, resolve(selector.features() + options.features))
+        features = resolve(selector.features() + options.features)
+        return Plan(options, selector, saved, features, effects=saved.effects if saved else {})
 
     def afresh(self) -> "Plan":
         """With the options of its saved calibration, but nothing that it learned."""
-        return replace(self, calibration=None)
+        return replace(self, calibration=None, effects={})
+
+    @property
+    def follows_dates(self) -> bool:
+        """Whether seasons follow the calendar. Not if the user has set them, or asked for one method."""
+        options = self.options
+        return (
+            len(options.methods or ()) != 1
+            and options.seasonal_adjust != "never"
+            and not options.season_length
+        )
+
+    @property
+    def borrows_year(self) -> bool:
+        """The papers' selectors see each series' season alone, as their papers do."""
+        return self.follows_dates and self.selector.name == "auto"
+
+    def setting(self, batch: Batch, learned: Learned | None = None) -> Setting:
+        """The batch, laid out for fitting its effects."""
+        regressors = (learned or self.effects.get(batch.calendar, {})).get("regressors", {})
+        return Setting(batch, self.options, regressors, self.follows_dates, self.borrows_year)
 
     def pool(self, calendar: str, periods: tuple[float, ...]) -> tuple[str, ...]:
         """The methods that the selector weighs. A saved calibration keeps the pool it was made with."""

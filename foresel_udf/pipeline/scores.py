@@ -117,7 +117,8 @@ def score(item: Decided, actuals: Floats, plan: Plan, window: int) -> Scores:
     ceiling = np.inf if plan.options.upper_bound is None else plan.options.upper_bound
     candidates = np.minimum(np.maximum(decision.candidates, decision.floor[:, None, None]), ceiling)
     by_method = dict(zip(item.methods, candidates.swapaxes(0, 1), strict=True))
-    benchmark = np.where(np.isnan(by_method[BENCHMARK]), by_method[FALLBACK], by_method[BENCHMARK])
+    benchmark = np.minimum(np.maximum(decision.benchmark, decision.floor[:, None]), ceiling)
+    benchmark = np.where(np.isnan(benchmark), by_method[FALLBACK], benchmark)
 
     def errors(forecasts: Floats, names: Any, axis: Any) -> dict[str, Floats]:
         scale = {name: scales[measures.SCALE_POWER.get(name, 1)] for name in names}

@@ -24,6 +24,7 @@ from foresel_udf.pipeline.sampling import (
     sampled,
     sampled_share,
 )
+from foresel_udf.pipeline.sharing import with_shared_effects
 from foresel_udf.pipeline.source import Shards, kept
 from foresel_udf.series.batch import Batch, Rejected, join, take
 
@@ -36,8 +37,11 @@ Prepared = tuple[Calibration, Shards[Gathered | Rejected]]
 def calibration_and_evidence(batches: Batches, plan: Plan, held: ExitStack) -> Prepared:
     """By the cheapest strategy. Evidence that is stored is freed when `held` closes."""
     if plan.calibration is not None:
-        return apply_saved(batches, plan.calibration, plan)
-    cohorts = cohorts_of(batches, plan)
+        # The table may have a calendar that the calibration lacks, and regressors must be described.
+        return apply_saved(
+            batches, plan.calibration, cohorts_of(batches, plan)[1] if plan.options.regressors else plan
+        )
+    cohorts, plan = cohorts_of(batches, plan)
     if plan.selector.reduces or sampled_share(cohorts) > SMALL_SAMPLE:
         return store_evidence(batches, cohorts, plan, held)
     return learn_first(batches, cohorts, plan)
@@ -59,12 +63,15 @@ def learn_first(batches: Batches, cohorts: CohortPlans, plan: Plan) -> Prepared:
     return apply_saved(batches, learn(batches, cohorts, plan), plan)
 
 
-def cohorts_of(batches: Batches, plan: Plan) -> CohortPlans:
-    """A cheap pass that counts the series, so that too many rejections stop the run before any fitting."""
+def cohorts_of(batches: Batches, plan: Plan) -> tuple[CohortPlans, Plan]:
+    """The cohorts, and the plan with the effects that their series share.
+
+    A cheap pass counts the series first, so that too many rejections stop the run before any fitting.
+    """
     count = partial(count_cohorts, plan=plan)
     counts = batches.reduce(count, CohortCounts.merge, "Counting") or CohortCounts()
     check_rejected(counts.series, counts.causes, plan.options)
-    return plan_cohorts(counts, plan)
+    return plan_cohorts(counts, plan), with_shared_effects(batches, counts, plan)
 
 
 def learn(batches: Batches, cohorts: CohortPlans, plan: Plan) -> Calibration:

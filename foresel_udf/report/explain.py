@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from foresel_udf.pipeline.counts import id_text
-from foresel_udf.pipeline.output.events import event_names
+from foresel_udf.pipeline.output.found_breaks import event_names
 from foresel_udf.report.lookup import id_of, no_series, rows_of, texts_of
 from foresel_udf.selectors.registry import SELECTORS
 

@@ -19,6 +19,14 @@ SPARSE = 0.2
 # The forecasts in a block of `in_blocks`.
 BLOCK_NUMBERS = 400_000
 
+# Rows of `Evidence.effects`. A forecast `f` becomes `(f + lifted) * factor - lifted`.
+FACTOR = 0
+LIFTED = 1
+DOUBT = 2  # the standard deviation of the factor, as a share
+CYCLE_BEFORE = 3
+PLAIN_BENCHMARK = 4  # the seasonal naive forecast of the series as it is
+EFFECT_ROWS = 5
+
 Result = TypeVar("Result")
 
 
@@ -29,7 +37,8 @@ class Evidence:
     Origin 0 is the final one and later columns lie ever further back. Series that have fewer
     origins are padded at the end: length 0, and NaN elsewhere. Nothing at an origin but `actuals`
     depends on later data. All values of a series are divided by its `unit`, a power of two, which
-    keeps squares finite and changes no digit.
+    keeps squares finite and changes no digit. The effects of dates and drivers, as each origin knew them,
+    are taken out of its forecasts and actuals.
     """
 
     methods: tuple[str, ...]  # simplest first
@@ -54,7 +63,10 @@ class Evidence:
     landmarks: Floats  # S, O, any: see `Outline`
     shape: Floats  # S, O, any: see `Outline`
     breaks: Floats  # S, O, 3: the ages of the latest shift and shock, and that shock's length; 0 for none
-    values: Floats  # the series themselves, NaN in gaps; origin o knows the first lengths[s, o]
+    effects: Floats  # S, O, the rows above or none, H
+    values: (
+        Floats  # the series themselves, effects included, NaN in gaps; origin o knows the first lengths[s, o]
+    )
     offsets: Ints
 
     def __len__(self) -> int:
@@ -67,15 +79,21 @@ class Evidence:
 
     def cycle_before(self) -> Floats:
         """S, O, H: the latest known value a whole number of the longest season before each step, or NaN."""
-        steps = np.arange(self.actuals.shape[-1])
-        if not self.periods:
-            return np.full(self.actuals.shape, np.nan)
-        period = round(self.periods[-1] / self.periods[0]) * self.periods[0]
-        times = (
-            self.lengths[..., None] + steps - np.rint((steps // round(period) + 1) * period).astype(np.int64)
-        )
-        known = (times >= 0) & (times < self.lengths[..., None])
-        return np.where(known, self.values[self.offsets[:-1, None, None] + times * known], np.nan)
+        if self.has_effects:
+            return self.effects[:, :, CYCLE_BEFORE]
+        return cycle_before(self.values, self.offsets, self.lengths, self.periods, self.actuals.shape[-1])
+
+    @property
+    def has_effects(self) -> bool:
+        return self.effects.shape[2] > 0
+
+    def restored(self, values: Floats) -> Floats:
+        """Values (S, the first of O, any, H) with the effects of dates and drivers put back."""
+        if not self.has_effects:
+            return values
+        shape = (*values.shape[:2], *(1,) * (values.ndim - 3), -1)
+        factor, lifted = (self.effects[:, : values.shape[1], row].reshape(shape) for row in (FACTOR, LIFTED))
+        return values * factor + lifted * (factor - 1)
 
     def undisturbed(self, origin: int, earlier: slice) -> Flags:
         """S, `earlier`, H: the errors that say how large ordinary errors are, as far as `origin` knew.
@@ -153,6 +171,19 @@ _BY_SERIES = [
     for f in fields(Evidence)
     if f.name not in ("methods", "feature_names", "periods", "values", "offsets")
 ]
+
+
+def cycle_before(
+    values: Floats, offsets: Ints, lengths: Ints, periods: tuple[float, ...], horizon: int
+) -> Floats:
+    """As `Evidence.cycle_before`, for origins at `lengths` (series by origin) in a ragged array."""
+    steps = np.arange(horizon)
+    if not periods:
+        return np.full((*lengths.shape, horizon), np.nan)
+    period = round(periods[-1] / periods[0]) * periods[0]
+    times = lengths[..., None] + steps - np.rint((steps // round(period) + 1) * period).astype(np.int64)
+    known = (times >= 0) & (times < lengths[..., None])
+    return np.where(known, values[offsets[:-1, None, None] + times * known], np.nan)
 
 
 def _padded(array: Floats, origins: int) -> Floats:

@@ -8,22 +8,21 @@ import numpy as np
 from foresel_udf.arrays import Flags, Floats, Ints, Texts, offsets_of, spans
 from foresel_udf.options import Options
 from foresel_udf.series import reasons
+from foresel_udf.series.dating import Dating
 from foresel_udf.series.inference.conventions import MAJORITY
 from foresel_udf.series.inference.grid import Grid, place
 from foresel_udf.series.inference.guesses import rolls_up
 from foresel_udf.series.inference.table_calendars import CalendarVotes
-from foresel_udf.series.reasons import MAX_FILLED, MAX_POINTS
-from foresel_udf.series.dating import Dating
 from foresel_udf.series.known import by_period
+from foresel_udf.series.reasons import MAX_FILLED, MAX_POINTS
 from foresel_udf.series.rows import RegressorRows
-from foresel_udf.times.dates import EARLIEST
 from foresel_udf.series.tidy import LARGEST_NUMBER, Tidy, cutoff_on, moments_of
 from foresel_udf.series.timeline import Timeline, changes, in_order
 from foresel_udf.times import codes
 from foresel_udf.times.calendars import Calendar, Unit
 from foresel_udf.times.clock import Clock
 from foresel_udf.times.codes import NumberForm
-from foresel_udf.times.dates import DAY, HOUR, LATEST
+from foresel_udf.times.dates import DAY, EARLIEST, HOUR, LATEST
 from foresel_udf.times.frequency import parse_frequency
 from foresel_udf.times.zones import offsets_at, to_instants
 
@@ -125,7 +124,9 @@ class PeriodLayout:
         inside = (place >= 0) & (place < np.diff(reach)[series]) & ~(planned & (periods <= self._last[owner]))
         if calendar.hours and not rolls_up(setting.options):
             inside &= calendar.slot_of(periods) == slots
-        laid = by_period(rows.cells[usable[inside]], (reach[series] + place)[inside], planned[inside], reach[-1])
+        laid = by_period(
+            rows.cells[usable[inside]], (reach[series] + place)[inside], planned[inside], reach[-1]
+        )
         ahead = (place >= lengths[series]) & ~planned
         if setting.options.cutoff is not None:
             ahead &= rows.times[usable] <= cutoff_on(setting.clock, setting.options.cutoff)

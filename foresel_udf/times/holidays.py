@@ -45,7 +45,7 @@ def _regions() -> dict[str, str]:
     """Codes by their spellings in capitals: DE, DEU, GERMANY, DE-BY."""
     import holidays
 
-    known = {}
+    known: dict[str, str] = {}
     for name, code, *others in holidays.registry.COUNTRIES.values():
         spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
         known |= dict.fromkeys((spelling.upper() for spelling in (code, *others, name, spaced)), code)
@@ -116,7 +116,13 @@ def _easter_method(region: str) -> int | None:
     if near(method) >= len(_TYPICAL_YEARS):
         return method
     last = _TYPICAL_YEARS[-1]
-    return EASTER_WESTERN if date(last, 12, 25) in days else EASTER_ORTHODOX if date(last, 1, 7) in days else None
+    return (
+        EASTER_WESTERN
+        if date(last, 12, 25) in days
+        else EASTER_ORTHODOX
+        if date(last, 1, 7) in days
+        else None
+    )
 
 
 def _easter(region: str, year: int) -> date | None:

@@ -33,7 +33,7 @@ class State(NamedTuple):
     base: Floats  # level times season
     response: Floats  # the regressors' factor
     lift: Floats  # the marks' factor
-    work: Floats  # three rows to work in
+    work: Floats  # three rows to work in, with room for the periods or for the terms
 
 
 @inner
@@ -93,4 +93,6 @@ def reweigh(state: State, used: float) -> float:
         state.robust[t] = np.sqrt(ratio) if ratio < 1 else 1.0
         noise += squares[t] if squares[t] < 2 * CAP * CAP * scale else 2 * CAP * CAP * scale
     free = seen - used - len(state.season)
-    return (noise / count + LEAST_NOISE) * (seen + TINY) / (free if free > 0.25 * seen else 0.25 * seen + TINY)
+    return (
+        (noise / count + LEAST_NOISE) * (seen + TINY) / (free if free > 0.25 * seen else 0.25 * seen + TINY)
+    )

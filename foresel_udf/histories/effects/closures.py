@@ -14,7 +14,9 @@ OPEN, UNTOLD, CLOSED = -1, 0, 1
 
 
 @inner
-def find_closures(y: Floats, signals: Floats, is_flag: Flags, table: Flags, said: Ints, closed: Flags) -> None:
+def find_closures(
+    y: Floats, signals: Floats, is_flag: Flags, table: Flags, said: Ints, closed: Flags
+) -> None:
     """`said` and `table` are by main signal and value. Where the series cannot tell, the table decides."""
     for signal in range(len(said)):
         if not is_flag[signal]:
@@ -32,7 +34,10 @@ def find_closures(y: Floats, signals: Floats, is_flag: Flags, table: Flags, said
                 totals[value] > 0 and totals[other] == 0
             ):
                 said[signal, value] = OPEN
-            elif totals[other] > 0 and zeros[value] * np.log((zeros[other] + 1) / (counts[other] + 2)) < UNLIKELY:
+            elif (
+                totals[other] > 0
+                and zeros[value] * np.log((zeros[other] + 1) / (counts[other] + 2)) < UNLIKELY
+            ):
                 said[signal, value] = CLOSED
             if said[signal, value] == CLOSED or (said[signal, value] == UNTOLD and table[signal, value]):
                 said[signal, value] = CLOSED

@@ -50,7 +50,9 @@ def holiday_layers(periods: Periods) -> tuple[list[Layer], Flags]:
             continue
         years = dates.civil(np.array([starts[rows].min(), ends[rows].max()]) // DAY)[0].tolist()
         mark = _by_day if periods.step <= DAY else _by_week if periods.step == WEEK else _by_month
-        for layer, row, name, kind, share in mark(region, years[0] - 1, years[1] + 1, starts[rows], ends[rows]):
+        for layer, row, name, kind, share in mark(
+            region, years[0] - 1, years[1] + 1, starts[rows], ends[rows]
+        ):
             labels[layer][rows[row]] = f"{region.split('-')[0]}/{name}", kind.name
             known[kind.name] = kind
             if periods.step <= DAY:
@@ -59,8 +61,8 @@ def holiday_layers(periods: Periods) -> tuple[list[Layer], Flags]:
                 exposure[layer, rows[row]] = share
     layers = []
     for position, (codes, names) in enumerate(map(numbered, labels)):
-        layer = Layer(HOLIDAYS, [n for n, _ in names], [known[k] for _, k in names], codes, exposure[position])
-        layers.append(replace(layer, like_rest=kinds.LIKE_REST in layer.kinds))
+        made = Layer(HOLIDAYS, [n for n, _ in names], [known[k] for _, k in names], codes, exposure[position])
+        layers.append(replace(made, like_rest=kinds.LIKE_REST in made.kinds))
     return layers, taken
 
 
@@ -139,7 +141,11 @@ def _by_month(region: str, first: int, last: int, starts: Ints, ends: Ints) -> _
 
 
 def _between(region: str, first: int, last: int) -> list[Holiday]:
-    return [holiday for year in range(max(first, 1899), min(last, 2101) + 1) for holiday in holidays_of(region, year)]
+    return [
+        holiday
+        for year in range(max(first, 1899), min(last, 2101) + 1)
+        for holiday in holidays_of(region, year)
+    ]
 
 
 def _main(region: str, first: int, last: int) -> list[Holiday]:

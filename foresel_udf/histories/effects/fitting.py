@@ -92,7 +92,13 @@ class Results(NamedTuple):
 
 @kernel
 def fit_cases(
-    line: Timeline, cases: Cases, marks: MarkArrays, terms: TermArrays, priors: Priors, pace: Pace, out: Results
+    line: Timeline,
+    cases: Cases,
+    marks: MarkArrays,
+    terms: TermArrays,
+    priors: Priors,
+    pace: Pace,
+    out: Results,
 ) -> None:
     for case in range(len(cases.start)):
         start, stop, first = cases.start[case], cases.stop[case], cases.offsets[case]
@@ -102,14 +108,30 @@ def fit_cases(
         prior = 0 if lifted else cases.prior[case]
         closed = np.zeros(reach, np.bool_)
         find_closures(values, signals, terms.is_flag, priors.closed[prior], out.closed[case], closed)
-        state, size = _start(values, lifted, closed, line.phase[start:stop], bins, pace.memory_kept)
-        marked = Marked(marks, line.periods[start:stop], out.rest_gap[first : first + reach], pace.per_occurrence)
+        state, size = _start(
+            values, lifted, closed, line.phase[start:stop], bins, pace.memory_kept, len(terms.signal)
+        )
+        marked = Marked(
+            marks, line.periods[start:stop], out.rest_gap[first : first + reach], pace.per_occurrence
+        )
         count, slopes, lifts = len(terms.signal), out.slopes[case], out.lifts[case]
         laid, covariance = np.zeros(reach * slopes.shape[1]), np.zeros((count, count))
         out.far[case] = lay_terms(signals, line.patterns, marked.periods, terms, state.weight, laid)
         _leave_out_closures(laid, terms, out.closed[case], reach)
         rest = line.rest_phase[start:stop]
-        noise = _fit(state, marked, rest, laid, priors.slopes[prior], priors.lifts[prior], pace, slopes, lifts, covariance, out.equations[case])
+        noise = _fit(
+            state,
+            marked,
+            rest,
+            laid,
+            priors.slopes[prior],
+            priors.lifts[prior],
+            pace,
+            slopes,
+            lifts,
+            covariance,
+            out.equations[case],
+        )
         out.size[case] = size
         for t in range(n):
             mean = state.base[t] * state.response[t]
@@ -130,7 +152,9 @@ def _lifting(values: Floats) -> float:
 
 
 @inner
-def _start(values: Floats, lifted: float, closed: Flags, phase: Ints, bins: int, kept: float) -> tuple[State, float]:
+def _start(
+    values: Floats, lifted: float, closed: Flags, phase: Ints, bins: int, kept: float, terms: int
+) -> tuple[State, float]:
     n = len(values)
     y, weight, own_phase = np.zeros(n), np.zeros(n), np.empty(len(phase), np.int64)
     total, count, launched = 0.0, 0, False
@@ -149,7 +173,7 @@ def _start(values: Floats, lifted: float, closed: Flags, phase: Ints, bins: int,
     season = np.empty(bins)
     for k in range(bins):
         season[k] = 1.0
-    work = np.empty((3, n + 1024))
+    work = np.empty((3, n + terms))
     return State(y, weight, ones[0], own_phase, season, ones[1], ones[2], ones[3], work), size
 
 
@@ -200,12 +224,18 @@ def _fit(
             refit_base(state, kept)
             noise = reweigh(state, by_slopes + by_lifts)
             normal_equations(state, laid, kept, noise, sweep < 0, net, equations)
-            by_slopes = step_slopes(equations, state.work[2], slope_prior, sweep > 0, slopes, covariance, move)
+            by_slopes = step_slopes(
+                equations, state.work[2], slope_prior, sweep > 0, slopes, covariance, move
+            )
             deflate(equations, state.work[2], slopes[SLOPE])
             apply_slopes(net, move, state.response)
             largest = MAX_MOVE
             for t in range(n):
-                largest = abs(state.response[t]) if abs(state.response[t]) > largest and state.weight[t] else largest
+                largest = (
+                    abs(state.response[t])
+                    if abs(state.response[t]) > largest and state.weight[t]
+                    else largest
+                )
             for term in range(count):
                 slopes[SLOPE, term] += move[term] * MAX_MOVE / largest
             set_response(state, laid, slopes[SLOPE])
@@ -231,12 +261,23 @@ def _rest_gaps(state: State, rest_phase: Ints, out: Floats) -> None:
 
 @inner
 def _carry_slopes(
-    laid: Floats, main: Flags, slopes: Floats, covariance: Floats, closed: Flags, n: int, first: int, out: Results
+    laid: Floats,
+    main: Flags,
+    slopes: Floats,
+    covariance: Floats,
+    closed: Flags,
+    n: int,
+    first: int,
+    out: Results,
 ) -> None:
     count, width, reach = len(main), slopes.shape[1], len(closed)
     if not count:
         return
-    plain, whole, bends = np.zeros(width), out.parts[REGRESSORS, first : first + reach], out.parts[BENDS, first : first + reach]
+    plain, whole, bends = (
+        np.zeros(width),
+        out.parts[REGRESSORS, first : first + reach],
+        out.parts[BENDS, first : first + reach],
+    )
     for term in range(count):
         plain[term] = slopes[SLOPE, term] * main[term]
     apply_slopes(laid, plain, whole)
@@ -263,4 +304,6 @@ def _carry_lifts(marked: Marked, lifts: Floats, n: int, first: int, out: Results
                 factor = 1 + x * lifts[LIFT, mark]
                 part[first + t] *= factor if factor > 0 else 0.0
                 if t >= n and lifts[LIFT, mark] != 0:
-                    out.doubt[first + t] += x * x * lifts[lift_rows.VARIANCE, mark] / (floored(factor) * floored(factor))
+                    out.doubt[first + t] += (
+                        x * x * lifts[lift_rows.VARIANCE, mark] / (floored(factor) * floored(factor))
+                    )

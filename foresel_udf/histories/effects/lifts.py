@@ -58,7 +58,11 @@ class Marked(NamedTuple):
 
 @inner
 def exposure_at(marked: Marked, layer: int, t: int) -> float:
-    return marked.rest_gap[t] if marked.arrays.like_rest[layer] else marked.arrays.exposure[layer, marked.periods[t]]
+    return (
+        marked.rest_gap[t]
+        if marked.arrays.like_rest[layer]
+        else marked.arrays.exposure[layer, marked.periods[t]]
+    )
 
 
 @inner
@@ -79,7 +83,9 @@ def apply_lifts(marked: Marked, lifts: Floats, out: Floats) -> None:
 
 
 @inner
-def refit_lifts(state: State, marked: Marked, prior: Floats, noise: float, first: bool, lifts: Floats) -> float:
+def refit_lifts(
+    state: State, marked: Marked, prior: Floats, noise: float, first: bool, lifts: Floats
+) -> float:
     """One sweep over the layers. Returns the degrees of freedom used.
 
     Layers overlap, as the 1st of the month and its first working day do. So in the `first` sweep the
@@ -118,7 +124,11 @@ def _measure(
     state: State, marked: Marked, layer: int, prior: Floats, noise: float, sums: Floats, lifts: Floats
 ) -> None:
     """Each mark's own estimate, given all other effects. Occurrences that disagree make it less sure."""
-    low, high, marks = marked.arrays.starts[layer], marked.arrays.starts[layer + 1], marked.arrays.marks[layer]
+    low, high, marks = (
+        marked.arrays.starts[layer],
+        marked.arrays.starts[layer + 1],
+        marked.arrays.marks[layer],
+    )
     for row in range(_SUMS):
         for mark in range(low, high):
             sums[row, mark] = 0.0
@@ -170,9 +180,15 @@ def _shrink(arrays: MarkArrays, layer: int, prior: Floats, cautious: Floats, lif
         top, bottom = top + weight * gap, bottom + weight * prior[TOGETHER, mark]
     for mark in range(low, high):
         lifts[LIFT, mark] = prior[MEAN, mark] + prior[TOGETHER, mark] * top / bottom
-    scale = _scale(low, high, prior, cautious, lifts, NO_PATTERN_ODDS if arrays.family[layer] >= DATES else -2.0)
+    scale = _scale(
+        low, high, prior, cautious, lifts, NO_PATTERN_ODDS if arrays.family[layer] >= DATES else -2.0
+    )
     for mark in range(low, high):
-        narrow, own_variance, chance = scale * prior[PRIOR_VARIANCE, mark], lifts[OWN_VARIANCE, mark], arrays.chance[mark]
+        narrow, own_variance, chance = (
+            scale * prior[PRIOR_VARIANCE, mark],
+            lifts[OWN_VARIANCE, mark],
+            arrays.chance[mark],
+        )
         lifts[VARIANCE, mark], share = narrow + prior[TOGETHER, mark] * prior[TOGETHER, mark] / bottom, 0.0
         if own_variance < np.inf:
             gap = lifts[OWN, mark] - lifts[LIFT, mark]
@@ -207,8 +223,13 @@ def _scale(low: int, high: int, prior: Floats, cautious: Floats, lifts: Floats, 
         for mark in range(low, high):
             if cautious[mark] < np.inf:
                 variance = cautious[mark] + SCALES[k] * prior[PRIOR_VARIANCE, mark]
-                square = (lifts[OWN, mark] - lifts[LIFT, mark]) * (lifts[OWN, mark] - lifts[LIFT, mark]) / variance
-                total, product = total + (square if square < MAX_SQUARE else MAX_SQUARE), product * variance / cautious[mark]
+                square = (
+                    (lifts[OWN, mark] - lifts[LIFT, mark]) * (lifts[OWN, mark] - lifts[LIFT, mark]) / variance
+                )
+                total, product = (
+                    total + (square if square < MAX_SQUARE else MAX_SQUARE),
+                    product * variance / cautious[mark],
+                )
                 if product > 1e200:
                     total, product = total + np.log(product), 1.0
         logs[k] = -0.5 * TEMPER * (total + np.log(product)) + (none_odds if k == 0 else -0.5 * abs(k - 3))

@@ -14,7 +14,7 @@ def extra_steps(step: int) -> int:
 def on_the_wall(values: Floats, walls: Ints, step: int) -> tuple[Floats, Ints] | None:
     """A history with a value for each slot of the wall clock, and the slot ahead of each step, from 0.
 
-    `walls` go on through the horizon. None if the clocks do not change, or the series ignored it when they did.
+    `walls` go on through the horizon. None if the clocks do not change, or the series ignored that.
     """
     slots, n, day = (walls - walls[0]) // step, len(values), DAY // step
     drift = slots - np.arange(len(slots))

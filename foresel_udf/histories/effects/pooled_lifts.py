@@ -78,4 +78,6 @@ def spreads_of(own: Floats, noise: Floats, marks: Marks, means: Floats) -> tuple
             moved = np.median((top[chosen] + 0.3 * default[chosen]) / (bottom[chosen] + 0.3))
             usual[chosen] = max(moved, LEAST_SPREAD**2)
         variance = (top + PRIOR_SERIES * (usual + (3 * LEAST_SHARE * means) ** 2)) / (bottom + PRIOR_SERIES)
-    return np.maximum(variance, (LEAST_SHARE * means) ** 2), dict(zip(kinds.tolist(), np.sqrt(usual), strict=True))
+    return np.maximum(variance, (LEAST_SHARE * means) ** 2), dict(
+        zip(kinds.tolist(), np.sqrt(usual), strict=True)
+    )

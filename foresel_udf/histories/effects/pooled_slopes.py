@@ -37,7 +37,9 @@ def pool_slopes(information: Floats, sides: Floats, prior: Floats, alike: Floats
         seen = (1 - np.einsum("sii->si", kept)).sum(axis=0)
         usual = prior[NARROW] + (USUAL_SPREAD * mean) ** 2
         # MacKay's update, less the one series that the mean took.
-        variance = ((strays**2).sum(axis=0) + PRIOR_SERIES * usual) / (seen * (1 - 1 / len(sides)) + PRIOR_SERIES)
+        variance = ((strays**2).sum(axis=0) + PRIOR_SERIES * usual) / (
+            seen * (1 - 1 / len(sides)) + PRIOR_SERIES
+        )
         variance = np.maximum(variance, LEAST_SPREAD**2 * prior[NARROW])
     return mean, np.sqrt(variance + np.diag(doubt))
 

@@ -51,7 +51,7 @@ class _Fit:
 
 
 def learn(setting: Setting, groups: dict[str | None, Flags]) -> list[dict[str, Any]]:
-    """The vintages. `groups` says which series are in the sample of each group, and under None the table's."""
+    """The vintages. `groups` says which series are in each group's sample, and under None the table's."""
     vintages: list[dict[str, Any]] = []
     dates, outcomes, earlier = _dates(setting), Outcomes(), None
     for date, following in zip(dates, [*dates[1:], dates[-1]], strict=True):
@@ -67,7 +67,7 @@ def learn(setting: Setting, groups: dict[str | None, Flags]) -> list[dict[str, A
                     (vintage["groups"].setdefault(group, {}) if group else vintage["table"]).update(shared)
             vintage["table"] |= outcomes.verdict()
             earlier, values = fit, _without_effects(setting, fit)
-        if setting.follows_dates and len(ends) > 1 and yearly.slots_in_year(setting.step):
+        if setting.borrows_year and len(ends) > 1 and yearly.slots_in_year(setting.step):
             _add_years(setting, values, ends, groups, vintage)
         vintages.append(vintage)
     return vintages
@@ -98,7 +98,9 @@ def _fit(setting: Setting, ends: Ints, stops: Ints, vintages: list[dict[str, Any
     setting.prepare()
     work = np.cumsum(np.minimum(ends[series], setting.window)) // BLOCK_PERIODS
     blocks = np.split(np.arange(len(series)), np.flatnonzero(np.diff(work)) + 1)
-    fitted = on_all_cores(lambda b: setting.fit(series[b], ends[series[b]], stops[series[b]], chosen[b], priors), blocks)
+    fitted = on_all_cores(
+        lambda b: setting.fit(series[b], ends[series[b]], stops[series[b]], chosen[b], priors), blocks
+    )
     parts = zip(*(results for _, results in fitted), strict=True)
     results = Results(*(np.concatenate(part, axis=1 if k == 0 else 0) for k, part in enumerate(parts)))
     start, end, stop = (np.concatenate([cases[k] for cases, _ in fitted]) for k in range(3))
@@ -124,7 +126,11 @@ def _alike(setting: Setting, fit: _Fit) -> float:
 def _correlation(deviations: Floats, places: Ints) -> float:
     totals, counts, squares = np.bincount(places, deviations), np.bincount(places), (deviations**2).sum()
     pairs = (counts * (counts - 1)).sum()
-    return float(np.clip(((totals**2).sum() - squares) / pairs / (squares / len(places)), 0, 1)) if pairs and squares else 0.0
+    return (
+        float(np.clip(((totals**2).sum() - squares) / pairs / (squares / len(places)), 0, 1))
+        if pairs and squares
+        else 0.0
+    )
 
 
 def _judge(setting: Setting, earlier: _Fit, fit: _Fit, alike: float, outcomes: Outcomes) -> None:
@@ -168,7 +174,9 @@ def _slopes(setting: Setting, fit: _Fit, cases: Flags, used: Flags, alike: float
 def _lifts(setting: Setting, fit: _Fit, cases: Flags, used: Flags, table: Shared) -> Shared:
     results, marks, (periods, places), at = fit.results, setting.marks, setting.periods, fit.positions[used]
     ratios = np.maximum(setting.values[at], 0) / results.expected[used]
-    sums = pooled_lifts.by_period(places[at], ratios, results.precision[used], results.rest_gap[used], len(periods.walls))
+    sums = pooled_lifts.by_period(
+        places[at], ratios, results.precision[used], results.rest_gap[used], len(periods.walls)
+    )
     seen = periods.walls[sums[0] > 0]
     ages = setting.pace.memory_kept ** (np.maximum(seen.max() - periods.walls, 0) / setting.step)
     # The regions of a country have their holidays on the same days, and err together there.
@@ -179,7 +187,9 @@ def _lifts(setting: Setting, fit: _Fit, cases: Flags, used: Flags, table: Shared
     prior = lift_prior(table, marks)
     common = pooled_lifts.shared_lifts(sums, marks, prior, ages, per_occurrence)
     own = results.lifts[cases]
-    between, spreads = pooled_lifts.spreads_of(own[:, lifts.OWN], own[:, lifts.OWN_VARIANCE], marks, common[lifts.LIFT])
+    between, spreads = pooled_lifts.spreads_of(
+        own[:, lifts.OWN], own[:, lifts.OWN_VARIANCE], marks, common[lifts.LIFT]
+    )
     mean, spread = common[lifts.LIFT], np.sqrt(between + common[lifts.VARIANCE])
     repeating = {kind.name for kind in marks.kinds if kind.repeats}
     shared = {"spreads": {name: rounded(value) for name, value in spreads.items() if name in repeating}}
@@ -187,13 +197,19 @@ def _lifts(setting: Setting, fit: _Fit, cases: Flags, used: Flags, table: Shared
     listed = (np.abs(mean - assumed[0]) > LISTED) | (np.abs(spread - np.sqrt(assumed[1])) > 3 * LISTED)
     # A mark that no series has had yet keeps its kind's prior, unless others of its layer have told of it.
     listed &= (common[lifts.EXPOSURE] != 0) | (mean != assumed[0])
-    return shared | {"lifts": {marks.keys[mark]: rounded([mean[mark], spread[mark]]) for mark in np.flatnonzero(listed)}}
+    return shared | {
+        "lifts": {marks.keys[mark]: rounded([mean[mark], spread[mark]]) for mark in np.flatnonzero(listed)}
+    }
 
 
-def _add_years(setting: Setting, values: Floats, ends: Ints, groups: dict[str | None, Flags], vintage: Shared) -> None:
+def _add_years(
+    setting: Setting, values: Floats, ends: Ints, groups: dict[str | None, Flags], vintage: Shared
+) -> None:
     first, slots = setting.batch.reach[:-1], yearly.slots_in_year(setting.step)
     starts = first + np.maximum(ends - setting.window, 0)
-    indices = yearly.indices_of(values, setting.places_in_year, starts, first + ends, YEAR / setting.step, slots)
+    indices = yearly.indices_of(
+        values, setting.places_in_year, starts, first + ends, YEAR / setting.step, slots
+    )
     for group, members in groups.items():
         year = yearly.shared_year(indices[members])
         if group is None:

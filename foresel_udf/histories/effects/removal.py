@@ -22,12 +22,11 @@ MAX_LOG = 2.0
 
 @dataclass(frozen=True)
 class Removed:
-    """Histories without their effects. A forecast `f` of one becomes `f * factor + shift`."""
+    """Histories without their effects. A forecast `f` of one becomes `(f + lifted) * factor - lifted`."""
 
     values: Floats
     offsets: Ints
-    factor: Floats  # history by step, as are the next four
-    shift: Floats
+    factor: Floats  # history by step, as are the next three
     usual: Floats  # the factor had the drivers been as usual
     doubt: Floats  # the standard deviation of the factor, as a share
     steps: Ints | None  # which of the methods' steps each one is, where the clocks may change
@@ -58,9 +57,16 @@ def remove_effects(setting: Setting, learned: Learned, series: Ints, lengths: In
     values = np.where(known, setting.values[positions], np.nan)
     shared, chosen = choose(learned, setting.walls[first + lengths - 1], setting.batch.groups[series])
     trust, results, fit = trust_of(shared)[:, chosen], None, np.zeros(len(series), np.int64)
-    factor, usual, doubt, lifted = np.ones(len(positions)), np.ones(ahead.shape), np.zeros(ahead.shape), 0.0 * fit
+    factor, usual, doubt, lifted = (
+        np.ones(len(positions)),
+        np.ones(ahead.shape),
+        np.zeros(ahead.shape),
+        0.0 * fit,
+    )
     if setting.is_needed:
-        cases, results, fit = _fit(setting, priors_of(shared, setting.terms, setting.marks), series, lengths, chosen)
+        cases, results, fit = _fit(
+            setting, priors_of(shared, setting.terms, setting.marks), series, lengths, chosen
+        )
         lifted, at = results.lifted[fit], positions - (cases.start - cases.offsets[:-1])[fit][owner]
         parts = _trusted(results.parts, np.repeat(_by_case(trust, fit), np.diff(cases.offsets), axis=1))
         factor = np.where(positions >= cases.start[fit][owner], parts.prod(axis=0)[np.maximum(at, 0)], 1.0)
@@ -68,23 +74,27 @@ def remove_effects(setting: Setting, learned: Learned, series: Ints, lengths: In
         scatter = np.array([one.get("scatter", USUAL_SCATTER) for one in shared])[chosen, None]
         size = np.log(np.maximum(factor[ahead], np.exp(-MAX_LOG))).clip(max=MAX_LOG)
         doubt = np.sqrt(results.doubt[at[ahead]] + (scatter * size) ** 2)
-        values = _divided(values, factor, lifted[owner])
+        values = divided(values, factor, lifted[owner])
     for number, one in enumerate(shared):
         if one.get("year") and (members := np.flatnonzero((chosen == number) & (lifted == 0))).size:
             own, bounds = spans(offsets[members], lengths[members] + horizon)
             places, a_year = setting.places_in_year[positions[own]], YEAR / setting.step
             year = yearly.borrowed_year(one["year"], values[own], places, bounds, lengths[members], a_year)
-            values[own], factor[own] = _divided(values[own], year, 0.0), factor[own] * year
+            values[own], factor[own] = divided(values[own], year, 0.0), factor[own] * year
             usual[members] *= year[bounds[1:, None] - horizon + np.arange(horizon)]
-    values, bounds = _with_a_value(values[known], setting.values[positions[known]], lengths), offsets_of(lengths)
+    values, bounds = (
+        _with_a_value(values[known], setting.values[positions[known]], lengths),
+        offsets_of(lengths),
+    )
     steps = None
     if changes_clocks(setting):
         values, bounds, steps = _on_the_wall(setting, values, bounds, first)
-    shift = lifted[:, None] * (factor[ahead] - 1)
-    return Removed(values, bounds, factor[ahead], shift, usual, doubt, steps, lifted, fit, results, trust)
+    return Removed(values, bounds, factor[ahead], usual, doubt, steps, lifted, fit, results, trust)
 
 
-def _fit(setting: Setting, priors: Priors, series: Ints, lengths: Ints, chosen: Ints) -> tuple[Cases, Results, Ints]:
+def _fit(
+    setting: Setting, priors: Priors, series: Ints, lengths: Ints, chosen: Ints
+) -> tuple[Cases, Results, Ints]:
     """The fits, and that of each history. Where a fit ends depends on its history's length alone."""
     stride = 2 ** np.log2(np.maximum(STALE_SHARE * np.minimum(lengths, setting.window), 1)).astype(np.int64)
     ends = np.where(lengths == setting.lengths[series], lengths, lengths - lengths % stride)
@@ -105,7 +115,8 @@ def _trusted(parts: Floats, trust: Floats) -> Floats:
     return np.power(parts, trust, out=parts.copy(), where=(trust < 1) & (parts != 1) & (parts > 0))
 
 
-def _divided(values: Floats, factor: Floats, lifted: Floats | float) -> Floats:
+def divided(values: Floats, factor: Floats, lifted: Floats | float) -> Floats:
+    """Values without their effects, or NaN where the factor is too small."""
     with np.errstate(all="ignore"):
         divided = np.where(factor >= LEAST_FACTOR, (values + lifted) / factor - lifted, np.nan)
     return np.where(factor == 1, values, divided)
@@ -120,7 +131,9 @@ def _with_a_value(values: Floats, raw: Floats, lengths: Ints) -> Floats:
 def _on_the_wall(setting: Setting, values: Floats, offsets: Ints, first: Ints) -> tuple[Floats, Ints, Ints]:
     horizon, histories, steps = setting.options.horizon, [], []
     for start, history in zip(first, np.split(values, offsets[1:-1]), strict=True):
-        moved = local_hours.on_the_wall(history, setting.walls[start : start + len(history) + horizon], setting.step)
+        moved = local_hours.on_the_wall(
+            history, setting.walls[start : start + len(history) + horizon], setting.step
+        )
         histories.append(moved[0] if moved else history)
         steps.append(moved[1] if moved else np.arange(horizon))
     return np.concatenate(histories), offsets_of(np.array([len(h) for h in histories])), np.array(steps)

@@ -55,7 +55,9 @@ def lay_terms(
         if not arrays.is_flag[signal] and not (low == 0 and mean < 0.25 * high):
             usual = quantile(work[:known], 0.5)
         margin = BEYOND_RANGE * (high - low)
-        margin = margin if margin > arrays.range[signal] - (high - low) else arrays.range[signal] - (high - low)
+        margin = (
+            margin if margin > arrays.range[signal] - (high - low) else arrays.range[signal] - (high - low)
+        )
         for t in range(reach):
             x = signals[t, signal]
             values[t] = low - margin if x < low - margin else high + margin if x > high + margin else x
@@ -118,19 +120,25 @@ def normal_equations(
     term's *excess*: the sandwich estimate of its variance, over the plain one.
     """
     n, count, width = len(state.y), len(out) - 1, out.shape[1]
-    weight, residual = state.work[0], state.work[1]
+    weight, residual = state.work[0, :n], state.work[1]
     for t in range(n):
         mean = state.base[t] * state.response[t] * state.lift[t] + TINY
         ratio = state.y[t] / mean
         weight[t] = state.weight[t] * (1.0 if first else state.robust[t]) * mean / (1 + SPREAD * mean)
-        residual[t] = np.log((ratio + LOG_OFFSET) / (1 + LOG_OFFSET)) * (1 + LOG_OFFSET) if first else ratio - 1
+        residual[t] = (
+            np.log((ratio + LOG_OFFSET) / (1 + LOG_OFFSET)) * (1 + LOG_OFFSET) if first else ratio - 1
+        )
     _project(terms, weight, state.phase, len(state.season), kept, width, net)
     meat, fading = np.empty(width), kept * kept * kept * kept
     for block in range(0, width, WIDTH):
         score, squares, before = spread(0.0), spread(0.0), spread(0.0)
         for t in range(n):
             part = weight[t] * residual[t] * load(net, t * width + block)
-            score, squares, before = score + part, squares + part * (part + 2.0 * before), fading * (before + part)
+            score, squares, before = (
+                score + part,
+                squares + part * (part + 2.0 * before),
+                fading * (before + part),
+            )
         store(out[count], block, score)
         store(meat, block, squares)
         for term in range(block, count):
@@ -150,7 +158,9 @@ def normal_equations(
 
 
 @inner
-def _project(terms: Floats, weight: Floats, phase: Ints, bins: int, kept: float, width: int, net: Floats) -> None:
+def _project(
+    terms: Floats, weight: Floats, phase: Ints, bins: int, kept: float, width: int, net: Floats
+) -> None:
     n, totals = len(weight), np.empty(len(weight))
     left, right = TINY * TINY, 0.0
     for t in range(n):
@@ -179,7 +189,13 @@ def _project(terms: Floats, weight: Floats, phase: Ints, bins: int, kept: float,
 
 @inner
 def step_slopes(
-    equations: Floats, excess: Floats, prior: Floats, settle: bool, slopes: Floats, covariance: Floats, move: Floats
+    equations: Floats,
+    excess: Floats,
+    prior: Floats,
+    settle: bool,
+    slopes: Floats,
+    covariance: Floats,
+    move: Floats,
 ) -> float:
     """The posterior's `move` from the present slopes. Returns the degrees of freedom used.
 

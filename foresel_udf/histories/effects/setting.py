@@ -12,8 +12,15 @@ from foresel_udf.histories.effects.date_marks import date_layers
 from foresel_udf.histories.effects.driver_marks import event_layers, holiday_layers
 from foresel_udf.histories.effects.fitting import Cases, Pace, Priors, Results, Timeline, fit_cases
 from foresel_udf.histories.effects.kinds import FAMILIES
-from foresel_udf.histories.effects.marks import Marks, Periods, numbered
-from foresel_udf.histories.effects.regressors import Regressor, Signals, Terms, patterns_of, signals_of, terms_of
+from foresel_udf.histories.effects.marks import Layer, Marks, Periods, numbered
+from foresel_udf.histories.effects.regressors import (
+    Regressor,
+    Signals,
+    Terms,
+    patterns_of,
+    signals_of,
+    terms_of,
+)
 from foresel_udf.histories.effects.yearly import places_of
 from foresel_udf.lanes import WIDTH
 from foresel_udf.options import Options
@@ -53,6 +60,7 @@ class Setting:
     options: Options
     regressors: dict[str, Regressor]
     follows_dates: bool  # whether the marks that need no option apply
+    borrows_year: bool
 
     @property
     def step(self) -> int:
@@ -114,7 +122,8 @@ class Setting:
 
     @kept_property
     def marks(self) -> Marks:
-        periods, layers = self.periods[0], []
+        periods = self.periods[0]
+        layers: list[Layer] = []
         if self.step:
             layers, taken = holiday_layers(periods)
             layers += event_layers(periods, self.options.events or ())
@@ -124,7 +133,9 @@ class Setting:
     @kept_property
     def pace(self) -> Pace:
         a_year = YEAR / self.step if self.step else 0.0
-        reach = max(LEVEL_REACH * np.sqrt(a_year), MIN_REACH, 0 if a_year else max(self.batch.periods, default=0))
+        reach = max(
+            LEVEL_REACH * np.sqrt(a_year), MIN_REACH, 0 if a_year else max(self.batch.periods, default=0)
+        )
         memory = max(MEMORY_YEARS * a_year, MIN_MEMORY) if a_year else float(self.window)
         per_occurrence = max(DAY / self.step / OCCURRENCES_A_DAY, 1.0) if self.step else 1.0
         sweeps = SWEEPS if self.step <= DAY else COARSE_SWEEPS
@@ -135,7 +146,9 @@ class Setting:
         longer = min(int(YEARS * YEAR / self.step), MAX_WINDOW) if self.step else 0
         return max(window_of(self.batch.periods), longer)
 
-    def fit(self, series: Ints, ends: Ints, stops: Ints, prior: Ints, priors: Priors) -> tuple[Cases, Results]:
+    def fit(
+        self, series: Ints, ends: Ints, stops: Ints, prior: Ints, priors: Priors
+    ) -> tuple[Cases, Results]:
         """The effects that the first `ends` periods of each of `series` show, up to its `stops`."""
         first, lengths = self.batch.reach[series], np.minimum(ends, self.window)
         offsets, bins = offsets_of(stops - ends + lengths), np.ones(len(series), np.int64)
@@ -146,8 +159,12 @@ class Setting:
         width = -(-terms // WIDTH) * WIDTH
         results = Results(
             np.ones((len(FAMILIES), offsets[-1])),
-            *np.zeros((4, offsets[-1])),
-            *np.zeros((2, count)),
+            doubt=np.zeros(offsets[-1]),
+            expected=np.zeros(offsets[-1]),
+            precision=np.zeros(offsets[-1]),
+            rest_gap=np.zeros(offsets[-1]),
+            lifted=np.zeros(count),
+            size=np.zeros(count),
             far=np.zeros(count, np.int64),
             slopes=np.zeros((count, response.ROWS, width)),
             lifts=np.zeros((count, lifts.ROWS, len(self.marks.names))),
@@ -160,7 +177,9 @@ class Setting:
     @kept_property
     def _timeline(self) -> Timeline:
         (periods, place), (phase, rest, _) = self.periods, self._phases
-        return Timeline(self.values, place, phase, rest, self.signals.values, patterns_of(periods.walls, self.step))
+        return Timeline(
+            self.values, place, phase, rest, self.signals.values, patterns_of(periods.walls, self.step)
+        )
 
     @kept_property
     def _phases(self) -> tuple[Ints, Ints, list[tuple[int, float]]]:

@@ -27,7 +27,9 @@ class Outcomes:
     products: Floats = field(default_factory=lambda: np.zeros(len(FAMILIES)))
     scatter: Floats = field(default_factory=lambda: SCATTER_EVIDENCE * np.array([USUAL_SCATTER**2, 1]))
 
-    def add(self, series: Ints, parts: Floats, values: Floats, base: Floats, precision: Floats, alike: float) -> None:
+    def add(
+        self, series: Ints, parts: Floats, values: Floats, base: Floats, precision: Floats, alike: float
+    ) -> None:
         """Periods that followed one origin, with the factors (`parts`) that were foreseen there.
 
         `base` is the level and season that later data showed. `alike` series count as one.

@@ -124,7 +124,9 @@ def shared_year(indices: Floats) -> Year | None:
     shape, alone = weight @ own, (weight**2).sum()
     if weight[twice].sum() > 0.3:
         known = np.isfinite(indices) * weight[:, None, None]
-        halves = (known * np.nan_to_num(indices)).sum(axis=0) / np.where(known.any(axis=0), known.sum(axis=0), np.nan)
+        halves = (known * np.nan_to_num(indices)).sum(axis=0) / np.where(
+            known.any(axis=0), known.sum(axis=0), np.nan
+        )
         _, (common,), (passing,) = _parts(halves[None])
         total = np.average(repeats[twice], weights=weight[twice])
         repeated = common / (abs(common) + passing + 1e-12)
@@ -144,13 +146,17 @@ def _ramp(value: Any, low: float, high: float) -> Any:
     return np.clip((value - low) / (high - low), 0, 1)
 
 
-def borrowed_year(year: Year, values: Floats, places: Floats, offsets: Ints, lengths: Ints, a_year: float) -> Floats:
+def borrowed_year(
+    year: Year, values: Floats, places: Floats, offsets: Ints, lengths: Ints, a_year: float
+) -> Floats:
     """The factor for each period. Case k lies at `offsets[k]`, and its first `lengths[k]` are its history."""
     shape, starts = np.array(year["shape"]), offsets[:-1]
     ratios = np.interp(places, np.arange(-1, len(shape) + 1), np.r_[shape[-1], shape, shape[0]])
     noise = _parts(indices_of(values, places, starts, starts + lengths, a_year, len(shape)))[2]
     loadings, years = np.zeros((2, len(starts)))
-    _loadings(values, ratios, starts, lengths, max(round(a_year / len(shape)), 1), year["spread"], loadings, years)
+    _loadings(
+        values, ratios, starts, lengths, max(round(a_year / len(shape)), 1), year["spread"], loadings, years
+    )
     has_own = _ramp(years / a_year, *OWN_YEARS)
     need = 1 - has_own * np.nan_to_num(year["own"] / (year["own"] + noise + 1e-12), nan=1.0)
     each = np.diff(offsets)
@@ -160,7 +166,14 @@ def borrowed_year(year: Year, values: Floats, places: Floats, offsets: Ints, len
 
 @kernel
 def _loadings(
-    values: Floats, ratios: Floats, starts: Ints, lengths: Ints, block: int, spread: float, out: Floats, ages: Floats
+    values: Floats,
+    ratios: Floats,
+    starts: Ints,
+    lengths: Ints,
+    block: int,
+    spread: float,
+    out: Floats,
+    ages: Floats,
 ) -> None:
     """How strongly each history follows the shape, judged on changes from one slot to the next."""
     for case in range(len(starts)):
@@ -171,7 +184,10 @@ def _loadings(
         for start in range(first + (end - first) % block, end, block):
             y, x = 0.0, 0.0
             for t in range(start, start + block):
-                y, x = y + (values[t] if values[t] == values[t] else 0.0), x + ratios[t] * (values[t] == values[t])
+                y, x = (
+                    y + (values[t] if values[t] == values[t] else 0.0),
+                    x + ratios[t] * (values[t] == values[t]),
+                )
             below, above = below - (y if y < 0 else 0.0), above + (y if y > 0 else 0.0)
             if y + y_before > 0 and y >= 0 and y_before >= 0 and x > 0 and x_before > 0:
                 own, shared = (y - y_before) / (y + y_before), (x - x_before) / (x + x_before)
@@ -179,7 +195,9 @@ def _loadings(
             y_before, x_before = y, x
         typical = xx / count if count else 1.0
         missed = yy - xy * xy / xx if xx > 0 else yy
-        noise = (missed + PRIOR_CHANGES * (PRIOR_NOISE * PRIOR_NOISE * typical + 1e-4)) / (count + PRIOR_CHANGES)
+        noise = (missed + PRIOR_CHANGES * (PRIOR_NOISE * PRIOR_NOISE * typical + 1e-4)) / (
+            count + PRIOR_CHANGES
+        )
         loading = (xy / noise + 1 / (spread * spread)) / (xx / noise + 1 / (spread * spread))
         loading = 0.0 if loading < 0 or below > 0.02 * above else loading
         out[case], ages[case] = loading if loading < MAX_LOADING else MAX_LOADING, end - first

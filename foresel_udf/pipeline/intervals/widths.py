@@ -8,13 +8,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from foresel_udf import priors
 from foresel_udf.arrays import Floats
 from foresel_udf.histories.outline import CHANGES, LAGS, RECENT, squash
 from foresel_udf.pipeline.combine import Combined
 from foresel_udf.priors import Network, relu
-from foresel_udf.selectors.evidence import RECENT_ORIGINS, Evidence
+from foresel_udf.selectors.evidence import DOUBT, LIFTED, RECENT_ORIGINS, Evidence
 
 # The chance of a value beyond each quantile that the network gives, on either side.
 TAILS = (0.25, 0.1, 0.025)
@@ -41,6 +42,7 @@ class WidthInputs:
     yardstick: Floats  # S, O, H
     of_origin: Floats  # S, O, any
     of_step: Floats  # S, O, H, any
+    doubt: Floats | None  # S, O, H: the standard deviation that the effects of dates and drivers add
 
     def terms(self) -> dict[str, Floats]:
         """Those few that a table's correction reads. Each broadcasts to S, O, H."""
@@ -68,7 +70,10 @@ def distances(inputs: WidthInputs) -> Floats:
     gaps = np.exp(log_gaps(priors.network("widths"), *by_case))
     for tail in range(1, len(TAILS)):
         gaps[..., tail] += gaps[..., tail - 1]
-    return gaps.reshape(*inputs.yardstick.shape, *gaps.shape[2:]) * inputs.yardstick[..., None, None]
+    reach = gaps.reshape(*inputs.yardstick.shape, *gaps.shape[2:]) * inputs.yardstick[..., None, None]
+    if inputs.doubt is None:
+        return reach
+    return np.sqrt(reach**2 + (inputs.doubt[..., None, None] * ndtri(TAILS)) ** 2)
 
 
 def width_inputs(evidence: Evidence, combined: Combined) -> WidthInputs:
@@ -102,7 +107,10 @@ def width_inputs(evidence: Evidence, combined: Combined) -> WidthInputs:
     stacked = np.concatenate([np.stack(of_origin, axis=2), evidence.shape], axis=2), np.stack(of_step, axis=3)
     for values in stacked:
         values[~np.isfinite(values)] = 0
-    return WidthInputs(yardstick, *stacked)
+    doubt = None
+    if evidence.has_effects:
+        doubt = evidence.effects[:, :, DOUBT] * (forecasts + evidence.effects[:, :, LIFTED])
+    return WidthInputs(yardstick, *stacked, doubt)
 
 
 def _yardstick(changes: Floats, ahead: Floats) -> Floats:

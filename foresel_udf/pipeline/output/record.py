@@ -4,7 +4,7 @@
     counts     series, ok, fallback, rejected
     calendars  {calendar: series}
     causes     [{status, cause, series, example, reason}], the largest first
-    repairs    {name in REPAIRS, or in EVENTS, or trimmed, borrowed or like_sales:
+    repairs    {name in REPAIRS, EVENTS or DRIVER_COUNTS, or trimmed, borrowed or like_sales:
                {series, total, example}}
     cautions   [line]: what the user should know of the table; absent from older runs
     weights    overall {method: share}, by_step {method: [share]}, by_group [{group, series, weights}]
@@ -99,6 +99,8 @@ def partial_record_of(item: tables.Item, plan: Plan) -> PartialRecord:
     part.repairs.add("trimmed", keys, item.facts.trimmed)
     for name, column in EVENTS.items():
         part.repairs.add(name, keys[columns[column].astype(bool)])
+    for name, counts in item.facts.drivers.counts.items() if item.facts.drivers else ():
+        part.repairs.add(name, keys, counts)
     part.repairs.add("borrowed", keys[decision.borrowed])
     part.repairs.add("like_sales", keys[_like_sales(item)])
     part.by_step = dict(zip(item.methods, decision.weights[..., :MAX_STEPS].sum(axis=0), strict=True))

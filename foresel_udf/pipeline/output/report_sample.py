@@ -11,7 +11,7 @@ from foresel_udf.arrays import Floats, Ints, offsets_of
 from foresel_udf.pipeline.decide import Decided
 from foresel_udf.pipeline.gathering import hashes_of
 from foresel_udf.pipeline.output import tables
-from foresel_udf.pipeline.output.events import EVENT_FIELDS, event_names
+from foresel_udf.pipeline.output.found_breaks import EVENT_FIELDS, event_names
 from foresel_udf.pipeline.output.time_text import as_text
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.pipeline.source import KEY

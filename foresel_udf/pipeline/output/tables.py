@@ -17,8 +17,9 @@ from foresel_udf.features.registry import FEATURES
 from foresel_udf.methods.registry import METHODS
 from foresel_udf.options import Options
 from foresel_udf.pipeline.decide import Decided
-from foresel_udf.pipeline.output.events import EVENT_FIELDS, event_columns, event_names
-from foresel_udf.pipeline.plan import BENCHMARK, Plan
+from foresel_udf.pipeline.output import drivers
+from foresel_udf.pipeline.output.found_breaks import EVENT_FIELDS, event_columns, event_names
+from foresel_udf.pipeline.plan import Plan
 from foresel_udf.pipeline.source import KEY, TIME
 from foresel_udf.selectors.registry import SELECTORS
 from foresel_udf.series.batch import COUNTS, Rejected
@@ -51,6 +52,7 @@ class OutputTable:
     row_key: tuple[str, ...] = ()  # what tells apart the rows of one series
     lists_rejected: bool = False  # whether `columns` takes `Rejected` items too
     published: bool = True
+    is_made: Callable[[Options], bool] = lambda options: True
 
 
 def level_name(level: float) -> str:
@@ -66,7 +68,8 @@ def column_names(options: Options) -> list[str]:
     """Every column that we put beside the id columns, but for the features that a selector adds."""
     features = tuple(name for name in FEATURES if {name, "all"} & set(options.features))
     plan = Plan(options, SELECTORS["mean"], None, features)
-    ours = [name for table in OUTPUT_TABLES.values() if table.published for name, _ in table.fields(plan)]
+    made = [table for table in OUTPUT_TABLES.values() if table.published and table.is_made(options)]
+    ours = [name for table in made for name, _ in table.fields(plan)]
     return [name for name in dict.fromkeys(ours) if name != TIME]
 
 
@@ -85,7 +88,11 @@ def history_length(options: Options) -> int:
 
 
 def schemas(plan: Plan) -> dict[str, pa.Schema]:
-    return {name: pa.schema([_KEY, *table.fields(plan)]) for name, table in OUTPUT_TABLES.items()}
+    return {
+        name: pa.schema([_KEY, *table.fields(plan)])
+        for name, table in OUTPUT_TABLES.items()
+        if table.is_made(plan.options)
+    }
 
 
 def tables_of(item: Item, plan: Plan) -> dict[str, pa.Table]:
@@ -133,7 +140,7 @@ def series_columns(item: Item, plan: Plan) -> dict[str, Any]:
         "season_length": item.facts.season_length,
         "backtest_mae": decision.error,
         "backtest_mase": decision.error / item.scale,
-        "seasonal_naive_mase": decision.method_errors[:, item.methods.index(BENCHMARK)] / item.scale,
+        "seasonal_naive_mase": decision.benchmark_error / item.scale,
         **dict(zip(plan.features, item.facts.features.T, strict=True)),
         **event_columns(item, plan.clock),
     }
@@ -162,6 +169,7 @@ def _forecasts(item: Decided, plan: Plan) -> dict[str, Any]:
         "step": np.tile(np.arange(1, horizon + 1), count),
         "forecast": item.decision.forecasts.ravel(),
         **{name: bounds[:, column].ravel() for column, name in enumerate(bound_names(plan.options))},
+        **drivers.baseline_column(item, plan.options),
     }
 
 
@@ -192,6 +200,14 @@ def _as_json(names: tuple[str, ...], values: Floats) -> pa.Array:
     return pc.binary_join_element_wise(*pieces, "}", "")
 
 
+def _effects(item: Decided, plan: Plan) -> dict[str, Any]:
+    assert item.facts.drivers is not None
+    return {
+        KEY: _keys(item, item.facts.drivers.series),
+        **drivers.effect_columns(item.facts.drivers, plan.options),
+    }
+
+
 def _history(item: Decided, plan: Plan) -> dict[str, Any]:
     positions, offsets = recent_positions(item, plan.options)
     return {
@@ -212,7 +228,8 @@ def _typed(names: Any, kind: pa.DataType) -> Fields:
 
 
 def _forecast_fields(plan: Plan) -> Fields:
-    return _typed([TIME, "step"], pa.int64()) + _typed(["forecast", *bound_names(plan.options)], pa.float64())
+    numbers = ["forecast", *bound_names(plan.options), *drivers.baseline_names(plan.options)]
+    return _typed([TIME, "step"], pa.int64()) + _typed(numbers, pa.float64())
 
 
 def _series_fields(plan: Plan) -> Fields:
@@ -230,6 +247,9 @@ OUTPUT_TABLES = {
     "forecasts": OutputTable(_forecast_fields, _forecasts, row_key=("step",)),
     "series": OutputTable(_series_fields, _series, lists_rejected=True),
     "weights": OutputTable(lambda plan: list(_WEIGHTS), _weights, row_key=("method",)),
+    "effects": OutputTable(
+        drivers.effect_fields, _effects, row_key=("driver",), is_made=lambda options: options.has_drivers
+    ),
     "history": OutputTable(_history_fields, _history, published=False),
 }
 

@@ -9,6 +9,7 @@ from foresel_udf.arrays import Floats, Ints, Texts
 from foresel_udf.histories import breaks
 from foresel_udf.options import Options
 from foresel_udf.pipeline.decide import Decided
+from foresel_udf.pipeline.output.names import free_name
 from foresel_udf.pipeline.output.time_text import as_text
 from foresel_udf.series.batch import Batch
 from foresel_udf.times.clock import Clock
@@ -21,8 +22,6 @@ EVENT_FIELDS = {
     "shock_to": pa.string(),
     "shock_periods": pa.int64(),
 }
-# Put before one of these names if the input's id or time column has it.
-PREFIX = "foresel_"
 # A fall to nothing is called an ending after this many usual shocks. Until then it is a shift.
 ENDED_AFTER = 2
 # Demand that only dwindled has ended when its silence is this unlikely, and outlasts its longest season.
@@ -32,13 +31,7 @@ MIN_SILENCE = 8
 
 def event_names(options: Options | dict[str, Any]) -> dict[str, str]:
     """What each column is called in a run with these options, or with those of a stored record."""
-    given = dict(options)
-    taken, names = {name.lower() for name in (*given["id_col"], given["time_col"])}, {}
-    for name in EVENT_FIELDS:
-        names[name] = name
-        while names[name] in taken:
-            names[name] = PREFIX + names[name]
-    return names
+    return {name: free_name(name, options) for name in EVENT_FIELDS}
 
 
 def event_columns(item: Decided, clock: Clock) -> dict[str, Any]:

@@ -1,0 +1,86 @@
+"""Learning the effects that series share: workers reduce the table to a bounded sample for the driver."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from foresel_udf.arrays import Flags, spans
+from foresel_udf.histories.effects import pooling, yearly
+from foresel_udf.histories.effects.regressors import describe
+from foresel_udf.histories.effects.setting import has_date_marks
+from foresel_udf.histories.effects.shared import Learned
+from foresel_udf.pipeline.driver_checks import regressor_cautions
+from foresel_udf.pipeline.gathering import hashes_of
+from foresel_udf.pipeline.intake import Batches
+from foresel_udf.pipeline.plan import Plan
+from foresel_udf.pipeline.sampling import HASH_RANGE, MAX_GROUPS, MIN_SAMPLE, CohortCounts, CohortName
+from foresel_udf.series.batch import Batch, Rejected, join, take
+
+# A calendar's sample has at most about this many series, and this many values.
+SAMPLE_SERIES = 1000
+SAMPLE_VALUES = 1_000_000
+# A group needs two series to share anything, and is sampled for about this many.
+MIN_GROUP_SIZE = 2
+GROUP_SERIES = 20
+
+_Shares = dict[CohortName, float]
+
+
+def with_shared_effects(batches: Batches, counts: CohortCounts, plan: Plan) -> Plan:
+    """The plan with what each calendar's series share. A calendar that it has already is kept."""
+    shares = {name: share for name, share in _shares(counts).items() if name[0] not in plan.effects}
+    if not shares or not (plan.options.has_drivers or plan.follows_dates):
+        return plan
+    parts = batches.reduce(partial(_sample, shares=shares, plan=plan), list.__iadd__, "Sampling") or []
+    effects = dict(plan.effects)
+    for calendar in sorted({part.calendar for part in parts}):
+        sample = join([part for part in parts if part.calendar == calendar])
+        effects[calendar] = _learn(
+            take(sample, np.lexsort((sample.keys, hashes_of(sample.keys)))), shares, plan
+        )
+    return replace(plan, effects=effects)
+
+
+def _shares(counts: CohortCounts) -> _Shares:
+    sizes = {name: lengths.total() for name, lengths in counts.lengths.items()}
+    shares: _Shares = {}
+    for calendar, values in counts.values.items():
+        size = sizes[calendar, None]
+        shares[calendar, None] = max(min(SAMPLE_SERIES / size, SAMPLE_VALUES / values), MIN_SAMPLE / size)
+    groups = [name for name, size in sizes.items() if name[1] is not None and size >= MIN_GROUP_SIZE]
+    for name in sorted(groups, key=lambda name: (-sizes[name], name))[:MAX_GROUPS]:
+        shares[name] = max(shares[name[0], None], GROUP_SERIES / sizes[name])
+    return shares
+
+
+def _members(batch: Batch, shares: _Shares) -> dict[str | None, Flags]:
+    """Which series are in the table's sample, under None, and in each group's."""
+    hashes = hashes_of(batch.keys) / HASH_RANGE
+    return {None: hashes < shares[batch.calendar, None]} | {
+        group: (batch.groups == group) & (hashes < shares[batch.calendar, group])
+        for group in sorted(set(batch.groups))
+        if (batch.calendar, group) in shares
+    }
+
+
+def _sample(item: Batch | Rejected, shares: _Shares, plan: Plan) -> list[Batch]:
+    if isinstance(item, Rejected) or (item.calendar, None) not in shares:
+        return []
+    step = item.dating.step if item.dating else 0
+    if not (
+        plan.options.has_drivers or has_date_marks(step) or (plan.borrows_year and yearly.slots_in_year(step))
+    ):
+        return []
+    chosen = np.flatnonzero(np.any(list(_members(item, shares).values()), axis=0))
+    return [take(item, chosen)] if len(chosen) else []
+
+
+def _learn(sample: Batch, shares: _Shares, plan: Plan) -> Learned:
+    learned: Learned = {"regressors": {}}
+    if sample.regressors is not None:
+        past = sample.regressors[spans(sample.reach[:-1], np.diff(sample.offsets))[0]]
+        for name, cells in zip(plan.options.regressors, past.T, strict=True):
+            learned["regressors"][name] = describe(cells, sample.offsets, sample.words)
+        learned["cautions"] = list(regressor_cautions(sample, past, learned["regressors"]))
+    return learned | {"vintages": pooling.learn(plan.setting(sample, learned), _members(sample, shares))}
