@@ -32,6 +32,7 @@ from foresel_udf.times.events import Event
 MAX_EVENT_NAMES = 200
 # Every worker gets them all.
 MAX_EVENT_ROWS = 100_000
+_OWN_COLUMNS = ("name", "start", "end")
 _DATE_COLUMNS = ("date", "ds")
 # How pandas writes the dates of 1973 to 2286 to JSON.
 _MILLISECONDS = r"^\d{12,13}$"
@@ -46,7 +47,7 @@ def read_events(given: Any, time_col: str, spark: Any = None) -> tuple[Event, ..
             events = set(given)
         else:
             located = Located.of(given)
-            table = SideTable(("name", "start", "end", *_DATE_COLUMNS), partial(_shape, time_col), False)
+            table = SideTable((*_OWN_COLUMNS, *_DATE_COLUMNS), partial(_shape, time_col), False)
             frame = _frame(_read(located, table, spark) if located else given, table, time_col)
             _check_count(len(frame))
             events = _events(frame, table, located.file_options if located else DETECTED)
@@ -91,8 +92,8 @@ def _frame(given: Any, table: SideTable, time_col: str) -> pd.DataFrame:
 
 def _shape(time_col: str, header: tuple[str, ...]) -> Shape:
     """The date is the shape's time, and the other columns are labels, which a reader leaves as they are."""
-    dated = [*_DATE_COLUMNS, time_col]
-    at = {name: find_column(name, header) for name in ("name", "start", "end", *dated)}
+    dated = [name for name in (*_DATE_COLUMNS, time_col) if name not in _OWN_COLUMNS]
+    at = {name: find_column(name, header) for name in (*_OWN_COLUMNS, *dated)}
     dates = [at[name] for name in dated if at[name] is not None]
     # A table without ids may have its time column guessed, as "month", say.
     if at["start"] is None and not dates:

@@ -46,8 +46,12 @@ class FutureColumns:
 
     @staticmethod
     def of(found: Sequence[str], options: Options) -> "FutureColumns":
+        claimed = {*options.id_col, options.time_col, *options.regressors}
+
         def present(names: Sequence[str]) -> dict[str, int]:
-            return {name: at for name in names if (at := find_column(name, found)) is not None}
+            """A column that has the very name of one is not taken for another that is spelled like it."""
+            places = {name: at for name in names if (at := find_column(name, found)) is not None}
+            return {name: at for name, at in places.items() if found[at] == name or found[at] not in claimed}
 
         if (time := find_column(options.time_col, found)) is None:
             raise ForeselError(

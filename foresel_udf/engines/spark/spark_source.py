@@ -5,7 +5,6 @@ from functools import cached_property, partial
 from typing import Any
 
 import pyarrow as pa
-from pyspark.sql import functions
 
 from foresel_udf.engines.columns import time_column
 from foresel_udf.engines.columns.driver_columns import check_regions
@@ -78,7 +77,8 @@ class SparkSource:
             rows = rows.unionByName(self._planned.toDF(*ids, "planned"), allowMissingColumns=True)
         # With a number of partitions given, adaptive execution leaves the shuffle alone.
         series = rows.repartition(partitioning.partitions, *ids).groupBy(*ids)
-        packed = series.agg(*(functions.collect_list(name).alias(name) for name in lists))
+        named = (f"`collect_list({name})` AS {name}" for name in lists)
+        packed = series.agg(dict.fromkeys(lists, "collect_list")).selectExpr(*ids, *named)
         if self._future is not None:
             packed = packed.where("size(cells) > 0")
         planned = self._future.regressors if self._future else ()
