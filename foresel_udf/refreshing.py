@@ -64,7 +64,8 @@ def refresh(
     publishing = {name: getattr(chosen, name) for name in PublishOptions.model_fields}
     given = {name: value for name, value in given.items() if name not in RefreshOptions.model_fields}
     prepared = prepare(data, given, spark, target)
-    source, plan, given, spark = prepared.source, prepared.plan, prepared.given, spark_of(data) or spark
+    data, source, plan, given = prepared.data, prepared.source, prepared.plan, prepared.given
+    spark = spark_of(data) or spark
     if (stored := published(target, spark, **publishing)) is not None:
         return stored
     with open_store(target, spark, chosen.output_format) as store:

@@ -19,6 +19,7 @@ from foresel_udf.storage.location import needs_spark, parse, session_settings
 class Prepared:
     """A run's input, checked. Plans go to workers, so neither `plan` nor `given` holds a frame."""
 
+    data: Any  # as a long table with ids
     source: FrameSource
     plan: Plan
     given: dict[str, Any]  # the options, with the columns of the long table, and the events as read
@@ -38,7 +39,7 @@ def prepare(
     if columns or options.future is not None:
         plan = Plan.of(Options.parse(given))
     future = None if options.future is None else read_future(options.future, plan.options, on_spark, spark)
-    return Prepared(source_of(data, plan.options, future), plan, given)
+    return Prepared(data, source_of(data, plan.options, future), plan, given)
 
 
 def side_locations(future: Any, events: Any) -> list[str | os.PathLike[str]]:
