@@ -1,19 +1,23 @@
-"""Accuracy with regressors and holidays on seven real tables: python -m benchmarks.drivers DATA
+"""Accuracy with regressors and holidays on real tables: python -m benchmarks.drivers DATA
 
-DATA holds tasks.json and a Parquet file for each task. --earlier moves every cutoff back, so that no
-scored period is used. Make every design choice in that mode.
+DATA holds tasks.json and a Parquet file for each task. --others scores the small tables of
+`benchmarks.driver_tables` instead, and runs Chronos-2 on them, which needs `chronos-forecasting`.
+--earlier moves every cutoff back, so that no scored period is used. Make every design choice in that mode.
 """
 
 import argparse
-import json
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import holidays
 import numpy as np
 import pandas as pd
 
 import foresel_udf as fs
+from benchmarks import driver_tables, peers
+from benchmarks.driver_tables import Task
 from benchmarks.scoring import geometric_mean
 
 # WAPE of Chronos-2 at the scored cutoffs, given the regressors and the holidays.
@@ -29,39 +33,50 @@ CHRONOS = {
 NOISE = ["noise_1", "noise_2", "noise_3"]
 
 
-def cutoffs_of(task: dict[str, Any], earlier: int) -> list[pd.Timestamp]:
-    """The task's own, or that many whose horizons follow one another and end at its first."""
-    scored = [pd.Timestamp(cutoff) for cutoff in task["cutoffs"]]
-    span = task["horizon"] * pd.Timedelta(pd.tseries.frequencies.to_offset(task["freq"]))
-    return [scored[0] - (k + 1) * span for k in range(earlier)] or scored
+def _with_actuals(parts: list[pd.DataFrame], task: Task) -> pd.DataFrame:
+    return pd.concat(parts).merge(task.data[["unique_id", "ds", "y"]].dropna(), on=["unique_id", "ds"])
 
 
-def score(
-    data: pd.DataFrame, task: dict[str, Any], cutoffs: list[pd.Timestamp], **options: Any
-) -> dict[str, float]:
-    parts, started = [], time.process_time()
-    for cutoff in cutoffs:
-        times = pd.date_range(cutoff, periods=task["horizon"] + 1, freq=task["freq"])
-        known = data[data["ds"] <= times[-1 if options.get("regressors") else 0]]
-        known = known.assign(y=known["y"].where(known["ds"] <= cutoff))
-        run = fs.forecast(known, task["horizon"], origin="common", **options)
-        parts.append(run.forecasts.merge(data[["unique_id", "ds", "y"]].dropna(), on=["unique_id", "ds"]))
-    seconds, both = time.process_time() - started, pd.concat(parts)
-    return {
-        "wape": 100 * (both["y"] - both["forecast"]).abs().sum() / both["y"].abs().sum(),
-        "coverage": 100 * both["y"].between(both["lo_80"], both["hi_80"]).mean(),
-        "cpu": seconds,
-    }
+def _wape(both: pd.DataFrame) -> float:
+    return 100 * (both["y"] - both["forecast"]).abs().sum() / both["y"].abs().sum()
 
 
-def row_of(data: pd.DataFrame, task: dict[str, Any], cutoffs: list[pd.Timestamp]) -> dict[str, float]:
-    drivers = {"regressors": task["regressors"], "holidays": task["holidays"]}
-    fs.forecast(
-        data[data["unique_id"] == data["unique_id"].iloc[0]], 1, holidays="US"
-    )  # compiles the kernels
-    given, plain = score(data, task, cutoffs, **drivers), score(data, task, cutoffs)
-    noisy = data.assign(**dict(zip(NOISE, np.random.default_rng(0).normal(size=(3, len(data))), strict=True)))
-    with_noise = score(noisy, task, cutoffs, **drivers | {"regressors": task["regressors"] + NOISE})
+def score(task: Task, **options: Any) -> dict[str, float]:
+    parts, seconds = [], 0.0
+    for cutoff in task.cutoffs:
+        known = task.known_at(cutoff)
+        known = known if options.get("regressors") else known[known["ds"] <= cutoff]
+        started = time.process_time()
+        parts.append(fs.forecast(known, task.horizon, origin="common", **options).forecasts)
+        seconds += time.process_time() - started
+    both = _with_actuals(parts, task)
+    inside = both["y"].between(both["lo_80"], both["hi_80"])
+    return {"wape": _wape(both), "coverage": 100 * inside.mean(), "cpu": seconds}
+
+
+def score_chronos(task: Task) -> float:
+    """It gets the regressors, and the number of public holidays in each period."""
+    regressors, times = task.regressors, task.data["ds"]
+    if task.holidays:
+        country, _, region = task.holidays.partition("-")
+        found = holidays.country_holidays(country, region or None, set(times.dt.year))
+        days, starts = pd.DatetimeIndex(sorted(found)), times.dt.normalize()
+        ends = starts + pd.tseries.frequencies.to_offset("D" if task.freq == "h" else task.freq)
+        task = replace(
+            task, data=task.data.assign(holiday=days.searchsorted(ends) - days.searchsorted(starts))
+        )
+        regressors = [*regressors, "holiday"]
+    context = 2048 if task.freq == "h" else 800
+    parts = [peers.chronos(task.known_at(cutoff), cutoff, regressors, context) for cutoff in task.cutoffs]
+    return _wape(_with_actuals(parts, task))
+
+
+def row_of(task: Task) -> dict[str, float]:
+    score(replace(task, cutoffs=task.cutoffs[:1]), holidays=task.holidays)  # loads the kernels and holidays
+    given, plain = score(task, regressors=task.regressors, holidays=task.holidays), score(task)
+    noise = np.random.default_rng(0).normal(size=(len(NOISE), len(task.data)))
+    noisy = replace(task, data=task.data.assign(**dict(zip(NOISE, noise, strict=True))))
+    with_noise = score(noisy, regressors=task.regressors + NOISE, holidays=task.holidays)
     return {
         "wape": given["wape"],
         "without_drivers": plain["wape"],
@@ -75,15 +90,16 @@ def row_of(data: pd.DataFrame, task: dict[str, Any], cutoffs: list[pd.Timestamp]
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--earlier", type=int, default=0, metavar="N", help="score N earlier cutoffs instead")
+    parser.add_argument("--others", action="store_true")
+    parser.add_argument("--earlier", action="store_true")
     chosen = parser.parse_args()
-    tasks, rows = json.loads((chosen.data / "tasks.json").read_text()), {}
-    for name in CHRONOS:
-        data = pd.read_parquet(chosen.data / f"{name}.parquet")
-        rows[name] = row_of(data, tasks[name], cutoffs_of(tasks[name], chosen.earlier))
-    table = pd.DataFrame.from_dict(rows, orient="index")
-    if not chosen.earlier:
-        table["over_chronos"] = table["wape"] / pd.Series(CHRONOS)
+    tasks = (driver_tables.others if chosen.others else driver_tables.seven)(chosen.data, chosen.earlier)
+    table = pd.DataFrame.from_dict({name: row_of(task) for name, task in tasks.items()}, orient="index")
+    if chosen.others or not chosen.earlier:
+        table["chronos"] = (
+            {name: score_chronos(task) for name, task in tasks.items()} if chosen.others else CHRONOS
+        )
+        table["over_chronos"] = table["wape"] / table["chronos"]
     print(table.to_string(float_format="{:.3f}".format))
     print(table.filter(like="over").apply(geometric_mean).rename("geometric mean").to_string())
     print(f"Mean miss of coverage at 80%: {(table['coverage_80'] - 80).abs().mean():.1f} points")

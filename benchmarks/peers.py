@@ -1,6 +1,7 @@
-"""statsforecast's models, given the season, on the tables that we forecast."""
+"""The peers, on the tables that we forecast: statsforecast's models, given the season, and Chronos-2."""
 
 import warnings
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -46,3 +47,28 @@ def sample(frame: pd.DataFrame, count: int) -> pd.DataFrame:
     """At most `count` series, evenly spaced through the table."""
     names = frame["unique_id"].unique()
     return frame[frame["unique_id"].isin(names[np.linspace(0, len(names) - 1, count).astype(int)])]
+
+
+@cache
+def _chronos_2() -> Any:
+    from chronos import Chronos2Pipeline
+
+    return Chronos2Pipeline.from_pretrained("amazon/chronos-2")
+
+
+def chronos(known: pd.DataFrame, cutoff: pd.Timestamp, regressors: list[str], context: int) -> pd.DataFrame:
+    """Chronos-2's median for the rows after `cutoff`, from the latest `context` periods of each series."""
+    inputs, ahead = [], []
+    for _, rows in known.sort_values("ds").groupby("unique_id"):
+        past, future = rows[rows["ds"] <= cutoff].tail(context), rows[rows["ds"] > cutoff]
+        ahead.append(future[["unique_id", "ds"]])
+        covariates = [{name: part[name].to_numpy(float) for name in regressors} for part in (past, future)]
+        inputs.append(
+            {
+                "target": past["y"].to_numpy(float),
+                "past_covariates": covariates[0],
+                "future_covariates": covariates[1],
+            }
+        )
+    medians, _ = _chronos_2().predict_quantiles(inputs, len(ahead[0]), quantile_levels=[0.5])
+    return pd.concat(ahead).assign(forecast=np.concatenate([median.numpy().ravel() for median in medians]))

@@ -71,7 +71,7 @@ _Marked = Iterator[tuple[int, int, str, Kind, float]]
 
 
 def _by_day(region: str, first: int, last: int, starts: Ints, ends: Ints) -> _Marked:
-    claims, days_off = _day_claims(region, first, last)
+    claims, days_off, bridges = _day_claims(region, first, last)
     days = starts // DAY
     for row in np.flatnonzero(np.isin(days, list(claims))).tolist():
         day = int(days[row])
@@ -79,13 +79,16 @@ def _by_day(region: str, first: int, last: int, starts: Ints, ends: Ints) -> _Ma
         if day in days_off:
             yield 0, row, days_off[day].removesuffix(OBSERVED) + LIKE_REST_SUFFIX, kinds.LIKE_REST, fixed
         yield 1, row, name, kind, fixed
+        if day in bridges:
+            yield 2, row, BRIDGE, kinds.NEAR_HOLIDAY, 0
 
 
 @lru_cache(maxsize=256)
-def _day_claims(region: str, first: int, last: int) -> tuple[_Claims, dict[int, str]]:
+def _day_claims(region: str, first: int, last: int) -> tuple[_Claims, dict[int, str], set[int]]:
     found, weekend = _between(region, first, last), weekend_of(region)
     days_off = {holiday.day: holiday.name for holiday in found if holiday.day_off}
     claims: _Claims = {}
+    bridges = set()
 
     def claim(day: int, strength: tuple[int, ...], name: str, kind: Kind) -> None:
         if day not in claims or strength < claims[day][0]:
@@ -108,8 +111,8 @@ def _day_claims(region: str, first: int, last: int) -> tuple[_Claims, dict[int, 
                 claim(day + gap, (3, abs(gap), 0, 0), f"{name} {low:+} to {high:+}", kinds.FAR_FROM_HOLIDAY)
         for side in (-1, 1) if holiday.day_off and (day - dates.A_MONDAY) % 7 not in weekend else ():
             if not is_free(day + side) and is_free(day + 2 * side) and moves != 6 and not _is_year_end(day):
-                claim(day + side, (1, 0, 0, 0), BRIDGE, kinds.NEAR_HOLIDAY)
-    return claims, days_off
+                bridges.add(day + side)
+    return claims, days_off, bridges
 
 
 def _by_week(region: str, first: int, last: int, starts: Ints, ends: Ints) -> _Marked:

@@ -13,6 +13,7 @@ from foresel_udf.histories.effects.fitting import Results
 from foresel_udf.histories.effects.kinds import DAY_OFF, EVENT, EVENTS, HOLIDAYS, REGRESSORS, TRADE_DAY
 from foresel_udf.histories.effects.removal import Removed
 from foresel_udf.histories.effects.setting import Setting
+from foresel_udf.histories.effects.trust import trusted
 
 # A day near a holiday is listed if its lift is this many standard errors from 0.
 LISTED = 2.0
@@ -39,7 +40,7 @@ _Listed = tuple[str, Texts, np.ndarray, Floats]
 
 def facts_of(setting: Setting, removed: Removed, final: Ints) -> DriverFacts:
     """`final` is each series' history at its final origin."""
-    results, cases, trust = removed.results, removed.fit[final], removed.trust[:, final]
+    results, cases, trust = removed.results, removed.fit[final], removed.trust[..., final]
     assert results is not None
     listed = _of_regressors(setting, results, cases, trust) + _of_marks(setting, results, cases, trust)
     chosen = np.array([one[2] for one in listed], bool).reshape(len(listed), len(final)).T
@@ -67,7 +68,9 @@ def _of_regressors(setting: Setting, results: Results, cases: Ints, trust: Float
     listed = []
     for term, unit in enumerate(setting.terms.units):
         own, closed = results.slopes[cases, :, term].T, (results.closed[cases, term] == CLOSED)
-        effect, error = trust[REGRESSORS] * own[response.SLOPE], np.sqrt(own[response.VARIANCE])
+        size = 1.0 if setting.terms.arrays.is_flag[term] else setting.terms.sizes[term]
+        effect = trusted(size * own[response.SLOPE], *trust[REGRESSORS]) / size
+        error = np.sqrt(own[response.VARIANCE])
         error = np.hypot(error, effect - own[response.SLOPE])
         if unit != "elasticity":
             effect, error = np.expm1(effect.clip(max=50)), error * np.exp(effect.clip(max=50))
@@ -95,7 +98,7 @@ def _of_marks(setting: Setting, results: Results, cases: Ints, trust: Floats) ->
                 by_rest = 1 + rest[lifts.EXPOSURE] * rest[lifts.LIFT]
                 variance = variance * by_rest**2 + rest[lifts.VARIANCE] * (rest[lifts.EXPOSURE] * factor) ** 2
                 factor, borrowed = factor * by_rest, borrowed * rest[lifts.BORROWED]
-            effect = np.maximum(factor, 0) ** trust[arrays.family[layer]] * (factor > 0) - 1
+            effect = np.expm1(trusted(np.log(np.maximum(factor, 1e-300)), *trust[arrays.family[layer]]))
             error = np.hypot(np.sqrt(variance), effect + 1 - np.maximum(factor, 0))
             shown = has[:, mark] & (
                 (marks.kinds[mark] in (DAY_OFF, TRADE_DAY, EVENT)) | (abs(effect) > LISTED * error)

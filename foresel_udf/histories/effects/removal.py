@@ -10,6 +10,7 @@ from foresel_udf.histories.effects.fitting import Cases, Priors, Results
 from foresel_udf.histories.effects.kinds import DATES
 from foresel_udf.histories.effects.setting import Setting
 from foresel_udf.histories.effects.shared import USUAL_SCATTER, Learned, choose, priors_of, trust_of
+from foresel_udf.histories.effects.trust import trusted
 from foresel_udf.times.dates import YEAR
 
 # A period whose factor is under this says too little of the level, and is bridged as a gap.
@@ -33,7 +34,7 @@ class Removed:
     lifted: Floats  # by history: see `Results`
     fit: Ints  # by history: its case in `results`
     results: Results | None
-    trust: Floats  # family by history
+    trust: Floats  # by family, share and reach, and history
 
 
 def changes_clocks(setting: Setting) -> bool:
@@ -56,7 +57,7 @@ def remove_effects(setting: Setting, learned: Learned, series: Ints, lengths: In
     known[ahead] = False
     values = np.where(known, setting.values[positions], np.nan)
     shared, chosen = choose(learned, setting.walls[first + lengths - 1], setting.batch.groups[series])
-    trust, results, fit = trust_of(shared)[:, chosen], None, np.zeros(len(series), np.int64)
+    trust, results, fit = trust_of(shared)[..., chosen], None, np.zeros(len(series), np.int64)
     factor, usual, doubt, lifted = (
         np.ones(len(positions)),
         np.ones(ahead.shape),
@@ -68,7 +69,7 @@ def remove_effects(setting: Setting, learned: Learned, series: Ints, lengths: In
             setting, priors_of(shared, setting.terms, setting.marks), series, lengths, chosen
         )
         lifted, at = results.lifted[fit], positions - (cases.start - cases.offsets[:-1])[fit][owner]
-        parts = _trusted(results.parts, np.repeat(_by_case(trust, fit), np.diff(cases.offsets), axis=1))
+        parts = _trusted(results.parts, trust, fit, np.diff(cases.offsets))
         factor = np.where(positions >= cases.start[fit][owner], parts.prod(axis=0)[np.maximum(at, 0)], 1.0)
         usual = parts[DATES:, at[ahead]].prod(axis=0)
         scatter = np.array([one.get("scatter", USUAL_SCATTER) for one in shared])[chosen, None]
@@ -105,14 +106,15 @@ def _fit(
     return *setting.fit(own, ends, stops, prior, priors), fit
 
 
-def _by_case(trust: Floats, fit: Ints) -> Floats:
-    by_case = np.empty((len(trust), fit.max() + 1))
-    by_case[:, fit] = trust
-    return by_case
-
-
-def _trusted(parts: Floats, trust: Floats) -> Floats:
-    return np.power(parts, trust, out=parts.copy(), where=(trust < 1) & (parts != 1) & (parts > 0))
+def _trusted(parts: Floats, trust: Floats, fit: Ints, lengths: Ints) -> Floats:
+    history = np.empty(len(lengths), np.int64)
+    history[fit] = np.arange(len(fit))
+    parts, history = parts.copy(), np.repeat(history, lengths)
+    for part, (share, reach) in zip(parts, trust, strict=True):
+        if share.min() < 1:
+            at = np.flatnonzero((part != 1) & (part > 0))
+            part[at] = np.exp(trusted(np.log(part[at]), share[history[at]], reach[history[at]]))
+    return parts
 
 
 def divided(values: Floats, factor: Floats, lifted: Floats | float) -> Floats:

@@ -9,7 +9,7 @@ A *vintage* was learned from no value after its time `as_of`. Its `table`, and e
     lifts     {mark: the same}, where that differs from `spreads` or from the table's
     spreads   {kind of mark: the standard deviation} of the marks that are not listed, whose mean is 0
     closed    {flag: the value that means "closed"}
-    trust     {family: how far it is applied, from 0 to 1}
+    trust     {family: [share, reach]}: of a factor's logarithm, the part up to `reach` is cut to `share`
     scatter   how much an effect varies from one time to the next, as a share of its logarithm
     year      see `yearly.Year`
 """
@@ -88,8 +88,9 @@ def lift_prior(shared: Shared, marks: Marks) -> Floats:
 
 
 def trust_of(shared: Sequence[Shared]) -> Floats:
-    """By family, and then by what is shared."""
-    return np.array([[one.get("trust", {}).get(family, 1.0) for one in shared] for family in FAMILIES])
+    """By family, share and reach, and what is shared."""
+    rows = [[one.get("trust", {}).get(family, (1.0, 0.0)) for one in shared] for family in FAMILIES]
+    return np.array(rows).transpose(0, 2, 1)
 
 
 def rounded(value: Any) -> Any:

@@ -17,6 +17,15 @@ MAX_RESIDUAL = 4.0
 # The usual scatter counts as this much evidence, and none is taken to be above the limit.
 SCATTER_EVIDENCE = 3.0
 MAX_SCATTER = 0.5
+# An origin counts this much beside the next, whose effects were fitted on more.
+FADE = 0.7
+# Distrust takes no more from a logarithm than from one this many times the size of those it was learned on.
+REACH = 1.5
+
+
+def trusted(logs: Floats, share: Floats, reach: Floats) -> Floats:
+    """Logarithms of factors, as applied. That small effects failed says little of a large one."""
+    return logs - (1 - share) * np.clip(logs, -reach, reach)
 
 
 @dataclass
@@ -25,6 +34,7 @@ class Outcomes:
 
     squares: Floats = field(default_factory=lambda: np.zeros((len(FAMILIES), len(FAMILIES))))
     products: Floats = field(default_factory=lambda: np.zeros(len(FAMILIES)))
+    fourths: Floats = field(default_factory=lambda: np.zeros(len(FAMILIES)))
     scatter: Floats = field(default_factory=lambda: SCATTER_EVIDENCE * np.array([USUAL_SCATTER**2, 1]))
 
     def add(
@@ -50,13 +60,16 @@ class Outcomes:
         size = logs.sum(axis=0) ** 2
         variance = 1 / weight + size * self.scatter[0] / self.scatter[1]
         missed = missed.clip(-MAX_RESIDUAL * np.sqrt(variance), MAX_RESIDUAL * np.sqrt(variance))
-        self.squares += (logs / variance) @ logs.T / alike
-        self.products += (logs / variance) @ missed / alike
+        self.squares = FADE * self.squares + (logs / variance) @ logs.T / alike
+        self.products = FADE * self.products + (logs / variance) @ missed / alike
+        self.fourths = FADE * self.fourths + logs**4 @ (1 / variance) / alike
         say = (size * self.scatter[0] / self.scatter[1] / variance) ** 2 / alike
         self.scatter += np.array([(say * (missed**2 - 1 / weight) / (size + 1e-300)).sum(), say.sum()])
         self.scatter[0] = np.clip(self.scatter[0], 1e-4 * self.scatter[1], MAX_SCATTER**2 * self.scatter[1])
 
     def verdict(self) -> dict[str, object]:
         too_little = np.linalg.solve(self.squares + np.eye(len(FAMILIES)) / DOUBT**2, self.products)
-        trust = dict(zip(FAMILIES, (1 + too_little).clip(0, 1).round(3).tolist(), strict=True))
+        shares = (1 + too_little).clip(0, 1)
+        reach = REACH * np.sqrt(self.fourths / (np.diag(self.squares) + 1e-300))
+        trust = {name: rounded([shares[k], reach[k]]) for k, name in enumerate(FAMILIES) if shares[k] < 1}
         return {"trust": trust, "scatter": rounded(np.sqrt(self.scatter[0] / self.scatter[1]))}
