@@ -1,6 +1,7 @@
 """The holidays of a country or region, from the `holidays` package, and other days that move trade."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -18,6 +19,8 @@ FRIDAY, SATURDAY, SUNDAY, THURSDAY = 4, 5, 6, 3
 FIRST_YEAR, LAST_YEAR = 1900, 2100
 # The years from which it is judged how far a holiday moves, and which Easter a country keeps.
 _TYPICAL_YEARS = range(2014, 2026)
+# No holiday lasts more days than this.
+_LONGEST = 14
 _NOTES = re.compile(r" \((?:estimated|substituted from [^)]*)\)|, estimated(?=\))")
 _EPOCH = date(1970, 1, 1)
 
@@ -79,6 +82,18 @@ def ranges_of(region: str) -> dict[str, tuple[int, bool]]:
         name: ((max(days.values()) - min(days.values())).days, len({d.month for d in days.values()}) > 1)
         for name, days in firsts.items()
     }
+
+
+@cache
+def yearly_names(region: str) -> frozenset[str]:
+    """Those that come once in most years, unlike the "Day off" that a government grants now and then."""
+    once: Counter[str] = Counter()
+    for year in _TYPICAL_YEARS:
+        found = holidays_of(region, year)
+        first = {holiday.name: holiday.day for holiday in reversed(found)}
+        last = {holiday.name: holiday.day for holiday in found}
+        once.update(name for name in first if last[name] - first[name] <= _LONGEST)
+    return frozenset(name for name, years in once.items() if years > len(_TYPICAL_YEARS) / 2)
 
 
 @cache

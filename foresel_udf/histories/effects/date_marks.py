@@ -59,13 +59,14 @@ def _of_weeks(periods: Periods) -> list[Layer]:
     week = dates.iso_week(periods.walls // DAY)[1]
     late = (week >= YEAR_END_WEEKS[0]) | (week <= YEAR_END_WEEKS[1])
     year, _, day = dates.civil(starts // DAY)
-    # Christmas falls anywhere in its week, so the week before it lies in two periods.
+    # Christmas falls anywhere in its week, so the weeks before and after it each lie in two periods.
     christmas = dates.day_in(dates.month_number(year, 12), np.array(25)) * DAY
-    before = overlap(starts, ends, christmas - WEEK, christmas)
+    before, after = (overlap(starts, ends, first, first + WEEK) for first in (christmas - WEEK, christmas))
     return [
         Layer.of(DATES, np.where(late, week, UNMARKED), lambda code: (f"week {code}", kinds.YEAR_END)),
         Layer.of(DATES, np.where(late, UNMARKED, week), lambda code: (f"week {code}", kinds.WEEK)),
         Layer.of(DATES, (before > 0) - 1, lambda _: ("18 to 24 Dec", kinds.YEAR_END), before),
+        Layer.of(DATES, (after > 0) - 1, lambda _: ("25 to 31 Dec", kinds.YEAR_END), after),
         Layer.of(
             MONTH_DAYS,
             (day - 1) // DAYS_TOGETHER,

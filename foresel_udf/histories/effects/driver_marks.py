@@ -17,7 +17,15 @@ from foresel_udf.histories.effects.marks import UNMARKED, Layer, Periods, number
 from foresel_udf.times import dates
 from foresel_udf.times.dates import DAY, WEEK
 from foresel_udf.times.events import Event
-from foresel_udf.times.holidays import EASTER, OBSERVED, Holiday, holidays_of, ranges_of, weekend_of
+from foresel_udf.times.holidays import (
+    EASTER,
+    OBSERVED,
+    Holiday,
+    holidays_of,
+    ranges_of,
+    weekend_of,
+    yearly_names,
+)
 
 LIKE_REST_SUFFIX = " like a day of rest"
 EVENT_PREFIX = "event/"
@@ -62,7 +70,7 @@ def holiday_layers(periods: Periods) -> tuple[list[Layer], Flags]:
     layers = []
     for position, (codes, names) in enumerate(map(numbered, labels)):
         made = Layer(HOLIDAYS, [n for n, _ in names], [known[k] for _, k in names], codes, exposure[position])
-        layers.append(replace(made, like_rest=kinds.LIKE_REST in made.kinds))
+        layers.append(replace(made, like_rest=kinds.LIKE_REST in made.kinds, in_season=periods.step > WEEK))
     return layers, taken
 
 
@@ -131,7 +139,11 @@ def _by_week(region: str, first: int, last: int, starts: Ints, ends: Ints) -> _M
 
 def _by_month(region: str, first: int, last: int, starts: Ints, ends: Ints) -> _Marked:
     """A holiday that stays in its month is part of the season. The longest holidays are given last."""
-    moving = [h for h in _main(region, first, last) if ranges_of(region).get(h.name, (0, False))[1]]
+    moving = [
+        h
+        for h in _main(region, first, last)
+        if h.name in yearly_names(region) and ranges_of(region)[h.name][1]
+    ]
     lengths = [holiday.name for holiday in holidays_of(region, last - 1)]
     for holiday in sorted(moving, key=lambda h: (h.name == EASTER, lengths.count(h.name), h.name)):
         if holiday.day_off or holiday.name == EASTER:
@@ -152,7 +164,7 @@ def _between(region: str, first: int, last: int) -> list[Holiday]:
 
 
 def _main(region: str, first: int, last: int) -> list[Holiday]:
-    """The first day of each holiday, without days in lieu and those that are part of Easter."""
+    """The first day of each holiday, without days in lieu and those that are part of another."""
     found = _between(region, first, last)
     names = {holiday.day: holiday.name for holiday in found}
     near = [*range(-EASTER_DAYS, 0), *range(1, EASTER_DAYS + 1)]
@@ -161,8 +173,15 @@ def _main(region: str, first: int, last: int) -> list[Holiday]:
         for holiday in found
         if not holiday.name.endswith(OBSERVED)
         and names.get(holiday.day - 1) != holiday.name
+        and not any(_is_part_of(holiday.name, names.get(holiday.day + gap)) for gap in near)
         and all(names.get(holiday.day + gap) != EASTER for gap in near)
     ]
+
+
+def _is_part_of(name: str, other: str | None) -> bool:
+    """As "Chinese New Year's Eve" is of "Chinese New Year (Spring Festival)"."""
+    stem = (other or name).split(" (")[0]
+    return stem in name and stem != name.split(" (")[0]
 
 
 def _is_season(region: str, holiday: Holiday) -> bool:

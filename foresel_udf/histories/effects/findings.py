@@ -112,7 +112,7 @@ def _of_marks(setting: Setting, results: Results, cases: Ints, trust: Floats) ->
             before, numbers = listed.get(driver, (np.False_, 0.0))
             listed[driver] = before | shown, np.where(shown, [effect, error, borrowed], numbers)
     units = np.full(len(cases), "lift", object)
-    return [(driver, units, *listed[driver]) for driver in sorted(listed)]
+    return [(driver, units, shown, numbers) for driver, (shown, numbers) in sorted(listed.items())]
 
 
 def _counts(setting: Setting, results: Results, cases: Ints) -> dict[str, Ints]:

@@ -32,6 +32,8 @@ TEMPER = 0.6
 MAX_SQUARE = 9.0
 # A smaller lift is dropped, so that a series without such effects is left exactly as it is.
 LEAST_LIFT = 0.004
+# A day off is between this much unlike a day of rest and this much like one. Its lift has the remainder.
+LIKENESS = (-0.3, 1.3)
 
 # Rows of a fit's `lifts`, by mark.
 LIFT = 0
@@ -166,6 +168,29 @@ def _measure(
         peak = floored(1 + x * own)
         at_peak = noise * peak * np.sqrt(peak)
         sums[_CAUTIOUS, mark] = (at_peak if at_peak > own_noise else own_noise) / information
+        if marked.arrays.in_season[layer] and len(state.season) > 1:
+            step, information = _against_season(state, marked, layer, mark, lifts[LIFT, mark])
+            lifts[OWN, mark] = lifts[LIFT, mark] + step
+            lifts[OWN_VARIANCE, mark] = sums[_CAUTIOUS, mark] = noise / information
+
+
+@inner
+def _against_season(state: State, marked: Marked, layer: int, mark: int, lift: float) -> tuple[float, float]:
+    """A Newton step for a lift, and its information, from the years in which it fell in another phase."""
+    sums, squares, products = np.zeros((3, len(state.season))), 0.0, 0.0
+    for t in range(len(state.y)):
+        x = exposure_at(marked, layer, t) * (marked.arrays.marks[layer, marked.periods[t]] == mark)
+        x, mean = x / floored(1 + x * lift), state.base[t] * state.response[t] * state.lift[t] + TINY
+        weight = state.weight[t] * state.robust[t] * mean / (1 + SPREAD * mean)
+        residual, phase = (state.y[t] - mean) / (0.5 * (state.y[t] + mean)), state.phase[t]
+        sums[0, phase] += weight
+        sums[1, phase] += weight * x
+        sums[2, phase] += weight * residual
+        squares, products = squares + weight * x * x, products + weight * x * residual
+    for phase in range(len(state.season)):
+        mean = sums[1, phase] / (sums[0, phase] + TINY * TINY)
+        squares, products = squares - mean * sums[1, phase], products - mean * sums[2, phase]
+    return (products / squares, squares) if squares > TINY else (0.0, TINY)
 
 
 @inner
@@ -201,6 +226,8 @@ def _shrink(arrays: MarkArrays, layer: int, prior: Floats, cautious: Floats, lif
             lifts[VARIANCE, mark] = (1 - share) * (1 - share) * (lifts[VARIANCE, mark] - narrow)
             lifts[VARIANCE, mark] += share * own_variance + doubt
         lift = lifts[LIFT, mark]
+        if arrays.like_rest[layer]:
+            lift = LIKENESS[0] if lift < LIKENESS[0] else LIKENESS[1] if lift > LIKENESS[1] else lift
         lifts[LIFT, mark] = lift - LEAST_LIFT * LEAST_LIFT / lift if abs(lift) > LEAST_LIFT else 0.0
         lifts[BORROWED, mark], used = 1 - share, used + share
     return used

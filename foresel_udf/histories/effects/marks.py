@@ -52,6 +52,7 @@ class Layer:
     marks: Ints  # by period: a position in `names`, or UNMARKED
     exposure: Floats | float = 1.0  # by period: how much of the mark's lift it gets
     like_rest: bool = False  # the exposure is the gap between the period and the weekly day of rest
+    in_season: bool = False  # its marks mostly fall in one phase of the season, as Easter does in April
 
     @staticmethod
     def of(
@@ -71,6 +72,7 @@ class MarkArrays(NamedTuple):
     starts: Ints  # each layer's first mark, and the end
     family: Ints  # by layer
     like_rest: Flags
+    in_season: Flags
     chance: Floats  # by mark
     repeats: Flags
 
@@ -101,6 +103,7 @@ class Marks:
             starts,
             family=np.array([layer.family for layer in layers], np.int64),
             like_rest=np.array([layer.like_rest for layer in layers], bool),
+            in_season=np.array([layer.in_season for layer in layers], bool),
             chance=np.array([kind.chance for kind in kinds], float),
             repeats=np.array([kind.repeats for kind in kinds], bool),
         )

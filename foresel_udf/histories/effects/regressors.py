@@ -23,6 +23,10 @@ MAX_TERMS = 96
 MAX_NUMBERED_CATEGORIES = 12
 # A positive number is taken in logarithms unless it often falls under this share of its series' median.
 LOW_SHARE = 0.25
+# The same for one that wanders, as a temperature does: it changes in most periods, but by under this
+# share of its standard deviation.
+WANDERING_LOW_SHARE = 0.6
+WANDERING_CHANGE = 0.6
 # Bends lie this many standard deviations from a series' mean. Hourly data can afford more.
 KNOTS = (-1.0, 0.0, 1.0)
 HOURLY_KNOTS = (-1.5, -0.8, 0.0, 0.6, 1.2)
@@ -53,7 +57,7 @@ def describe(cells: Floats, offsets: Ints, words: dict[float, str]) -> Regressor
         return {"kind": "flag", "usual": float(distinct[counts.argmax()])}
     each = [part[np.isfinite(part) & ~is_word(part)] for part in np.split(cells, offsets[1:-1])]
     each = [part for part in each if len(part)]
-    logged = distinct[0] > 0 and _suits_logarithms(np.concatenate([p / np.median(p) for p in each]))
+    logged = distinct[0] > 0 and _suits_logarithms([part / np.median(part) for part in each])
     each = [np.log(part) for part in each] if logged else each
     varying = [part for part in each if part.min() < part.max()] or [np.array([0.0, 1.0])]
     return {
@@ -64,10 +68,12 @@ def describe(cells: Floats, offsets: Ints, words: dict[float, str]) -> Regressor
     }
 
 
-def _suits_logarithms(ratios: Floats) -> bool:
+def _suits_logarithms(each: list[Floats]) -> bool:
     """Prices do, and whatever has a long upper tail. A temperature that comes near 0 does not."""
+    ratios, changes = np.concatenate(each), np.abs(np.concatenate([np.diff(part) for part in each]))
     low, high = np.quantile(ratios, [0.01, 0.99])
-    return bool(low >= LOW_SHARE or high - 1 > 2 * (1 - low))
+    wanders = len(changes) and np.median(changes) > 0 and changes.mean() < WANDERING_CHANGE * ratios.std()
+    return bool(low >= (WANDERING_LOW_SHARE if wanders else LOW_SHARE) or high - 1 > 2 * (1 - low))
 
 
 def _label(number: float, words: dict[float, str]) -> str:

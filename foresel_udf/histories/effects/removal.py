@@ -11,7 +11,7 @@ from foresel_udf.histories.effects.kinds import DATES
 from foresel_udf.histories.effects.setting import Setting
 from foresel_udf.histories.effects.shared import USUAL_SCATTER, Learned, choose, priors_of, trust_of
 from foresel_udf.histories.effects.trust import trusted
-from foresel_udf.times.dates import YEAR
+from foresel_udf.times.dates import WEEK, YEAR
 
 # A period whose factor is under this says too little of the level, and is bridged as a gap.
 LEAST_FACTOR = 0.25
@@ -19,6 +19,9 @@ LEAST_FACTOR = 0.25
 STALE_SHARE = 1 / 8
 # The logarithm of a factor counts as at most this in its scatter.
 MAX_LOG = 2.0
+# Between these numbers of years, a weekly history's own season takes over the small effects of dates.
+OWN_WEEKS = (3.0, 5.0)
+WEEKLY_FAMILIES = slice(DATES, None)
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ class Removed:
     lifted: Floats  # by history: see `Results`
     fit: Ints  # by history: its case in `results`
     results: Results | None
-    trust: Floats  # by family, share and reach, and history
+    trust: Floats  # by family, small and large, and history
 
 
 def changes_clocks(setting: Setting) -> bool:
@@ -58,6 +61,8 @@ def remove_effects(setting: Setting, learned: Learned, series: Ints, lengths: In
     values = np.where(known, setting.values[positions], np.nan)
     shared, chosen = choose(learned, setting.walls[first + lengths - 1], setting.batch.groups[series])
     trust, results, fit = trust_of(shared)[..., chosen], None, np.zeros(len(series), np.int64)
+    if setting.step == WEEK:
+        trust[WEEKLY_FAMILIES, 0] *= np.interp(lengths * WEEK / YEAR, OWN_WEEKS, (1, 0))
     factor, usual, doubt, lifted = (
         np.ones(len(positions)),
         np.ones(ahead.shape),
@@ -110,10 +115,10 @@ def _trusted(parts: Floats, trust: Floats, fit: Ints, lengths: Ints) -> Floats:
     history = np.empty(len(lengths), np.int64)
     history[fit] = np.arange(len(fit))
     parts, history = parts.copy(), np.repeat(history, lengths)
-    for part, (share, reach) in zip(parts, trust, strict=True):
-        if share.min() < 1:
+    for part, (small, large) in zip(parts, trust, strict=True):
+        if min(small.min(), large.min()) < 1:
             at = np.flatnonzero((part != 1) & (part > 0))
-            part[at] = np.exp(trusted(np.log(part[at]), share[history[at]], reach[history[at]]))
+            part[at] = np.exp(trusted(np.log(part[at]), small[history[at]], large[history[at]]))
     return parts
 
 

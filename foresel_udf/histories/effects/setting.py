@@ -36,7 +36,7 @@ LEVEL_REACH = 0.7
 # The same in periods, at least, and where times are plain numbers.
 MIN_REACH = 3.0
 # A period this many years back counts e times less in an effect, or this many periods if that is more.
-MEMORY_YEARS = 3.0
+MEMORY_YEARS = 5.0
 MIN_MEMORY = 100
 # A day of shorter periods counts as this many independent occurrences of its marks.
 OCCURRENCES_A_DAY = 1.5

@@ -9,7 +9,7 @@ A *vintage* was learned from no value after its time `as_of`. Its `table`, and e
     lifts     {mark: the same}, where that differs from `spreads` or from the table's
     spreads   {kind of mark: the standard deviation} of the marks that are not listed, whose mean is 0
     closed    {flag: the value that means "closed"}
-    trust     {family: [share, reach]}: of a factor's logarithm, the part up to `reach` is cut to `share`
+    trust     {family: how far its small effects are applied, and its large ones}, where not wholly
     scatter   how much an effect varies from one time to the next, as a share of its logarithm
     year      see `yearly.Year`
 """
@@ -31,7 +31,7 @@ Learned = dict[str, Any]
 # Priors of a slope times its signal's standard deviation: the narrow part's, the wide part's, and the
 # chance of the wide one. Bends and interactions are expected to be smaller and rarer than main effects.
 MAIN_SLOPE = (0.01, 0.4, 0.4)
-OTHER_SLOPE = (0.003, 0.1, 0.1)
+OTHER_SLOPE = (0.01, 0.15, 0.3)
 # The chance that a series' slope is unlike the table's.
 UNLIKE = 0.03
 # A series may be this much more or less sensitive to all of a layer's marks at once, as a share.
@@ -88,8 +88,8 @@ def lift_prior(shared: Shared, marks: Marks) -> Floats:
 
 
 def trust_of(shared: Sequence[Shared]) -> Floats:
-    """By family, share and reach, and what is shared."""
-    rows = [[one.get("trust", {}).get(family, (1.0, 0.0)) for one in shared] for family in FAMILIES]
+    """By family, small and large, and what is shared."""
+    rows = [[one.get("trust", {}).get(family, (1.0, 1.0)) for one in shared] for family in FAMILIES]
     return np.array(rows).transpose(0, 2, 1)
 
 
