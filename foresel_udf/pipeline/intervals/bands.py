@@ -7,8 +7,8 @@ from foresel_udf.arrays import Floats
 from foresel_udf.histories.breaks import usual_shock
 from foresel_udf.histories.outline import HIGHEST, LONG_RUN, LOWEST
 from foresel_udf.pipeline.combine import Combined
-from foresel_udf.pipeline.intervals.factors import Factors, factors_of
-from foresel_udf.pipeline.intervals.widths import TAILS, distances, width_inputs
+from foresel_udf.pipeline.intervals.factors import Factors, corrected
+from foresel_udf.pipeline.intervals.widths import TAILS, width_inputs
 from foresel_udf.selectors.evidence import Evidence
 
 # Levels between and beyond TAILS follow the shape of Student's t with this many degrees of freedom.
@@ -27,8 +27,7 @@ RARE_ZEROS = 0.1
 
 def bounds_of(evidence: Evidence, combined: Combined, model: Factors, levels: tuple[float, ...]) -> Floats:
     """Level by side (low, high) by S, O and H, before clipping."""
-    inputs = width_inputs(evidence, combined)
-    reach = distances(inputs) * factors_of(evidence, inputs, model)
+    reach = corrected(evidence, width_inputs(evidence, combined), model)
     for outer in range(1, len(TAILS)):
         np.maximum(reach[..., outer], reach[..., outer - 1], out=reach[..., outer])
     forecasts, bounds = combined.forecasts, np.empty((len(levels), 2, *combined.forecasts.shape))

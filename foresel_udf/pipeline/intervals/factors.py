@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from foresel_udf.arrays import Flags, Floats
 from foresel_udf.pipeline.combine import Combined
@@ -47,7 +48,7 @@ def fit(evidence: Evidence, combined: Combined) -> Factors:
     sparse = (evidence.zeros > SPARSE)[..., None]
     model: Factors = {"tails": list(TAILS), "errors": int(seen.sum())}
     model["scale"] = _fit_scale(errors, reach, inputs, seen & ~sparse, _independent(evidence, seen & ~sparse))
-    reach *= _scale(evidence, inputs, model)[..., None, None]
+    reach = _scaled(reach, evidence, inputs, model)
     for kind, chosen in (("smooth", seen & ~sparse), ("sparse", seen & sparse)):
         draws = errors[chosen][:, None, None] / reach[chosen] * np.array([[-1], [1]])
         factors = _factors(draws, _independent(evidence, chosen), SKEW_KEPT if kind == "smooth" else 1.0)
@@ -55,8 +56,8 @@ def fit(evidence: Evidence, combined: Combined) -> Factors:
     return model
 
 
-def factors_of(evidence: Evidence, inputs: WidthInputs, model: Factors) -> Floats:
-    """S, O, H, side, tail. All are 1 for an empty model."""
+def corrected(evidence: Evidence, inputs: WidthInputs, model: Factors) -> Floats:
+    """S, O, H, side, tail: how far each quantile lies from the forecast. The model may be empty."""
     smooth, sparse = (
         np.array([model[kind][side] for side in SIDES])
         if kind in model
@@ -64,14 +65,18 @@ def factors_of(evidence: Evidence, inputs: WidthInputs, model: Factors) -> Float
         for kind in ("smooth", "sparse")
     )
     by_tail = np.where((evidence.zeros > SPARSE)[..., None, None], sparse, smooth)
-    return _scale(evidence, inputs, model)[..., None, None] * by_tail[:, :, None]
+    return _scaled(distances(inputs), evidence, inputs, model) * by_tail[:, :, None]
 
 
-def _scale(evidence: Evidence, inputs: WidthInputs, model: Factors) -> Floats:
-    """S, O, H: the factor that all quantiles of a smooth series share."""
+def _scaled(reach: Floats, evidence: Evidence, inputs: WidthInputs, model: Factors) -> Floats:
+    """With the factor that all quantiles of a smooth series share, and then the doubt of its effects."""
     coefficients = model.get("scale", {})
     logs = sum(coefficients.get(name, 0.0) * term for name, term in inputs.terms().items())
-    return np.exp(logs * (evidence.zeros <= SPARSE)[..., None]).clip(1 / MAX_SCALE, MAX_SCALE)
+    scale = np.exp(logs * (evidence.zeros <= SPARSE)[..., None]).clip(1 / MAX_SCALE, MAX_SCALE)
+    reach = reach * scale[..., None, None]
+    if inputs.doubt is None:
+        return reach
+    return np.sqrt(reach**2 + (inputs.doubt[..., None, None] * ndtri(TAILS)) ** 2)
 
 
 def _fit_scale(
@@ -80,12 +85,16 @@ def _fit_scale(
     """A regression with a log link, on errors that are capped so that no series carries it off."""
     terms = inputs.terms()
     design = np.column_stack([np.broadcast_to(term, seen.shape)[seen] for term in terms.values()])
-    draws = np.abs(errors[seen]) / reach[seen][:, :, TAILS.index(SCALED_TAIL)].mean(axis=1)
+    usual = reach[seen][:, :, TAILS.index(SCALED_TAIL)].mean(axis=1)
+    draws = np.abs(errors[seen]) / usual
+    doubt = 0.0 if inputs.doubt is None else (inputs.doubt[seen] * ndtri(SCALED_TAIL) / usual) ** 2
     weight, coefficients = independent / max(len(draws), 1), np.zeros(len(terms))
     information = weight * np.einsum("ri,rj->ij", design, design) + PRIOR_ERRORS * np.eye(len(terms))
     for _ in range(ITERATIONS):
-        capped = np.minimum(draws * np.exp(-np.einsum("ri,i->r", design, coefficients)), MAX_DRAW)
-        score = weight * np.einsum("ri,r->i", design, capped / USUAL_DRAW - 1) - PRIOR_ERRORS * coefficients
+        square = np.exp(2 * np.einsum("ri,i->r", design, coefficients))
+        capped = np.minimum(draws / np.sqrt(square + doubt), MAX_DRAW)
+        excess = (capped / USUAL_DRAW - 1) * square / (square + doubt)
+        score = weight * np.einsum("ri,r->i", design, excess) - PRIOR_ERRORS * coefficients
         coefficients += np.linalg.solve(information, score)
     return dict(zip(terms, coefficients.tolist(), strict=True))
 

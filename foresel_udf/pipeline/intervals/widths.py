@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
 from foresel_udf import priors
 from foresel_udf.arrays import Floats
@@ -70,10 +69,7 @@ def distances(inputs: WidthInputs) -> Floats:
     gaps = np.exp(log_gaps(priors.network("widths"), *by_case))
     for tail in range(1, len(TAILS)):
         gaps[..., tail] += gaps[..., tail - 1]
-    reach = gaps.reshape(*inputs.yardstick.shape, *gaps.shape[2:]) * inputs.yardstick[..., None, None]
-    if inputs.doubt is None:
-        return reach
-    return np.sqrt(reach**2 + (inputs.doubt[..., None, None] * ndtri(TAILS)) ** 2)
+    return gaps.reshape(*inputs.yardstick.shape, *gaps.shape[2:]) * inputs.yardstick[..., None, None]
 
 
 def width_inputs(evidence: Evidence, combined: Combined) -> WidthInputs:
