@@ -47,11 +47,17 @@ def fit(evidence: Evidence, combined: Combined) -> Factors:
     seen = evidence.ordinary() & varies[..., None]
     sparse = (evidence.zeros > SPARSE)[..., None]
     model: Factors = {"tails": list(TAILS), "errors": int(seen.sum())}
-    model["scale"] = _fit_scale(errors, reach, inputs, seen & ~sparse, _independent(evidence, seen & ~sparse))
+    independent, as_one = _independent(evidence, seen & ~sparse), _as_one(evidence, errors, seen & ~sparse)
+    model["scale"] = _fit_scale(errors, reach, inputs, seen & ~sparse, independent)
+    if model["scale"]["constant"] < 0:
+        model["scale"]["constant"] *= (independent + PRIOR_ERRORS) / (independent + as_one * PRIOR_ERRORS)
     reach = _scaled(reach, evidence, inputs, model)
     for kind, chosen in (("smooth", seen & ~sparse), ("sparse", seen & sparse)):
         draws = errors[chosen][:, None, None] / reach[chosen] * np.array([[-1], [1]])
-        factors = _factors(draws, _independent(evidence, chosen), SKEW_KEPT if kind == "smooth" else 1.0)
+        skew_kept = SKEW_KEPT if kind == "smooth" else 1.0
+        factors = _factors(
+            draws, _independent(evidence, chosen), _as_one(evidence, errors, chosen), skew_kept
+        )
         model[kind] = dict(zip(SIDES, factors.tolist(), strict=True))
     return model
 
@@ -99,15 +105,31 @@ def _fit_scale(
     return dict(zip(terms, coefficients.tolist(), strict=True))
 
 
-def _factors(draws: Floats, independent: float, skew_kept: float) -> Floats:
+def _factors(draws: Floats, independent: float, as_one: float, skew_kept: float) -> Floats:
     """`draws` are error by side by tail, in units of that quantile's distance on that side."""
     factors = np.ones(draws.shape[1:])
     for column, tail in enumerate(TAILS if len(draws) else ()):
         each = np.quantile(draws[..., column], 1 - tail, axis=0)
         both = np.quantile(draws[..., column].max(axis=1), 1 - 2 * tail)
         found = np.clip(skew_kept * each + (1 - skew_kept) * both, 1 / MAX_FACTOR, MAX_FACTOR)
-        factors[:, column] = found ** (independent * tail / (independent * tail + PRIOR_EXCEEDANCES))
+        beyond = independent * tail / np.where(found < 1, as_one, 1)
+        factors[:, column] = found ** (beyond / (beyond + PRIOR_EXCEEDANCES))
     return factors
+
+
+def _as_one(evidence: Evidence, errors: Floats, seen: Flags) -> float:
+    """How many series count as one in narrowing a band.
+
+    Series that err on the same side at the same time share their luck. Where they follow the calendar,
+    the latest origins may all lie in a calm part of the year.
+    """
+    if not evidence.has_effects:
+        return 1.0
+    signs = np.where(seen, np.sign(errors), 0.0)
+    counts = np.abs(signs).sum(axis=0)
+    pairs = (counts * (counts - 1)).sum()
+    alike = max(((signs.sum(axis=0) ** 2).sum() - counts.sum()) / pairs, 0.0) if pairs else 0.0
+    return 1 + (len(errors) - 1) * float(np.sqrt(alike))
 
 
 def _independent(evidence: Evidence, seen: Flags) -> float:
