@@ -44,6 +44,11 @@ def test_every_kind_of_cell_in_the_order_of_the_option(engine):
     ]
 
 
+def test_none_is_a_category_and_not_a_null(engine):
+    found = regressors(engine.frame(sales(["a"], 3, ad=["none", "tv", "NA"])), regressors="ad")
+    assert [row[1] for row in found["a"]] == ["none", "tv", None]
+
+
 def test_a_word_has_one_number_everywhere(engine):
     [rows] = batches(engine.frame(sales(["a"], x=["tv", "radio"])), regressors="x")[1]
     assert rows.regressors.words == {word_number("tv"): "tv", word_number("radio"): "radio"}

@@ -61,6 +61,15 @@ def test_future_in_every_format(engine, kind, tmp_path, monkeypatch):
     assert regressors(engine.frame(shop()), planned=True, future=path, **DRIVERS) == {"42": ROWS}
 
 
+def test_none_is_a_category_unless_it_is_listed_as_null(text):
+    path = text("unique_id,ds,y,ad\na,2024-01-01,1,None\na,2024-01-02,None,tv\n")
+    options = Options.parse({"horizon": 1, "regressors": "ad"})
+    for null_values, first in (((), "None"), ("none", None)):
+        data = long_frame.read_file(path, options, FileOptions.parse({"null_values": null_values}), None)
+        assert [row[1] for row in regressors(data, regressors="ad")["a"]] == [first, "tv"]
+        assert data["y"].isna().tolist() == [False, True]
+
+
 def test_numbers_as_people_write_them(read, text):
     lines = [
         "Unique ID;DS;Y;Price;Area;Deal",

@@ -17,6 +17,9 @@ from foresel_udf.times.clock import NO_TIME
 from foresel_udf.times.digits import ascii_digits
 
 FLAGS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
+# No value elsewhere, but in a regressor it is the category of days without a promotion, say.
+NONE_CATEGORY = "none"
+_NULL_WORDS = [word for word in NULL_WORDS if word != NONE_CATEGORY]
 _INFINITY = r"^[+-]?inf(inity)?$"
 # A double has this many bits after its leading one, and a word's hash fills them.
 _HASH_BITS = 52
@@ -118,7 +121,7 @@ def _cells_of(column: pa.Array, as_words: bool) -> tuple[Floats, dict[float, str
     texts = pc.utf8_trim_whitespace(coded.dictionary)
     lower = pc.utf8_lower(ascii_digits(texts))
     numbers = np.full(len(texts) + 1, np.nan)
-    is_word = ~_flags(pc.is_in(lower, pa.array(NULL_WORDS)))
+    is_word = ~_flags(pc.is_in(lower, pa.array(_NULL_WORDS)))
     if as_words:  # the category 3 is one, whether it comes as an integer, a double or a decimal
         texts = pc.replace_substring_regex(texts, r"^(-?\d+)\.0+$", r"\1")
     else:

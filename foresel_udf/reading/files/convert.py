@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
+from foresel_udf.engines.columns.driver_columns import NONE_CATEGORY
 from foresel_udf.engines.columns.names import listed
 from foresel_udf.engines.columns.roles import Kind, commonest_kind, kind_of_type, value_columns
 from foresel_udf.errors import ForeselError
@@ -36,10 +37,15 @@ def long_columns(
     reader: Reader, raw: pa.RecordBatch, options: FileOptions, findings: Findings
 ) -> list[pa.Array]:
     """Labels, times and values. Words such as NA are null among times and values, never among labels."""
-    labels, times, values = reader.shape.split(reader.long(raw, findings))
+    shape = reader.shape
+    labels, times, values = shape.split(reader.long(raw, findings))
     if _is_read_as_text(times.type, options):
         times = times.cast(pa.string())
-    cleaned = [without_null_words(c, options) if c.type == pa.string() else c for c in (times, *values)]
+    kept = [NONE_CATEGORY if shape.value_name(at) in shape.regressors else None for at in range(len(values))]
+    cleaned = [
+        without_null_words(cells, options, word) if cells.type == pa.string() else cells
+        for cells, word in zip((times, *values), (None, *kept), strict=True)
+    ]
     return [*labels, *cleaned]
 
 

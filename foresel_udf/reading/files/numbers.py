@@ -24,8 +24,10 @@ _EXACT = r"^-?\d+(\.\d+)?e[+-]?\d+$"
 MARKS = {"point": (".", ","), "comma": (",", ".")}
 
 
-def without_null_words(cells: pa.Array, options: FileOptions) -> pa.Array:
-    words = pa.array([*NULL_WORDS, *(word.lower() for word in options.null_values)])
+def without_null_words(cells: pa.Array, options: FileOptions, kept: str | None = None) -> pa.Array:
+    """The word `kept` stays, unless `null_values` lists it."""
+    usual = (word for word in NULL_WORDS if word != kept)
+    words = pa.array([*usual, *(word.lower() for word in options.null_values)])
     cells = trim(cells)
     return pc.if_else(pc.is_in(pc.utf8_lower(cells), words), pa.scalar(None, pa.string()), cells)
 
