@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from foresel_udf.histories.effects.removal import divided
 from foresel_udf.options import Options
 from foresel_udf.pipeline.combine import combine
 from foresel_udf.pipeline.intervals.factors import CONSTANT
@@ -11,7 +12,7 @@ from foresel_udf.pipeline.intervals.widths import width_inputs
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.selectors.auto.cases import TRAINING_STEPS, cases_of, far_share
 from foresel_udf.selectors.auto.inputs import Inputs, inputs_of, median_of
-from foresel_udf.selectors.evidence import RECENT_ORIGINS
+from foresel_udf.selectors.evidence import FACTOR, LIFTED, RECENT_ORIGINS
 from training.lessons import Lesson
 
 Rows = dict[str, np.ndarray]
@@ -52,7 +53,8 @@ def scorer_rows(lesson: Lesson) -> Rows:
     unit = np.maximum(
         TRUTH_UNIT * np.abs(truth).mean(axis=1), [USUAL_UNIT * one.usual for one in lesson.situations]
     )
-    errors = (evidence.forecasts[:, 0] * evidence.unit[:, None, None] - truth[:, None]) / unit[:, None, None]
+    forecasts = evidence.restored(evidence.forecasts[:, :1])[:, 0]
+    errors = (forecasts * evidence.unit[:, None, None] - truth[:, None]) / unit[:, None, None]
     # Where even the middle method does better than that, its error is the unit, so that precision pays.
     middle = median_of(np.abs(errors).mean(axis=2), evidence.available[:, 0])
     errors = np.nan_to_num(errors[..., steps] / middle.clip(FINEST_UNIT, 1)[..., None]).clip(
@@ -85,10 +87,13 @@ def _width_rows(lesson: Lesson, options: dict, share: float) -> Rows:
     )
     if lesson.situations is not None:
         errors[:], weight = np.nan, SIMULATED_WIDTHS
+        actuals = np.array([one.actual for one in lesson.situations]) / evidence.unit[:, None]
+        if evidence.has_effects:
+            actuals = divided(actuals, evidence.effects[:, 0, FACTOR], evidence.effects[:, 0, LIFTED])
         # The end of a shock is an open outcome, which the bands cover apart from their width.
         for row, one in enumerate(lesson.situations):
             if one.kind != "ongoing_shock":
-                errors[row, 0] = one.actual / evidence.unit[row] - combined.forecasts[row, 0]
+                errors[row, 0] = actuals[row] - combined.forecasts[row, 0]
     steps = _spread(horizon, np.random.default_rng(len(evidence)))
     errors = (errors / inputs.yardstick)[..., steps]
     varies = (evidence.noise[..., 0] > CONSTANT * evidence.level) & (evidence.level > 0)

@@ -14,6 +14,7 @@ from foresel_udf.options import Options
 from foresel_udf.pipeline.gathering import gather
 from foresel_udf.pipeline.intake import regular_batches
 from foresel_udf.pipeline.plan import Plan
+from foresel_udf.pipeline.strategies import cohorts_of
 from foresel_udf.selectors.evidence import Evidence
 from foresel_udf.situations import drawing
 from foresel_udf.situations.kinds import KINDS, UNDECIDABLE
@@ -55,6 +56,7 @@ def evidence_of(table: pd.DataFrame, teaches: bool = True, **options: Any) -> tu
     plan = Plan.of(Options.parse(options))
     with ExitStack() as held:
         shards: Any = regular_batches(source_of(table, plan.options), plan.options, held)
+        plan = cohorts_of(shards, plan)[1]
         forecastable = shards.map(
             lambda item: (
                 gather(item, [plan], np.full(len(item.keys), teaches)) if hasattr(item, "calendar") else ()
