@@ -29,13 +29,15 @@ class Run(_run.Run):
     """The result of `forecast`, `refresh` or `load`. Its frames are all pandas or all Spark.
 
     Attributes:
-        forecasts: A row per series and step, with the forecast and its intervals.
+        forecasts: A row per series and step, with the forecast and its intervals. With drivers it also
+            has `baseline`, the forecast had they been as usual.
         series: A row per series: its status, leading method, calendar, repairs and past errors.
         weights: A row per series and method that has a weight, with that method's own forecasts.
         calibration: What was learned across series, which later runs can apply.
         record: The facts that the summary and the report show, as plain JSON values.
         accuracy: The errors of earlier runs by step. It is None unless a refresh made the run.
         history: The recent values of every series, for plots. It is not published, so `load` gives None.
+        effects: A row per series and driver. It is None without regressors, holidays or events.
         published_at: When the run was published, or None if it has not been.
     """
 
@@ -371,7 +373,7 @@ def refresh(
     Args:
         data: A table, as for `forecast`.
         target: Where to publish: a folder, a URI, `table:schema.name` or `jdbc:...#table`.
-        spark: The session through which to reach `target`, if `data` is a pandas frame.
+        spark: The session that reaches `target`, `future` and `events`, if `data` is a pandas frame.
 
     Returns:
         The published `Run`. If `target` has `run_id` already, that run is returned and nothing is fitted.

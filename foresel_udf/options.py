@@ -282,6 +282,11 @@ class Options(OptionSet):
         return bool(self.holidays or self.holidays_col)
 
     @property
+    def event_names(self) -> list[str] | None:
+        """Of events that have been read. A record or a calibration keeps these, and not the dates."""
+        return None if self.events is None else sorted({event.name for event in self.events})
+
+    @property
     def has_drivers(self) -> bool:
         """Whether a regressor, holidays or events are given."""
         return bool(self.regressors) or self.has_holidays or self.events is not None

@@ -99,7 +99,12 @@ def _unfit(
         return f"the last is of {last.created_at:%Y-%m-%d}, past max_calibration_age"
     if last.version != VERSION:
         return f"the last was made by foresel {last.version}"
-    return _other_subject(earlier[-1], options) or last.mismatch(options)
+    return _other_subject(earlier[-1], options) or last.mismatch(options) or _new_event(last, options)
+
+
+def _new_event(last: Calibration, options: Options) -> str | None:
+    new = [name for name in options.event_names or () if name not in (last.options.get("events") or ())]
+    return f"the last knows no event {new[0]!r}" if new else None
 
 
 def _other_subject(manifest: Manifest, options: Options) -> str | None:

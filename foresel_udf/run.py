@@ -39,7 +39,8 @@ class Run:
     """The result of `forecast`, `refresh` or `load`. Its frames are all pandas or all Spark.
 
     Attributes:
-        forecasts: A row per series and step, with the forecast and its intervals.
+        forecasts: A row per series and step, with the forecast and its intervals. With drivers it also
+            has `baseline`, the forecast had they been as usual.
         series: A row per series: its status, leading method, calendar, repairs and past errors.
         weights: A row per series and method that has a weight, with that method's own forecasts.
         calibration: What was learned across series, which later runs can apply.
@@ -164,11 +165,12 @@ class Run:
             id: The series' id. With several id columns, a tuple.
 
         Returns:
-            Which methods have the weight, by what rule, and how that did at earlier origins.
+            Which methods have the weight, by what rule, and how that did at earlier origins. With drivers,
+            also their clearest effects.
         """
         from foresel_udf.report.explain import explain
 
-        return explain(self.record, id, series=self.series, weights=self.weights)
+        return explain(self.record, id, series=self.series, weights=self.weights, effects=self.effects)
 
     def close(self) -> None:
         """Free what Spark holds for this run. Its Spark frames must not be used afterwards."""

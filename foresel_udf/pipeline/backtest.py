@@ -14,7 +14,7 @@ from foresel_udf.options import Names, Options, OptionSet
 from foresel_udf.pipeline.calibrate import calibrate
 from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.pipeline.decide import MIN_OBSERVATIONS, decide
-from foresel_udf.pipeline.driver_checks import check_drivers
+from foresel_udf.pipeline.driver_checks import check_drivers, driver_cautions
 from foresel_udf.pipeline.gathered import Gathered
 from foresel_udf.pipeline.gathering import gather, values_after
 from foresel_udf.pipeline.intake import NO_ROWS, regular_batches
@@ -54,25 +54,27 @@ def score_windows(source: Source, plans: Sequence[Plan], windows: int) -> Backte
     sharing: dict[object, list[Plan]] = {}
     for plan in plans:
         sharing.setdefault((plan.selector.schedule(), plan.borrows_year), []).append(plan)
-    total = Scores()
+    total, cautions = Scores(), None
     with ExitStack() as stack:
         batches = regular_batches(source, plans[0].options, stack)
         check_drivers(batches, plans[0].options, needs_future=False)
         for window in range(1, windows + 1):
             scores = Scores()
             for together in sharing.values():
-                scores = _score_window(batches, together, window).overlaid(scores)
+                informed = _with_effects(batches, together, window)
+                if cautions is None:
+                    cautions = driver_cautions(informed[0].effects, informed[0].options)
+                scores = _score_window(batches, informed, window).overlaid(scores)
             total.merge(scores)
     if not total.sums:
         causes = total.left_out.largest_first()
         raise ForeselError(
             f"No series can be scored. The commonest cause is {causes[0][1].reason}" if causes else NO_ROWS
         )
-    return total.result(source, plans, windows)
+    return total.result(source, plans, windows, cautions or [])
 
 
 def _score_window(batches: Shards[Batch | Rejected], plans: list[Plan], window: int) -> Scores:
-    plans = _with_effects(batches, plans, window)
     with ExitStack() as stack:
         withheld = kept(batches.map(partial(_withhold, plans=plans, window=window)), stack)
         evidence = withheld.map(_known)

@@ -30,7 +30,7 @@ LEARNED_UNDER = (
     "holidays_col",
 )
 # What a calibration of format 1 was made with.
-_WITHOUT_DRIVERS: dict[str, Any] = {"regressors": [], "holidays": None, "holidays_col": None}
+_WITHOUT_DRIVERS: dict[str, Any] = {"regressors": [], "holidays": None, "holidays_col": None, "events": None}
 _ENTRY_KEYS = {"calendar", "group", "series", "methods", "learned", "intervals"}
 _REMEDY = "Give a file written by `foresel calibrate` or `run.calibration.save`."
 
@@ -58,7 +58,16 @@ class Calibration:
     def mismatch(self, options: Options) -> str | None:
         """Why it cannot serve a run with these options, or None if it can."""
         for name, wanted in learned_under(options).items():
-            if (own := self.options.get(name, _WITHOUT_DRIVERS.get(name, wanted))) != wanted:
+            own = self.options.get(name, _WITHOUT_DRIVERS.get(name, wanted))
+            if name == "regressors" and set(own) == set(wanted):
+                continue
+            if name == "events":
+                # Their dates are the run's own, and names may come and go.
+                if own and wanted is None:
+                    return "it was made with events, and this run has none"
+                if wanted and not own:
+                    return "it was made without events, and this run has some"
+            elif own != wanted:
                 return f"it was made with {name}={own!r}, not {wanted!r}"
         return None
 
@@ -148,4 +157,5 @@ class Calibration:
 
 def learned_under(options: Options) -> dict[str, Any]:
     chosen = options.model_dump(mode="json", include=set(LEARNED_UNDER))
-    return chosen | {"methods": chosen["methods"] and sorted(set(chosen["methods"]))}
+    methods = chosen["methods"] and sorted(set(chosen["methods"]))
+    return chosen | {"methods": methods, "events": options.event_names}

@@ -12,6 +12,7 @@ from foresel_udf.histories.movement import naive_error
 from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.pipeline.combine import clip, combine
 from foresel_udf.pipeline.gathered import FinalFacts, Gathered
+from foresel_udf.pipeline.gathering import values_after
 from foresel_udf.pipeline.intervals.bands import bounds_of
 from foresel_udf.pipeline.plan import BENCHMARK, Plan
 from foresel_udf.selectors.evidence import PLAIN_BENCHMARK, RECENT_ORIGINS, Evidence
@@ -32,7 +33,7 @@ class Decision:
     weights: Floats  # method, step
     candidates: Floats  # method, step: each method's forecast, or NaN
     forecasts: Floats  # step
-    plain: Floats  # step: the forecast before the effects of dates and drivers are put back
+    plain: Floats  # step: the forecast before it is clipped, and before effects are put back
     benchmark: Floats  # step: the seasonal naive forecast, which knows nothing of effects
     benchmark_error: Floats
     bounds: Floats  # level, low or high, step
@@ -97,8 +98,11 @@ def _by_cohort(item: Gathered, calibration: Calibration, plan: Plan) -> Decision
 def _decide(evidence: Evidence, pool: tuple[str, ...], entry: dict, borrowed: Flags, plan: Plan) -> Decision:
     combined = combine(evidence, pool, entry["learned"], plan)
     recent, unit = slice(0, RECENT_ORIGINS + 1), evidence.unit
-    forecasts, actuals = combined.forecasts[:, recent], evidence.restored(evidence.actuals[:, recent])
-    forecasts = clip(evidence.restored(forecasts), evidence, plan)
+    # The evidence's own actuals lack the periods that an origin took to be closed.
+    actuals = values_after(
+        evidence.values, evidence.offsets, evidence.lengths[:, recent], plan.options.horizon
+    )
+    forecasts = clip(evidence.restored(combined.forecasts[:, recent]), evidence, plan)
     candidates = evidence.restored(evidence.forecasts[:, recent])
     everywhere = bounds_of(
         evidence.latest(recent.stop), combined.latest(recent.stop), entry["intervals"], plan.options.levels
@@ -119,7 +123,7 @@ def _decide(evidence: Evidence, pool: tuple[str, ...], entry: dict, borrowed: Fl
     return Decision(
         weights=combined.weights,
         candidates=candidates[:, 0] * unit[:, None, None],
-        plain=combined.forecasts[:, 0] * unit[:, None],
+        plain=np.nansum(combined.weights * evidence.forecasts[:, 0], axis=1) * unit[:, None],
         benchmark=benchmark[:, 0] * unit[:, None],
         benchmark_error=measures.mae(actuals[:, earlier], benchmark[:, earlier], axis=(1, 2)) * unit,
         forecasts=forecasts[:, 0] * unit[:, None],

@@ -1,7 +1,7 @@
 """What is wrong with a table's drivers: faults that stop the run before any fitting, and cautions."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -10,8 +10,8 @@ import numpy as np
 from foresel_udf.arrays import Flags, Floats
 from foresel_udf.errors import ForeselError
 from foresel_udf.histories.effects.regressors import MAX_CATEGORIES, Regressor
+from foresel_udf.histories.effects.shared import Learned
 from foresel_udf.options import Options
-from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.pipeline.counts import SeriesCounts, id_text
 from foresel_udf.pipeline.intake import Batches
 from foresel_udf.series.batch import Batch, Rejected
@@ -19,6 +19,7 @@ from foresel_udf.series.known import is_word
 from foresel_udf.times.holidays import region_of
 
 SUPPLY = "Add rows for the horizon whose {value_col!r} is null, or give them as future."
+FILL = "If a null means none, write 0 or 'none' there."
 # There are fewer codes than this, so a column with more has a wrong one among its first.
 MAX_CODES = 5000
 # Two regressors are one if their correlation within series is above this.
@@ -46,7 +47,7 @@ def check_drivers(batches: Batches, options: Options, needs_future: bool) -> Non
     seen = usable.reduce(_look, _Seen.merge, "Checking drivers") if options.has_drivers else None
     if seen is None:
         return
-    if not seen.dated and (options.has_holidays or options.events is not None):
+    if not seen.dated and (options.has_holidays or options.events):
         raise ForeselError(
             f"Holidays and events need dates, and {options.time_col!r} holds plain numbers. Convert it."
         )
@@ -69,12 +70,30 @@ def _look(batch: Batch) -> _Seen:
     return _Seen(batch.dating is not None, known[~ahead].sum(axis=0) > 0, known[ahead].sum(axis=0) > 0, codes)
 
 
-def driver_cautions(calibration: Calibration, repairs: SeriesCounts, options: Options) -> list[str]:
-    """Lines for the summary of a finished run, which are also logged."""
-    lines = list(
-        dict.fromkeys(line for one in calibration.effects.values() for line in one.get("cautions", []))
-    )
-    if unplanned := repairs.counts.get("unplanned"):
+def driver_cautions(
+    effects: dict[str, Learned],
+    options: Options,
+    repairs: SeriesCounts | None = None,
+    saved: Collection[str] = (),
+) -> list[str]:
+    """Lines for a summary, which are also logged.
+
+    `effects` are those of the table's calendars. The calendars in `saved` have them from a saved calibration.
+    """
+    calendars_of: dict[tuple[str, bool], list[str]] = {}
+    for calendar, learned in sorted(effects.items()):
+        for line in learned.get("cautions", []):
+            calendars_of.setdefault((line, calendar in saved), []).append(calendar)
+    lines = []
+    for (line, is_saved), calendars in calendars_of.items():
+        series = "series" if len(calendars) == len(effects) else f"{' and '.join(calendars)} series"
+        if is_saved:
+            lines.append(f"In the {series} that the calibration was made from: {line}")
+        else:
+            lines.append(line if len(calendars) == len(effects) else f"In the {series}: {line}")
+    if options.events == ():
+        lines.append("The events table has no rows, so no event has an effect.")
+    if repairs and (unplanned := repairs.counts.get("unplanned")):
         lines.append(
             f"{unplanned.series:,} series lack {unplanned.total:,} future values of regressors, such as "
             f"{id_text(unplanned.example)}. Numbers stay as they were, and flags and categories are at their "
@@ -99,9 +118,14 @@ def regressor_cautions(sample: Batch, cells: Floats, regressors: dict[str, Regre
         if regressor["kind"] == "empty":
             yield f"Regressor {name!r} has no value in any history, so it is not used."
         elif not (np.fmax.reduceat(column, starts) > np.fmin.reduceat(column, starts)).any():
-            yield f"Regressor {name!r} is constant in each series' history, so no effect can be learned."
+            line = f"Regressor {name!r} is constant in each series' history, so no effect can be learned."
+            yield f"{line} {FILL}" if np.isnan(column).any() else line
         elif regressor["kind"] == "category":
-            if len(np.unique(column[~np.isnan(column)])) > MAX_CATEGORIES + 1:
+            categories = np.unique(column[~np.isnan(column)])
+            if len(categories) == 2:  # a flag in words
+                column = np.where(np.isnan(column), np.nan, column == categories[0])
+                deviations[name] = np.nan_to_num(column - mean(column))
+            if len(categories) > MAX_CATEGORIES + 1:
                 yield (
                     f"Regressor {name!r} has over {MAX_CATEGORIES + 1} categories. The rarer ones are taken "
                     "as the commonest. Group them to keep their effects."

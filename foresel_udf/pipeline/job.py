@@ -54,7 +54,8 @@ def forecast(source: Source, plan: Plan) -> Outcome:
         check_rejected(totals.counts["series"], totals.causes, plan.options)
         schemas = tables.schemas(plan)
         frames = {name: source.frame(outputs.named(name), schema) for name, schema in schemas.items()}
-        cautions += driver_cautions(calibration, totals.repairs, plan.options)
+        effects = {name: one for name, one in calibration.effects.items() if name in totals.calendars.counts}
+        cautions += driver_cautions(effects, plan.options, totals.repairs, saved=plan.effects)
         record = record_of(totals, calibration, source.clock, plan, started_at) | {"cautions": cautions}
         return Outcome(frames, calibration, record, release=held_for_outputs.pop_all().close)
 
@@ -64,7 +65,9 @@ def learn(source: Source, plan: Plan) -> Calibration:
     with ExitStack() as held:
         batches = regular_batches(source, plan.options, held)
         check_drivers(batches, plan.options, needs_future=False)
-        return strategies.learn(batches, *strategies.cohorts_of(batches, plan))
+        cohorts, plan = strategies.cohorts_of(batches, plan)
+        driver_cautions(plan.effects, plan.options)
+        return strategies.learn(batches, cohorts, plan)
 
 
 def _decide_and_tabulate(

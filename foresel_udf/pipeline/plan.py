@@ -90,7 +90,9 @@ class Plan:
 
     def setting(self, batch: Batch, learned: Learned | None = None) -> Setting:
         """The batch, laid out for fitting its effects."""
-        regressors = (learned or self.effects.get(batch.calendar, {})).get("regressors", {})
+        described = (learned or self.effects.get(batch.calendar, {})).get("regressors", {})
+        # In the order of the batch's columns, which a saved calibration need not have.
+        regressors = {name: described[name] for name in self.options.regressors}
         return Setting(batch, self.options, regressors, self.follows_dates, self.borrows_year)
 
     def pool(self, calendar: str, periods: tuple[float, ...]) -> tuple[str, ...]:

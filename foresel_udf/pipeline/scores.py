@@ -75,7 +75,7 @@ class Scores:
             known = np.isfinite(value)
             self.sums[*row, name] = np.stack([np.where(known, value, 0).sum(axis=0), known.sum(axis=0)])
 
-    def result(self, source: Source, plans: Sequence[Plan], windows: int) -> Backtest:
+    def result(self, source: Source, plans: Sequence[Plan], windows: int, cautions: list[str]) -> Backtest:
         order = [plan.options.selector for plan in plans]
         accuracy = self._table("accuracy", order).drop(columns="label")
         by_step = self._table("by_step", order).rename(columns={"label": "step"})
@@ -97,7 +97,8 @@ class Scores:
         tables.append(pa.Table.from_pylist(causes, _LEFT_OUT))
         heading = f"Backtest of {windows} x {plans[0].options.horizon} steps"
         accuracy_, methods, steps, groups, left_out = (source.small_frame(table) for table in tables)
-        return Backtest(accuracy_, methods, steps, groups, left_out, _describe(heading, accuracy, causes))
+        summary = "\n".join([_describe(heading, accuracy, causes), *cautions])
+        return Backtest(accuracy_, methods, steps, groups, left_out, summary)
 
     def _table(self, table: str, order: list[str]) -> pd.DataFrame:
         rows: dict[tuple[Any, Any], dict[str, Any]] = {}

@@ -37,10 +37,9 @@ Prepared = tuple[Calibration, Shards[Gathered | Rejected]]
 def calibration_and_evidence(batches: Batches, plan: Plan, held: ExitStack) -> Prepared:
     """By the cheapest strategy. Evidence that is stored is freed when `held` closes."""
     if plan.calibration is not None:
-        # The table may have a calendar that the calibration lacks, and regressors must be described.
-        return apply_saved(
-            batches, plan.calibration, cohorts_of(batches, plan)[1] if plan.options.regressors else plan
-        )
+        # The table may have a calendar that the calibration lacks, whose series share effects too.
+        saved, plan = plan.calibration, cohorts_of(batches, plan)[1] if plan.options.has_drivers else plan
+        return apply_saved(batches, replace(saved, effects=plan.effects), plan)
     cohorts, plan = cohorts_of(batches, plan)
     if plan.selector.reduces or sampled_share(cohorts) > SMALL_SAMPLE:
         return store_evidence(batches, cohorts, plan, held)

@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from foresel_udf.errors import ForeselError
-from foresel_udf.pipeline.output.names import free_name
+from foresel_udf.pipeline.output.free_names import free_name
 from foresel_udf.pipeline.output.tables import OUTPUT_TABLES
 from foresel_udf.publishing.manifest import Attempt, Manifest, describe_table
 from foresel_udf.publishing.stores.store import Store, complete_runs

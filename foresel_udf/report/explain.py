@@ -3,10 +3,13 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from foresel_udf.pipeline.counts import id_text
+from foresel_udf.pipeline.output.drivers import EFFECT_FIELDS, clearest
 from foresel_udf.pipeline.output.found_breaks import event_names
+from foresel_udf.pipeline.output.free_names import free_name
 from foresel_udf.report.lookup import id_of, no_series, rows_of, texts_of
 from foresel_udf.selectors.registry import SELECTORS
 
@@ -29,7 +32,7 @@ _REPAIRS = {
 }
 
 
-def explain(record: dict[str, Any], id: Any, *, series: Any, weights: Any) -> str:
+def explain(record: dict[str, Any], id: Any, *, series: Any, weights: Any, effects: Any) -> str:
     """For any series of the run, from its tables."""
     id = id_of(id, record)
     found = rows_of(series, id, record)
@@ -40,6 +43,7 @@ def explain(record: dict[str, Any], id: Any, *, series: Any, weights: Any) -> st
     row |= {event: row.get(name) for event, name in event_names(record["options"]).items()}
     row["methods"], row["weights"] = used["method"].tolist(), used["weight"].tolist()
     row["method_errors"] = [None if pd.isna(error) else error for error in used["backtest_mae"]]
+    row["effects"] = None if effects is None else _clearest_of(rows_of(effects, id, record), record)
     lines = [f"Series {id_text(texts_of(id))}", *sentences(row, record["options"])]
     if row["methods"]:
         width = max(map(len, ["method", *row["methods"]]))
@@ -48,6 +52,12 @@ def explain(record: dict[str, Any], id: Any, *, series: Any, weights: Any) -> st
             f"{name:{width}}  {share(w):>6}  {number(error):>12}" for name, w, error in heaviest_first(row)
         ]
     return "\n".join(lines)
+
+
+def _clearest_of(rows: pd.DataFrame, record: dict[str, Any]) -> list[dict[str, Any]]:
+    rows = pd.DataFrame({name: rows[free_name(name, record["options"])] for name in EFFECT_FIELDS})
+    effect, error = rows[["effect", "standard_error"]].to_numpy(float).T
+    return rows.iloc[clearest(np.zeros(len(rows), np.int64), effect, error)].to_dict("records")
 
 
 def sentences(row: dict[str, Any], options: dict[str, Any]) -> list[str]:
@@ -62,7 +72,14 @@ def sentences(row: dict[str, Any], options: dict[str, Any]) -> list[str]:
     else:
         why = rule_of(options["selector"])
     repairs = [f"{text}: {row[name]:,}" for name, text in _REPAIRS.items() if row.get(name)]
-    parts = [_weights(methods), why, _best(methods), _backtest(row), *_events(row)]
+    parts = [
+        _weights(methods),
+        why,
+        _best(methods),
+        _effects(row.get("effects")),
+        _backtest(row),
+        *_events(row),
+    ]
     return [*filter(None, parts), *([f"{'; '.join(repairs).capitalize()}."] if repairs else [])]
 
 
@@ -110,6 +127,24 @@ def _events(row: dict[str, Any]) -> Iterator[str]:
     if row.get("shock_from"):
         span = " to ".join(dict.fromkeys([row["shock_from"], row["shock_to"]]))
         yield f"A passing shock was set aside: {span}."
+
+
+def _effects(effects: list[dict[str, Any]] | None) -> str | None:
+    """None for a run without drivers."""
+    if not effects:
+        return None if effects is None else "No driver has a clear effect on it."
+    named = ", ".join(f"{one['driver']} ({_size(one['effect'], one['unit'])})" for one in effects)
+    return f"The effects of drivers were taken out for the methods, and put back. The clearest: {named}."
+
+
+def _size(effect: float, unit: str) -> str:
+    kind, _, per = unit.partition(" ")
+    sign = "+" if effect > 0 else ""
+    if kind == "lift":
+        return f"{sign}{number(100 * effect)}% {per}".strip()
+    if kind == "change":
+        return f"{sign}{number(effect)} {per}".strip()
+    return unit if kind == "closed" else f"{unit} {number(effect)}"
 
 
 def _weights(methods: list[tuple[str, float, float | None]]) -> str:

@@ -19,8 +19,8 @@ SPARSE = 0.2
 # The forecasts in a block of `in_blocks`.
 BLOCK_NUMBERS = 400_000
 
-# Rows of `Evidence.effects`. A forecast `f` becomes `(f + lifted) * factor - lifted`.
-FACTOR = 0
+# Rows of `Evidence.effects`. A forecast `f` becomes `(f + lifted) * factor - lifted`, or 0 if closed.
+FACTOR = 0  # 0 where the series is closed
 LIFTED = 1
 DOUBT = 2  # the standard deviation of the factor, as a share
 CYCLE_BEFORE = 3
@@ -93,7 +93,7 @@ class Evidence:
             return values
         shape = (*values.shape[:2], *(1,) * (values.ndim - 3), -1)
         factor, lifted = (self.effects[:, : values.shape[1], row].reshape(shape) for row in (FACTOR, LIFTED))
-        return values * factor + lifted * (factor - 1)
+        return values * factor + lifted * (factor - 1) * (factor != 0)
 
     def undisturbed(self, origin: int, earlier: slice) -> Flags:
         """S, `earlier`, H: the errors that say how large ordinary errors are, as far as `origin` knew.

@@ -1,4 +1,3 @@
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -6,7 +5,7 @@ import pytest
 
 import foresel_udf as fs
 from foresel_udf.cli import request
-from foresel_udf.pipeline import job, plan
+from foresel_udf.pipeline import job
 from foresel_udf.storage import paths
 from tests.engines.packed import sales
 
@@ -59,19 +58,17 @@ def test_commands_without_a_forecast_do_not_open_future(foresel, runs, command):
 
 
 def test_the_options_of_spelling_serve_where_they_fit(foresel, runs):
-    sales(days=20, price=1.0).to_csv("sales.csv", index=False, sep="^", decimal=",")
-    Path("plan.csv").write_text("ds^price\n01/02/2024^1,250\n")
+    sales(days=31, price=1.0).to_csv("sales.csv", index=False, sep="^", decimal=",")
+    Path("plan.csv").write_text("ds^price\n02/01/2024^1,250\n")
     given = "--delimiter ^ --date-order mdy --decimal comma --layout long"
     result = foresel(f"run sales.csv {QUICK} --output out --config shop.toml {given}")
     assert result.code == 0, result.err
     assert runs[0][1] == [1.25, 1.25] and len(runs[0][0].events) == 1
 
 
-def test_a_saved_calibration_names_the_columns_to_read(foresel, runs, monkeypatch):
-    monkeypatch.setattr(plan, "INHERITED", (*plan.INHERITED, "regressors"))
+def test_a_saved_calibration_names_the_columns_to_read(foresel, runs):
     data = sales(["a"], 20, price=1.0).drop(columns="unique_id").rename(columns={"y": "bus"})
-    saved = fs.calibrate(data, 1, methods="naive", regressors="price")
-    replace(saved, options=saved.options | {"regressors": ["price"]}).save("c.json")
+    fs.calibrate(data, 1, methods="naive", regressors="price").save("c.json")
     data.to_csv("sales.csv", index=False)
     pd.DataFrame({"ds": ["2024-01-21"], "price": [4]}).to_csv("plan.csv", index=False)
     result = foresel("run sales.csv --horizon 1 --output out --calibration c.json --future plan.csv")

@@ -21,6 +21,7 @@ import foresel_udf as fs
 from foresel_udf.publishing.stores.opening import open_store
 from foresel_udf.publishing.stores.store import complete_runs
 from foresel_udf.storage.frames import collected, to_spark
+from tests.pipeline.shops import CHEAP, DRIVERS, shops
 
 QUICK = {"horizon": 3, "selector": "mean", "methods": "naive,drift"}
 ODD_IDS = ["=1+1", "'quoted", 'a,"b"\nc', " 0042 ", "", None, "NA", "é\\%s;--"]
@@ -68,6 +69,10 @@ def a_run(seed=0, **options):
     return fs.Run(*pickle.loads(_pickled_run(seed, tuple(options.items()))))
 
 
+def a_run_with_drivers():
+    return fs.forecast(shops(2, 60), **DRIVERS | CHEAP)
+
+
 def odd_run():
     """Ids and names that break careless quoting, and a series without forecasts."""
     data = sales([*ODD_IDS, "empty"]).assign(code=2**62 + 1)
@@ -78,8 +83,8 @@ def odd_run():
 
 
 def on_spark(run, spark):
-    run.forecasts, run.series, run.weights = (
-        to_spark(f, spark) for f in (run.forecasts, run.series, run.weights)
+    run.forecasts, run.series, run.weights, run.effects = (
+        to_spark(f, spark) for f in (run.forecasts, run.series, run.weights, run.effects)
     )
     return run
 
@@ -104,7 +109,8 @@ def assert_whole(target, run, run_id=None):
     loaded = target.load()
     assert loaded.run_id == (run_id or run.run_id)
     assert loaded.calibration == run.calibration
-    for table in ("forecasts", "series", "weights"):
+    assert (loaded.effects is None) == (run.effects is None)
+    for table in ("forecasts", "series", "weights", *(() if run.effects is None else ("effects",))):
         assert rows(getattr(loaded, table)) == rows(getattr(run, table)), table
     if target.dashboard is not None:
         assert sorted(target.dashboard()["forecast"]) == sorted(collected(run.forecasts)["forecast"])
@@ -128,6 +134,32 @@ def later_runs_change_columns_and_prune(target):
     target.write(a_run(2), run_id="second", keep=1)
     assert_whole(target, second)
     assert target.stored() == {"second": 9}
+
+
+def drivers_come_and_go(target, stored_effects):
+    """`stored_effects` gives the ids of the runs that have rows in the effects table."""
+    driven = a_run_with_drivers()
+    target.write(a_run(), run_id="before")
+    target.write(driven, run_id="driven")
+    assert_whole(target, driven)
+    assert stored_effects() == {"driven"}
+    if target.dashboard is not None:
+        assert sorted(target.dashboard()["baseline"]) == sorted(driven.forecasts["baseline"])
+    without_rows = fs.forecast(sales(), events=(), **QUICK)
+    target.write(without_rows, run_id="no-events")
+    assert_whole(target, without_rows)
+    assert stored_effects() == {"driven"}
+    target.write(a_run(1), run_id="after", keep=1)
+    assert_whole(target, a_run(1), "after")
+    assert stored_effects() == set()
+
+
+def a_users_own_effects_table_stops_only_a_run_with_drivers(target):
+    for run_id in ("old", "new"):
+        target.write(a_run(), run_id=run_id, keep=1)
+    with pytest.raises(fs.ForeselError, match=r"_effects. is in the way"):
+        target.write(a_run_with_drivers())
+    assert target.stored() == {"new": 9}
 
 
 def two_at_once(target, run_ids, monkeypatch):

@@ -3,6 +3,7 @@ import json
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -46,6 +47,17 @@ def test_odd_text_comes_back(target):
 
 def test_later_runs_change_columns_and_prune(target):
     scenarios.later_runs_change_columns_and_prune(target)
+
+
+def test_drivers_come_and_go(target):
+    root = Path(target.location)
+
+    def stored_effects():
+        runs = {place.parent.name for place in root.glob("*/effects")} - {"latest"}
+        return {run_id for run_id in runs if len(target.load(run_id).effects)}
+
+    scenarios.drivers_come_and_go(target, stored_effects)
+    assert sorted(entry.name for entry in root.iterdir()) == [".foresel", "after", "latest"]
 
 
 def test_three_months_of_refreshes(target):

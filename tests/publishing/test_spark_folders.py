@@ -57,6 +57,16 @@ def test_a_uri_takes_later_runs_and_prunes_only_its_own_files(lake, tmp_path):
         published(lake.location, lake.spark, run_id="oldest")
 
 
+@pytest.mark.parametrize("output_format", ["parquet", "csv"])
+def test_drivers_come_and_go_at_a_uri(lake, tmp_path, output_format):
+    def stored_effects():
+        return {path.parents[2].name for path in tmp_path.glob("out/[!n]*/effects/*/part-*")}
+
+    lake.options = {"output_format": output_format}
+    scenarios.drivers_come_and_go(lake, stored_effects)
+    assert [path.name for path in tmp_path.glob("out/*")] == ["after"]
+
+
 def test_a_uri_hides_an_unfinished_run_and_removes_it_once_it_is_old(lake, tmp_path, monkeypatch):
     a_run().write(tmp_path / "disk", run_id="copied")
     shutil.copytree(tmp_path / "disk/copied", tmp_path / "out/copied")

@@ -52,6 +52,20 @@ def test_later_runs_change_columns_and_prune(catalog, kind):
     scenarios.later_runs_change_columns_and_prune(catalog(kind))
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_drivers_come_and_go(catalog, connect, kind):
+    target = catalog(kind)
+    table = name_of(target, "effects")
+    scenarios.drivers_come_and_go(target, lambda: {row.run_id for row in connect.table(table).collect()})
+
+
+def test_a_users_own_effects_table_stops_only_a_run_with_drivers(catalog, connect):
+    target = catalog("plain")
+    to_spark(sales(), connect).write.saveAsTable(name_of(target, "effects"))
+    scenarios.a_users_own_effects_table_stops_only_a_run_with_drivers(target)
+    assert rows(read(connect, f"{target.location}_effects")) == rows(sales())
+
+
 @pytest.mark.parametrize("kind", ["delta", "plain", "iceberg"])
 def test_odd_text_comes_back(catalog, connect, kind):
     target = catalog(kind)

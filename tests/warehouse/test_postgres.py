@@ -57,6 +57,23 @@ def test_later_runs_change_columns_and_prune(target):
     scenarios.later_runs_change_columns_and_prune(target)
 
 
+def test_drivers_come_and_go(target, postgres):
+    query = f'SELECT run_id FROM {SHOP}."{NAME}_effects"'
+    scenarios.drivers_come_and_go(target, lambda: {row[0] for row in postgres.sql(query)})
+
+
+def test_effects_keep_a_row_per_driver_through_jdbc(target, connect):
+    wanted = scenarios.a_run_with_drivers()
+    target.write(on_spark(scenarios.a_run_with_drivers(), connect))
+    assert rows(fs.load(target.location, spark=connect).effects) == rows(wanted.effects)
+
+
+def test_a_users_own_effects_table_stops_only_a_run_with_drivers(target, postgres):
+    postgres.sql(f"CREATE TABLE {SHOP}.\"{NAME}_effects\" AS SELECT 'old' AS run_id")
+    scenarios.a_users_own_effects_table_stops_only_a_run_with_drivers(target)
+    assert postgres.sql(f'SELECT * FROM {SHOP}."{NAME}_effects"') == [("old",)]
+
+
 @pytest.mark.parametrize("run_ids", [("one", "two"), ("same", "same")])
 def test_two_at_once(target, run_ids, monkeypatch):
     scenarios.two_at_once(target, run_ids, monkeypatch)

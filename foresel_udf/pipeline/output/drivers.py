@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from foresel_udf.arrays import Floats, Ints, offsets_of
 from foresel_udf.histories.effects.findings import DriverFacts
 from foresel_udf.options import Options
 from foresel_udf.pipeline.decide import Decided
-from foresel_udf.pipeline.output.names import free_name
+from foresel_udf.pipeline.output.free_names import free_name
 from foresel_udf.pipeline.plan import Plan
 
 EFFECT_FIELDS = {
@@ -18,6 +19,11 @@ EFFECT_FIELDS = {
     "standard_error": pa.float64(),
     "borrowed": pa.float64(),
 }
+# An explanation names at most this many effects,
+EFFECTS_NAMED = 3
+# each of them more than this many standard errors from 0.
+CLEAR = 2.0
+NAMED_EFFECT = pa.struct([(name, EFFECT_FIELDS[name]) for name in ("driver", "effect", "unit")])
 
 
 def baseline_names(options: Options) -> list[str]:
@@ -43,3 +49,23 @@ def effect_columns(facts: DriverFacts, options: Options) -> dict[str, Any]:
     effect, error, borrowed = facts.numbers.T
     columns = zip(EFFECT_FIELDS, (facts.driver, effect, facts.unit, error, borrowed), strict=True)
     return {free_name(name, options): column for name, column in columns}
+
+
+def clearest(series: Ints, effect: Floats, error: Floats) -> Ints:
+    """The rows of the effects table that an explanation names: by series, and then the clearest first."""
+    with np.errstate(all="ignore"):
+        clarity = np.abs(effect) / error
+    rows = np.flatnonzero(clarity > CLEAR)
+    rows = rows[np.lexsort((-clarity[rows], series[rows]))]
+    rank = np.arange(len(rows)) - np.searchsorted(series[rows], series[rows])
+    return rows[rank < EFFECTS_NAMED]
+
+
+def clearest_lists(facts: DriverFacts) -> pa.Array:
+    """A list of NAMED_EFFECT for each series."""
+    effect, error, _ = facts.numbers.T
+    rows = clearest(facts.series, effect, error)
+    columns = zip((facts.driver, effect, facts.unit), NAMED_EFFECT, strict=True)
+    named = [pa.array(column[rows], field.type) for column, field in columns]
+    offsets = offsets_of(np.bincount(facts.series[rows], minlength=len(facts.lifted))).astype(np.int32)
+    return pa.ListArray.from_arrays(offsets, pa.StructArray.from_arrays(named, fields=list(NAMED_EFFECT)))

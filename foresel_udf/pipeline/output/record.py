@@ -15,7 +15,8 @@
 
 An example or `id` is the list of an id's texts. A sampled series has `id`, the columns of the series table,
 `history_times`, `history`, `times`, `forecast`, the bounds by column name, and the parallel lists
-`methods`, `weights` and `method_errors`.
+`methods`, `weights` and `method_errors`. With drivers, `effects` lists its clearest effects, each with its
+`driver`, `effect` and `unit`.
 """
 
 import json
@@ -124,12 +125,13 @@ def _like_sales(item: Decided) -> Any:
 def record_of(
     part: PartialRecord, calibration: Calibration, clock: Clock, plan: Plan, started_at: datetime
 ) -> dict[str, Any]:
+    events = plan.options.event_names
     return {
         "format_version": FORMAT_VERSION,
         "version": VERSION,
         "started_at": started_at.isoformat(),
         "finished_at": datetime.now(UTC).isoformat(),
-        "options": plan.options.model_dump(mode="json"),
+        "options": plan.options.model_dump(mode="json") | ({} if events is None else {"events": events}),
         "counts": part.counts,
         "calendars": {name: count.series for name, count in part.calendars.largest_first()},
         "causes": [

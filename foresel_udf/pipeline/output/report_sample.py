@@ -10,7 +10,7 @@ import pyarrow as pa
 from foresel_udf.arrays import Floats, Ints, offsets_of
 from foresel_udf.pipeline.decide import Decided
 from foresel_udf.pipeline.gathering import hashes_of
-from foresel_udf.pipeline.output import tables
+from foresel_udf.pipeline.output import drivers, tables
 from foresel_udf.pipeline.output.found_breaks import EVENT_FIELDS, event_names
 from foresel_udf.pipeline.output.time_text import as_text
 from foresel_udf.pipeline.plan import Plan
@@ -81,6 +81,7 @@ def _schema(plan: Plan) -> pa.Schema:
             *((name, pa.list_(pa.int64())) for name in _TIMES),
             *((name, pa.list_(pa.float64())) for name in numbers),
             ("methods", pa.list_(pa.string())),
+            *([("effects", pa.list_(drivers.NAMED_EFFECT))] if plan.options.has_drivers else []),
             *((f"rank_{name}", pa.float64()) for name in LISTS),
         ]
     )
@@ -101,6 +102,7 @@ def _curves(item: Decided, plan: Plan) -> dict[str, pa.Array]:
         "methods": tables.lists(pa.array(item.methods).take(np.nonzero(used)[1]), by_series),
         "weights": tables.lists(decision.mean_weights[used], by_series),
         "method_errors": tables.lists(decision.method_errors[used], by_series),
+        **({"effects": drivers.clearest_lists(item.facts.drivers)} if item.facts.drivers else {}),
     }
 
 

@@ -52,7 +52,10 @@ class OutputTable:
     row_key: tuple[str, ...] = ()  # what tells apart the rows of one series
     lists_rejected: bool = False  # whether `columns` takes `Rejected` items too
     published: bool = True
-    is_made: Callable[[Options], bool] = lambda options: True
+    only_if: Callable[[Options], bool] | None = None  # None if every run has it
+
+    def is_made(self, options: Options) -> bool:
+        return self.only_if is None or self.only_if(options)
 
 
 def level_name(level: float) -> str:
@@ -248,7 +251,7 @@ OUTPUT_TABLES = {
     "series": OutputTable(_series_fields, _series, lists_rejected=True),
     "weights": OutputTable(lambda plan: list(_WEIGHTS), _weights, row_key=("method",)),
     "effects": OutputTable(
-        drivers.effect_fields, _effects, row_key=("driver",), is_made=lambda options: options.has_drivers
+        drivers.effect_fields, _effects, row_key=("driver",), only_if=lambda options: options.has_drivers
     ),
     "history": OutputTable(_history_fields, _history, published=False),
 }

@@ -17,7 +17,7 @@ import pyarrow as pa
 from pyspark.errors import AnalysisException, PySparkException
 
 from foresel_udf.errors import ForeselError
-from foresel_udf.publishing.manifest import TABLES, Attempt, Manifest, check_format
+from foresel_udf.publishing.manifest import OPTIONAL_TABLES, TABLES, Attempt, Manifest, check_format
 from foresel_udf.publishing.stores.column_changes import check_names, check_type, widest
 from foresel_udf.publishing.stores.store import complete_runs, in_the_way
 from foresel_udf.storage.frames import first_line, literal, schema_of, spark_schema, to_spark
@@ -62,7 +62,7 @@ class CatalogStore:
                 f"Cannot use {self._place}: {first_line(error)}. Create the schema first."
             ) from None
         for table in (*TABLES, "latest"):
-            self._exists(table)
+            self._is_ours(table)
 
     def manifests(self) -> list[Manifest]:
         if not self._exists("runs"):
@@ -110,7 +110,7 @@ class CatalogStore:
         self._add(manifest.attempt, "runs", row.coalesce(1), [])
 
     def remove(self, attempts: list[Attempt]) -> None:
-        for table in filter(self._exists, reversed(TABLES)):
+        for table in filter(self._is_ours, reversed(TABLES)):
             if self._provider(table) in _PLAIN:
                 partitions = ", ".join(f"PARTITION ({_rows_of(attempt, ',')})" for attempt in attempts)
                 statement = f"ALTER TABLE {self._name(table)} DROP IF EXISTS {partitions}"
@@ -138,8 +138,11 @@ class CatalogStore:
             self._spark.catalog.refreshTable(self._name(table))
         return self._spark.table(self._name(table))
 
-    def _exists(self, table: str) -> bool:
-        """Raises if it exists and is not ours."""
+    def _is_ours(self, table: str) -> bool:
+        return self._exists(table, is_needed=table not in OPTIONAL_TABLES)
+
+    def _exists(self, table: str, is_needed: bool = True) -> bool:
+        """Raises if it exists, is not ours and `is_needed`."""
         if table in self._properties:
             return True
         try:
@@ -150,6 +153,8 @@ class CatalogStore:
                 return False
             raise
         if _MARK not in properties:
+            if not is_needed:
+                return False
             raise in_the_way(f"The table {self._name(table)}")
         check_format(int(properties[_MARK]), f"The table {self._name(table)}")
         self._properties[table] = properties

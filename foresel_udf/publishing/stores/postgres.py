@@ -16,7 +16,14 @@ import pyarrow as pa
 import pyarrow.csv
 
 from foresel_udf.errors import ForeselError
-from foresel_udf.publishing.manifest import ATTEMPT_ID, TABLES, Attempt, Manifest, check_format
+from foresel_udf.publishing.manifest import (
+    ATTEMPT_ID,
+    OPTIONAL_TABLES,
+    TABLES,
+    Attempt,
+    Manifest,
+    check_format,
+)
 from foresel_udf.publishing.stores.column_changes import check_names, check_type, widest
 from foresel_udf.publishing.stores.store import in_the_way
 from foresel_udf.storage import jdbc, postgres_client
@@ -61,7 +68,7 @@ class PostgresStore:
                 f"This user cannot create tables in the schema {self._schema}. Grant CREATE on it."
             )
         for table in (*TABLES, "latest"):
-            self._exists(table)
+            self._is_ours(table)
 
     def manifests(self) -> list[Manifest]:
         rows = self._run(f"SELECT manifest FROM {self._name('runs')}") if self._exists("runs") else []
@@ -133,7 +140,7 @@ class PostgresStore:
             self._drop_stages(attempt)
             with self._alone():
                 if any(manifest.attempt == attempt for manifest in self.manifests()):
-                    for table in filter(self._exists, TABLES):
+                    for table in filter(self._is_ours, TABLES):
                         self._run(f"DELETE FROM {self._name(table)} WHERE run_id = {literal(attempt.run_id)}")
 
     def settle(self) -> None:
@@ -184,12 +191,17 @@ class PostgresStore:
     def _drop_stages(self, attempt: Attempt) -> None:
         self._run(f"DROP TABLE IF EXISTS {', '.join(self._stage(attempt, table) for table in TABLES)}")
 
-    def _exists(self, table: str) -> bool:
-        """Raises if it exists and is not ours."""
+    def _is_ours(self, table: str) -> bool:
+        return self._exists(table, is_needed=table not in OPTIONAL_TABLES)
+
+    def _exists(self, table: str, is_needed: bool = True) -> bool:
+        """Raises if it exists, is not ours and `is_needed`."""
         comment = self._comment_of(self._name(table))
         if comment is None:
             return False
         if not (mark := _MARK.search(comment)):
+            if not is_needed:
+                return False
             raise in_the_way(f"The table {self._name(table)}")
         check_format(int(mark[1]), f"The table {self._name(table)}")
         return True
