@@ -74,12 +74,13 @@ def a_run_with_drivers():
 
 
 def odd_run():
-    """Ids and names that break careless quoting, and a series without forecasts."""
+    """Ids and names that break careless quoting, a series without forecasts, and effects."""
     data = sales([*ODD_IDS, "empty"]).assign(code=2**62 + 1)
     data.loc[data["unique_id"] == "empty", "y"] = np.nan
     names = {"unique_id": 'my "id" %s', "code": "a.b`c", "ds": "Order Date"}
     ids = [names["unique_id"], names["code"]]
-    return fs.forecast(data.rename(columns=names), id_col=ids, time_col="Order Date", **QUICK)
+    events = [{"name": name, "date": MONTHS[5 + k]} for k, name in enumerate(ODD_IDS[:3])]
+    return fs.forecast(data.rename(columns=names), id_col=ids, time_col="Order Date", events=events, **QUICK)
 
 
 def on_spark(run, spark):

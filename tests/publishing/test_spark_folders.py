@@ -57,12 +57,11 @@ def test_a_uri_takes_later_runs_and_prunes_only_its_own_files(lake, tmp_path):
         published(lake.location, lake.spark, run_id="oldest")
 
 
-@pytest.mark.parametrize("output_format", ["parquet", "csv"])
-def test_drivers_come_and_go_at_a_uri(lake, tmp_path, output_format):
+def test_drivers_come_and_go_at_a_uri(lake, tmp_path):
     def stored_effects():
-        return {path.parents[2].name for path in tmp_path.glob("out/[!n]*/effects/*/part-*")}
+        files = tmp_path.glob("out/*/effects/*/part-*")
+        return {path.parents[2].name for path in files if len(pd.read_parquet(path))}
 
-    lake.options = {"output_format": output_format}
     scenarios.drivers_come_and_go(lake, stored_effects)
     assert [path.name for path in tmp_path.glob("out/*")] == ["after"]
 

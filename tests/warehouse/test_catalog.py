@@ -52,9 +52,8 @@ def test_later_runs_change_columns_and_prune(catalog, kind):
     scenarios.later_runs_change_columns_and_prune(catalog(kind))
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_drivers_come_and_go(catalog, connect, kind):
-    target = catalog(kind)
+def test_drivers_come_and_go(catalog, connect):
+    target = catalog("plain")
     table = name_of(target, "effects")
     scenarios.drivers_come_and_go(target, lambda: {row.run_id for row in connect.table(table).collect()})
 

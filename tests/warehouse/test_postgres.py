@@ -62,12 +62,6 @@ def test_drivers_come_and_go(target, postgres):
     scenarios.drivers_come_and_go(target, lambda: {row[0] for row in postgres.sql(query)})
 
 
-def test_effects_keep_a_row_per_driver_through_jdbc(target, connect):
-    wanted = scenarios.a_run_with_drivers()
-    target.write(on_spark(scenarios.a_run_with_drivers(), connect))
-    assert rows(fs.load(target.location, spark=connect).effects) == rows(wanted.effects)
-
-
 def test_a_users_own_effects_table_stops_only_a_run_with_drivers(target, postgres):
     postgres.sql(f"CREATE TABLE {SHOP}.\"{NAME}_effects\" AS SELECT 'old' AS run_id")
     scenarios.a_users_own_effects_table_stops_only_a_run_with_drivers(target)
@@ -105,7 +99,7 @@ def test_three_months_of_refreshes_ending_on_spark_show_the_password_nowhere(
 def test_spark_and_python_store_the_same_values(target, connect):
     run = scenarios.odd_run()
     run.forecasts["Order Date"] = run.forecasts["Order Date"].dt.tz_localize("America/New_York")
-    wanted = {table: rows(getattr(run, table).convert_dtypes()) for table in ("series", "weights")}
+    wanted = {table: rows(getattr(run, table).convert_dtypes()) for table in ("series", "weights", "effects")}
     times = sorted(run.forecasts["Order Date"])
     target.write(on_spark(run, connect))
     for loaded in (fs.load(target.location), fs.load(target.location, spark=connect)):
