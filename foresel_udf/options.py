@@ -182,9 +182,9 @@ class Options(OptionSet):
 
     @field_validator("holidays")
     @classmethod
-    def _region(cls, code: str) -> str:
+    def _region(cls, code: str) -> str | None:
         try:
-            return region_of(code)
+            return region_of(code) if code.strip() else None
         except ForeselError as error:
             raise ValueError(f"t{str(error)[1:-1]}") from None
 

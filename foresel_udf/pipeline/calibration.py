@@ -107,9 +107,10 @@ class Calibration:
                 from foresel_udf.pipeline.migration import migrated  # it imports this module
 
                 entries = [migrated(entry, saved["format_version"]) for entry in saved["ensembles"]]
-                return cls(
-                    dict(saved["options"]), entries, created, saved["version"], dict(saved.get("effects", {}))
-                )
+                options, effects = dict(saved["options"]), dict(saved.get("effects", {}))
+                named = set(options.get("regressors", ()))
+                if all(set(one.get("regressors", ())) == named for one in effects.values()):
+                    return cls(options, entries, created, saved["version"], effects)
         except (AttributeError, KeyError, TypeError, ValueError):
             newer = False
         if newer:

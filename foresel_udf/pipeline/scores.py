@@ -13,6 +13,7 @@ from foresel_udf.arrays import Floats
 from foresel_udf.histories.movement import naive_error
 from foresel_udf.pipeline.counts import SeriesCounts, id_text
 from foresel_udf.pipeline.decide import Decided
+from foresel_udf.pipeline.output.summary import REPAIR_LINES
 from foresel_udf.pipeline.output.tables import level_name
 from foresel_udf.pipeline.plan import BENCHMARK, FALLBACK, Plan
 from foresel_udf.pipeline.source import Source
@@ -20,6 +21,9 @@ from foresel_udf.selectors.selector import added
 
 BESIDE_BENCHMARK = ("mae", "smape", "mase")
 NO_VARIATION = "no variation: the history has no change to scale by, so it is not in mase, rmsse or msis."
+_DRIVER_LINES = REPAIR_LINES | {
+    "unplanned": "Filled {total:,} null or unusable values of regressors in {series:,} series' last window"
+}
 _LEFT_OUT = pa.schema(
     [("window", pa.int64()), ("cause", pa.string()), ("series", pa.int64()), ("example", pa.string())]
 )
@@ -60,15 +64,21 @@ class Scores:
 
     sums: dict[Any, Floats] = field(default_factory=dict)
     left_out: SeriesCounts = field(default_factory=SeriesCounts)
+    repairs: SeriesCounts = field(default_factory=SeriesCounts)  # of drivers, for the last window
 
     def merge(self, other: "Scores") -> "Scores":
         self.sums = added(self.sums, other.sums)
         self.left_out.merge(other.left_out)
+        self.repairs.merge(other.repairs)
         return self
 
     def overlaid(self, other: "Scores") -> "Scores":
         """Joined with another selector's scores of the same series. Rows that both have count once."""
-        return Scores(other.sums | self.sums, SeriesCounts(other.left_out.counts | self.left_out.counts))
+        return Scores(
+            other.sums | self.sums,
+            SeriesCounts(other.left_out.counts | self.left_out.counts),
+            SeriesCounts(other.repairs.counts | self.repairs.counts),
+        )
 
     def add(self, row: tuple[str, str | None, str | None], values: dict[str, Floats]) -> None:
         for name, value in values.items():
@@ -97,7 +107,11 @@ class Scores:
         tables.append(pa.Table.from_pylist(causes, _LEFT_OUT))
         heading = f"Backtest of {windows} x {plans[0].options.horizon} steps"
         accuracy_, methods, steps, groups, left_out = (source.small_frame(table) for table in tables)
-        summary = "\n".join([_describe(heading, accuracy, causes), *cautions])
+        repairs = [
+            f"{_DRIVER_LINES[name].format(**vars(count))}, such as {id_text(count.example)}"
+            for name, count in self.repairs.largest_first()
+        ]
+        summary = "\n".join([_describe(heading, accuracy, causes), *repairs, *cautions])
         return Backtest(accuracy_, methods, steps, groups, left_out, summary)
 
     def _table(self, table: str, order: list[str]) -> pd.DataFrame:
@@ -146,6 +160,8 @@ def score(item: Decided, actuals: Floats, plan: Plan, window: int) -> Scores:
         scores.add(("by_method", None, name), errors(forecasts, measures.MEASURES, -1))
     unscaled = item.keys[np.isnan(item.scale)]
     scores.left_out.add_reasons(window, unscaled, np.full(len(unscaled), NO_VARIATION, object))
+    for name, counts in item.facts.drivers.counts.items() if item.facts.drivers and window == 1 else ():
+        scores.repairs.add(name, item.keys, counts)
     return scores
 
 

@@ -111,6 +111,13 @@ def test_a_calibration_made_with_other_drivers_is_refused(made, given, cause):
     assert cause in str(raised.value)
 
 
+@pytest.mark.parametrize("daily", [{}, 5])
+def test_a_calibration_whose_effects_are_damaged_is_refused(daily):
+    saved = fs.calibrate(SHOPS, **DRIVERS, **CHEAP).to_dict() | {"effects": {"daily": daily}}
+    with pytest.raises(fs.ForeselError, match="not a Foresel calibration"):
+        fs.forecast(SHOPS, HORIZON, calibration=saved)
+
+
 @pytest.mark.parametrize("events", [(), FAIRS.assign(name="market")])
 def test_the_events_of_a_run_need_not_be_those_of_its_calibration(events):
     saved = fs.calibrate(SHOPS, HORIZON, events=FAIRS, **CHEAP)

@@ -65,6 +65,13 @@ def test_nulls_in_the_history_are_filled_and_counted(cell):
     assert error(run, SHOPS) < 0.03
 
 
+def test_a_backtest_counts_nulls_once_for_all_its_selectors_and_windows():
+    data = SHOPS.assign(price=SHOPS["price"].mask(IS_S1 & (SHOPS["ds"].dt.day == END.day)))
+    summary = fs.backtest(data, selectors="auto,aic,bic", windows=2, **DRIVERS).summary()
+    assert "Filled 6 null or unusable values of regressors in 1 series' histories, such as 's1'" in summary
+    assert "Filled 1 null or unusable values of regressors in 1 series' last window, such as 's1'" in summary
+
+
 @pytest.mark.parametrize(
     ("column", "remark"),
     [
@@ -159,6 +166,10 @@ def test_regressors_up_to_the_limit_are_taken():
 def test_an_unknown_country_gets_the_nearest_code(options):
     with pytest.raises(fs.ForeselError, match=r"no holidays for 'Germny'\. The nearest code is 'DE'"):
         whole_run(SHOPS.assign(land=np.where(IS_S1, "Germny", "FR")), **options)
+
+
+def test_a_blank_country_is_none():
+    assert fs.forecast(SHOPS, HORIZON, holidays="").effects is None
 
 
 def test_a_series_without_a_code_gets_those_of_the_option_or_none():
