@@ -17,7 +17,15 @@ from foresel_udf.histories.effects.marks import UNMARKED, Layer, Periods, number
 from foresel_udf.times import dates
 from foresel_udf.times.dates import DAY, WEEK
 from foresel_udf.times.events import Event
-from foresel_udf.times.holidays import EASTER, OBSERVED, Holiday, holidays_of, ranges_of, weekend_of
+from foresel_udf.times.holidays import (
+    EASTER,
+    OBSERVED,
+    Holiday,
+    holidays_of,
+    ranges_of,
+    weekend_of,
+    yearly_names,
+)
 
 LIKE_REST_SUFFIX = " like a day of rest"
 EVENT_PREFIX = "event/"
@@ -62,7 +70,7 @@ def holiday_layers(periods: Periods) -> tuple[list[Layer], Flags]:
     layers = []
     for position, (codes, names) in enumerate(map(numbered, labels)):
         made = Layer(HOLIDAYS, [n for n, _ in names], [known[k] for _, k in names], codes, exposure[position])
-        layers.append(replace(made, like_rest=kinds.LIKE_REST in made.kinds))
+        layers.append(replace(made, like_rest=kinds.LIKE_REST in made.kinds, in_season=periods.step > WEEK))
     return layers, taken
 
 
@@ -71,7 +79,7 @@ _Marked = Iterator[tuple[int, int, str, Kind, float]]
 
 
 def _by_day(region: str, first: int, last: int, starts: Ints, ends: Ints) -> _Marked:
-    claims, days_off = _day_claims(region, first, last)
+    claims, days_off, bridges = _day_claims(region, first, last)
     days = starts // DAY
     for row in np.flatnonzero(np.isin(days, list(claims))).tolist():
         day = int(days[row])
@@ -79,13 +87,16 @@ def _by_day(region: str, first: int, last: int, starts: Ints, ends: Ints) -> _Ma
         if day in days_off:
             yield 0, row, days_off[day].removesuffix(OBSERVED) + LIKE_REST_SUFFIX, kinds.LIKE_REST, fixed
         yield 1, row, name, kind, fixed
+        if day in bridges:
+            yield 2, row, BRIDGE, kinds.NEAR_HOLIDAY, 0
 
 
 @lru_cache(maxsize=256)
-def _day_claims(region: str, first: int, last: int) -> tuple[_Claims, dict[int, str]]:
+def _day_claims(region: str, first: int, last: int) -> tuple[_Claims, dict[int, str], set[int]]:
     found, weekend = _between(region, first, last), weekend_of(region)
     days_off = {holiday.day: holiday.name for holiday in found if holiday.day_off}
     claims: _Claims = {}
+    bridges = set()
 
     def claim(day: int, strength: tuple[int, ...], name: str, kind: Kind) -> None:
         if day not in claims or strength < claims[day][0]:
@@ -108,8 +119,8 @@ def _day_claims(region: str, first: int, last: int) -> tuple[_Claims, dict[int, 
                 claim(day + gap, (3, abs(gap), 0, 0), f"{name} {low:+} to {high:+}", kinds.FAR_FROM_HOLIDAY)
         for side in (-1, 1) if holiday.day_off and (day - dates.A_MONDAY) % 7 not in weekend else ():
             if not is_free(day + side) and is_free(day + 2 * side) and moves != 6 and not _is_year_end(day):
-                claim(day + side, (1, 0, 0, 0), BRIDGE, kinds.NEAR_HOLIDAY)
-    return claims, days_off
+                bridges.add(day + side)
+    return claims, days_off, bridges
 
 
 def _by_week(region: str, first: int, last: int, starts: Ints, ends: Ints) -> _Marked:
@@ -128,7 +139,11 @@ def _by_week(region: str, first: int, last: int, starts: Ints, ends: Ints) -> _M
 
 def _by_month(region: str, first: int, last: int, starts: Ints, ends: Ints) -> _Marked:
     """A holiday that stays in its month is part of the season. The longest holidays are given last."""
-    moving = [h for h in _main(region, first, last) if ranges_of(region).get(h.name, (0, False))[1]]
+    moving = [
+        h
+        for h in _main(region, first, last)
+        if h.name in yearly_names(region) and ranges_of(region)[h.name][1]
+    ]
     lengths = [holiday.name for holiday in holidays_of(region, last - 1)]
     for holiday in sorted(moving, key=lambda h: (h.name == EASTER, lengths.count(h.name), h.name)):
         if holiday.day_off or holiday.name == EASTER:
@@ -149,7 +164,7 @@ def _between(region: str, first: int, last: int) -> list[Holiday]:
 
 
 def _main(region: str, first: int, last: int) -> list[Holiday]:
-    """The first day of each holiday, without days in lieu and those that are part of Easter."""
+    """The first day of each holiday, without days in lieu and those that are part of another."""
     found = _between(region, first, last)
     names = {holiday.day: holiday.name for holiday in found}
     near = [*range(-EASTER_DAYS, 0), *range(1, EASTER_DAYS + 1)]
@@ -158,8 +173,15 @@ def _main(region: str, first: int, last: int) -> list[Holiday]:
         for holiday in found
         if not holiday.name.endswith(OBSERVED)
         and names.get(holiday.day - 1) != holiday.name
+        and not any(_is_part_of(holiday.name, names.get(holiday.day + gap)) for gap in near)
         and all(names.get(holiday.day + gap) != EASTER for gap in near)
     ]
+
+
+def _is_part_of(name: str, other: str | None) -> bool:
+    """As "Chinese New Year's Eve" is of "Chinese New Year (Spring Festival)"."""
+    stem = (other or name).split(" (")[0]
+    return stem in name and stem != name.split(" (")[0]
 
 
 def _is_season(region: str, holiday: Holiday) -> bool:
