@@ -182,9 +182,9 @@ class Options(OptionSet):
 
     @field_validator("holidays")
     @classmethod
-    def _region(cls, code: str) -> str:
+    def _region(cls, code: str) -> str | None:
         try:
-            return region_of(code)
+            return region_of(code) if code.strip() else None
         except ForeselError as error:
             raise ValueError(f"t{str(error)[1:-1]}") from None
 
@@ -280,6 +280,11 @@ class Options(OptionSet):
     @property
     def has_holidays(self) -> bool:
         return bool(self.holidays or self.holidays_col)
+
+    @property
+    def event_names(self) -> list[str] | None:
+        """Of events that have been read. A record or a calibration keeps these, and not the dates."""
+        return None if self.events is None else sorted({event.name for event in self.events})
 
     @property
     def has_drivers(self) -> bool:

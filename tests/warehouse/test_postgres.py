@@ -57,6 +57,17 @@ def test_later_runs_change_columns_and_prune(target):
     scenarios.later_runs_change_columns_and_prune(target)
 
 
+def test_drivers_come_and_go(target, postgres):
+    query = f'SELECT run_id FROM {SHOP}."{NAME}_effects"'
+    scenarios.drivers_come_and_go(target, lambda: {row[0] for row in postgres.sql(query)})
+
+
+def test_a_users_own_effects_table_stops_only_a_run_with_drivers(target, postgres):
+    postgres.sql(f"CREATE TABLE {SHOP}.\"{NAME}_effects\" AS SELECT 'old' AS run_id")
+    scenarios.a_users_own_effects_table_stops_only_a_run_with_drivers(target)
+    assert postgres.sql(f'SELECT * FROM {SHOP}."{NAME}_effects"') == [("old",)]
+
+
 @pytest.mark.parametrize("run_ids", [("one", "two"), ("same", "same")])
 def test_two_at_once(target, run_ids, monkeypatch):
     scenarios.two_at_once(target, run_ids, monkeypatch)
@@ -88,7 +99,7 @@ def test_three_months_of_refreshes_ending_on_spark_show_the_password_nowhere(
 def test_spark_and_python_store_the_same_values(target, connect):
     run = scenarios.odd_run()
     run.forecasts["Order Date"] = run.forecasts["Order Date"].dt.tz_localize("America/New_York")
-    wanted = {table: rows(getattr(run, table).convert_dtypes()) for table in ("series", "weights")}
+    wanted = {table: rows(getattr(run, table).convert_dtypes()) for table in ("series", "weights", "effects")}
     times = sorted(run.forecasts["Order Date"])
     target.write(on_spark(run, connect))
     for loaded in (fs.load(target.location), fs.load(target.location, spark=connect)):
