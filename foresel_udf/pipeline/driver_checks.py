@@ -117,6 +117,8 @@ def regressor_cautions(sample: Batch, cells: Floats, regressors: dict[str, Regre
         column = np.where(np.isfinite(column), column, np.nan)
         if regressor["kind"] == "empty":
             yield f"Regressor {name!r} has no value in any history, so it is not used."
+        elif regressor.get("null_is_none"):
+            continue
         elif not (np.fmax.reduceat(column, starts) > np.fmin.reduceat(column, starts)).any():
             line = f"Regressor {name!r} is constant in each series' history, so no effect can be learned."
             yield f"{line} {FILL}" if np.isnan(column).any() else line

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
-from foresel_udf.histories.effects.findings import DriverFacts
+from foresel_udf.histories.effects.reported import DriverFacts
 from foresel_udf.pipeline.plan import FALLBACK
 from foresel_udf.selectors.evidence import Evidence
 from foresel_udf.series.batch import Batch

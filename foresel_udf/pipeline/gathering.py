@@ -15,9 +15,9 @@ from foresel_udf.arrays import Flags, Floats, Ints
 from foresel_udf.features import registry as features
 from foresel_udf.histories.breaks import SHIFT_AGE, SHOCK_AGE, SHOCK_SPAN
 from foresel_udf.histories.cutting import window_of
-from foresel_udf.histories.effects.findings import facts_of
 from foresel_udf.histories.effects.local_hours import extra_steps
 from foresel_udf.histories.effects.removal import Removed, divided, has_effects, remove_effects
+from foresel_udf.histories.effects.reported import facts_of
 from foresel_udf.histories.outline import outline_of
 from foresel_udf.histories.views import View, Views
 from foresel_udf.methods.method import LIKELIHOOD, PARAMETERS

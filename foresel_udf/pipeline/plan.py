@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 from foresel_udf.errors import ForeselError, unknown_name
 from foresel_udf.features.registry import resolve
-from foresel_udf.histories.effects.setting import Setting
+from foresel_udf.histories.effects.setting import EffectSetting
 from foresel_udf.histories.effects.shared import Learned
 from foresel_udf.methods.registry import simplest_first
 from foresel_udf.options import Options
@@ -88,12 +88,12 @@ class Plan:
         """The papers' selectors see each series' season alone, as their papers do."""
         return self.follows_dates and self.selector.name == "auto"
 
-    def setting(self, batch: Batch, learned: Learned | None = None) -> Setting:
+    def setting(self, batch: Batch, learned: Learned | None = None) -> EffectSetting:
         """The batch, laid out for fitting its effects."""
         described = (learned or self.effects.get(batch.calendar, {})).get("regressors", {})
         # In the order of the batch's columns, which a saved calibration need not have.
         regressors = {name: described[name] for name in self.options.regressors}
-        return Setting(batch, self.options, regressors, self.follows_dates, self.borrows_year)
+        return EffectSetting(batch, self.options, regressors, self.follows_dates, self.borrows_year)
 
     def pool(self, calendar: str, periods: tuple[float, ...]) -> tuple[str, ...]:
         """The methods that the selector weighs. A saved calibration keeps the pool it was made with."""

@@ -90,9 +90,36 @@ def test_a_regressor_that_tells_nothing_changes_no_forecast(column, remark):
 
 
 @pytest.mark.parametrize("promo", [SHOPS["promo"], ADS])
-def test_nulls_that_stand_for_no_promotion_get_advice(promo):
+def test_nulls_beside_one_value_mean_none(promo):
     run = whole_run(SHOPS.assign(promo=promo.where(SHOPS["promo"] == 1)))
-    assert "If a null means none, write 0 or 'none' there." in run.summary()
+    assert error(run, SHOPS) < 0.03
+    assert "null" not in run.summary() and "constant" not in run.summary()
+
+
+@pytest.mark.parametrize("slip", [99_999, 0.001, 0, -999])
+def test_one_slip_in_a_price_is_filled_and_counted(slip):
+    run = whole_run(SHOPS.assign(price=SHOPS["price"].mask(SHOPS.index == 100, slip)))
+    assert "Filled 1 null or unusable" in run.summary()
+    assert_allclose(run.effects.query("driver == 'price'")["effect"], -1.5, atol=0.1)
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1e-8, 1e8, 1e200])
+def test_the_unit_of_a_regressor_does_not_change_the_forecast(unit):
+    ours, plain = (whole_run(SHOPS.assign(price=(SHOPS["price"] - 2) * one)) for one in (unit, 1))
+    assert_allclose(ours.forecasts["forecast"], plain.forecasts["forecast"], rtol=0.005)
+
+
+def test_a_flag_that_is_neither_0_nor_1_in_the_horizon_is_counted():
+    run = whole_run(SHOPS.assign(promo=SHOPS["promo"].mask(AHEAD & IS_S1, 5)))
+    assert "Took 7 unknown or rare categories" in run.summary()
+
+
+def test_what_never_varied_leaves_the_bands_in_bounds():
+    def width(run):
+        return ((run.forecasts["hi_80"] - run.forecasts["lo_80"]) / run.forecasts["forecast"]).max()
+
+    assert width(with_third(1)) < 1.2 * width(whole_run(SHOPS))
+    assert width(with_third(np.where(AHEAD, 9, 3.0))) < 2
 
 
 @pytest.mark.parametrize(

@@ -3,8 +3,8 @@
 import numpy as np
 
 from foresel_udf.arrays import Flags, Ints
-from foresel_udf.histories.effects import kinds
-from foresel_udf.histories.effects.kinds import DATES, MONTH_DAYS
+from foresel_udf.histories.effects import mark_kinds as kinds
+from foresel_udf.histories.effects.mark_kinds import DATES, MONTH_DAYS
 from foresel_udf.histories.effects.marks import UNMARKED, Layer, Periods, overlap
 from foresel_udf.times import dates
 from foresel_udf.times.dates import DAY, LAST_DAY, MONTH_NAMES, WEEK

@@ -11,8 +11,8 @@ from functools import lru_cache
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints
-from foresel_udf.histories.effects import kinds
-from foresel_udf.histories.effects.kinds import EVENTS, HOLIDAYS, Kind
+from foresel_udf.histories.effects import mark_kinds as kinds
+from foresel_udf.histories.effects.mark_kinds import EVENTS, HOLIDAYS, Kind
 from foresel_udf.histories.effects.marks import UNMARKED, Layer, Periods, numbered, overlap
 from foresel_udf.times import dates
 from foresel_udf.times.dates import DAY, WEEK

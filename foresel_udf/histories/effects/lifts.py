@@ -10,7 +10,7 @@ import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
 from foresel_udf.histories.effects.baseline import SPREAD, TINY, State
-from foresel_udf.histories.effects.kinds import DATES
+from foresel_udf.histories.effects.mark_kinds import DATES
 from foresel_udf.histories.effects.marks import MarkArrays
 from foresel_udf.jit import inner
 

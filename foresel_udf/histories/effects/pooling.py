@@ -10,10 +10,10 @@ import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints, spans
 from foresel_udf.cores import on_all_cores
-from foresel_udf.histories.effects import closures, lifts, pooled_lifts, yearly
-from foresel_udf.histories.effects.fitting import Results
+from foresel_udf.histories.effects import closing_flags, lifts, pooled_lifts, yearly
+from foresel_udf.histories.effects.joint_fit import Results
 from foresel_udf.histories.effects.pooled_slopes import pool_slopes
-from foresel_udf.histories.effects.setting import Setting
+from foresel_udf.histories.effects.setting import EffectSetting
 from foresel_udf.histories.effects.shared import Shared, choose, lift_prior, priors_of, rounded, slope_prior
 from foresel_udf.histories.effects.trust import Outcomes
 from foresel_udf.times.dates import YEAR
@@ -50,7 +50,7 @@ class _Fit:
         return cases, cases[self.case] & (self.results.precision > 0)
 
 
-def learn(setting: Setting, groups: dict[str | None, Flags]) -> list[dict[str, Any]]:
+def learn(setting: EffectSetting, groups: dict[str | None, Flags]) -> list[dict[str, Any]]:
     """The vintages. `groups` says which series are in each group's sample, and under None the table's."""
     vintages: list[dict[str, Any]] = []
     dates, outcomes, earlier = _dates(setting), Outcomes(), None
@@ -73,7 +73,7 @@ def learn(setting: Setting, groups: dict[str | None, Flags]) -> list[dict[str, A
     return vintages
 
 
-def _dates(setting: Setting) -> list[int]:
+def _dates(setting: EffectSetting) -> list[int]:
     """They depend on the series' times alone, and not on their values."""
     last = setting.batch.reach[:-1] + setting.lengths - 1
     ends = setting.walls[last]
@@ -85,12 +85,12 @@ def _dates(setting: Setting) -> list[int]:
     return np.unique(np.append(setting.walls[last[longest] - back], ends.max())).tolist()
 
 
-def _lengths_by(setting: Setting, date: int) -> Ints:
+def _lengths_by(setting: EffectSetting, date: int) -> Ints:
     counts = np.add.reduceat(setting.walls <= date, setting.batch.reach[:-1], dtype=np.int64)
     return np.minimum(counts, setting.lengths)
 
 
-def _fit(setting: Setting, ends: Ints, stops: Ints, vintages: list[dict[str, Any]]) -> _Fit:
+def _fit(setting: EffectSetting, ends: Ints, stops: Ints, vintages: list[dict[str, Any]]) -> _Fit:
     series = np.flatnonzero(ends)
     latest = np.full(len(series), np.iinfo(np.int64).max)
     shared, chosen = choose({"vintages": vintages}, latest, setting.batch.groups[series])
@@ -108,13 +108,13 @@ def _fit(setting: Setting, ends: Ints, stops: Ints, vintages: list[dict[str, Any
     return _Fit(series, ends[series], results, case, positions, positions < end[case])
 
 
-def _without_effects(setting: Setting, fit: _Fit) -> Floats:
+def _without_effects(setting: EffectSetting, fit: _Fit) -> Floats:
     values, factors = setting.values.copy(), fit.results.parts.prod(axis=0)
     values[fit.positions] /= np.where(factors > 0.25, factors, np.nan)
     return values
 
 
-def _alike(setting: Setting, fit: _Fit) -> float:
+def _alike(setting: EffectSetting, fit: _Fit) -> float:
     """The mean correlation between the residuals of two series."""
     results, (_, used) = fit.results, fit.among(np.ones(len(setting.lengths), bool))
     expected = results.expected[used] * results.parts[2:, used].prod(axis=0)
@@ -133,25 +133,25 @@ def _correlation(deviations: Floats, places: Ints) -> float:
     )
 
 
-def _judge(setting: Setting, earlier: _Fit, fit: _Fit, alike: float, outcomes: Outcomes) -> None:
+def _judge(setting: EffectSetting, earlier: _Fit, fit: _Fit, alike: float, outcomes: Outcomes) -> None:
     base, precision = np.zeros((2, len(setting.values)))
     response = fit.results.parts[:2].prod(axis=0)
     base[fit.positions] = fit.results.expected / np.where(response > 0, response, np.inf)
     precision[fit.positions] = fit.results.precision * (fit.results.lifted == 0)[fit.case]
     later = ~earlier.known & (earlier.results.lifted == 0)[earlier.case]
-    at, as_one = earlier.positions[later], (1 + (len(fit.series) - 1) * alike) * setting.pace.per_occurrence
+    at, as_one = earlier.positions[later], (1 + (len(fit.series) - 1) * alike) * setting.fading.per_occurrence
     parts = earlier.results.parts[:, later]
     outcomes.add(earlier.case[later], parts, setting.values[at], base[at], precision[at], as_one)
 
 
-def _shared(setting: Setting, fit: _Fit, members: Flags, alike: float, table: Shared) -> Shared:
+def _shared(setting: EffectSetting, fit: _Fit, members: Flags, alike: float, table: Shared) -> Shared:
     """Of the table if `table` is empty, and otherwise of a group that borrows from it."""
     cases, used = fit.among(members)
     if len(setting.lengths) < 2 or not used.any():
         return {}
     shared: Shared = {"closed": {}}
     said = fit.results.closed[cases]
-    told, closed = (said != closures.UNTOLD).sum(axis=0), (said == closures.CLOSED).sum(axis=0)
+    told, closed = (said != closing_flags.UNTOLD).sum(axis=0), (said == closing_flags.CLOSED).sum(axis=0)
     for signal, value in np.argwhere((closed > 0) & (closed >= CLOSED_SHARE * told)).tolist():
         shared["closed"][setting.terms.names[signal]] = value
     if setting.terms.names:
@@ -159,7 +159,9 @@ def _shared(setting: Setting, fit: _Fit, members: Flags, alike: float, table: Sh
     return shared | (_lifts(setting, fit, cases, used, table) if setting.marks.names else {})
 
 
-def _slopes(setting: Setting, fit: _Fit, cases: Flags, used: Flags, alike: float, table: Shared) -> Shared:
+def _slopes(
+    setting: EffectSetting, fit: _Fit, cases: Flags, used: Flags, alike: float, table: Shared
+) -> Shared:
     terms, count = setting.terms, len(setting.terms.names)
     at, case, common = fit.positions[used], fit.case[used], []
     for signal in setting.signals.values[at, : len(terms.units)].T:
@@ -171,18 +173,18 @@ def _slopes(setting: Setting, fit: _Fit, cases: Flags, used: Flags, alike: float
     return {name: rounded([mean[term], spread[term]]) for term, name in enumerate(terms.names)}
 
 
-def _lifts(setting: Setting, fit: _Fit, cases: Flags, used: Flags, table: Shared) -> Shared:
+def _lifts(setting: EffectSetting, fit: _Fit, cases: Flags, used: Flags, table: Shared) -> Shared:
     results, marks, (periods, places), at = fit.results, setting.marks, setting.periods, fit.positions[used]
     ratios = np.maximum(setting.values[at], 0) / results.expected[used]
     sums = pooled_lifts.by_period(
         places[at], ratios, results.precision[used], results.rest_gap[used], len(periods.walls)
     )
     seen = periods.walls[sums[0] > 0]
-    ages = setting.pace.memory_kept ** (np.maximum(seen.max() - periods.walls, 0) / setting.step)
+    ages = setting.fading.memory_kept ** (np.maximum(seen.max() - periods.walls, 0) / setting.step)
     # The regions of a country have their holidays on the same days, and err together there.
     countries = [(region or "").split("-")[0] for region in periods.regions]
     present = [countries[region] for region in np.unique(periods.region[sums[0] > 0])]
-    per_occurrence = setting.pace.per_occurrence
+    per_occurrence = setting.fading.per_occurrence
     ages = ages / np.array([max(present.count(country), 1) for country in countries])[periods.region]
     prior = lift_prior(table, marks)
     common = pooled_lifts.shared_lifts(sums, marks, prior, ages, per_occurrence)
@@ -203,7 +205,7 @@ def _lifts(setting: Setting, fit: _Fit, cases: Flags, used: Flags, table: Shared
 
 
 def _add_years(
-    setting: Setting, values: Floats, ends: Ints, groups: dict[str | None, Flags], vintage: Shared
+    setting: EffectSetting, values: Floats, ends: Ints, groups: dict[str | None, Flags], vintage: Shared
 ) -> None:
     first, slots = setting.batch.reach[:-1], yearly.slots_in_year(setting.step)
     starts = first + np.maximum(ends - setting.window, 0)

@@ -6,9 +6,9 @@ import numpy as np
 
 from foresel_udf.arrays import Floats, Ints, offsets_of, spans
 from foresel_udf.histories.effects import local_hours, yearly
-from foresel_udf.histories.effects.fitting import Cases, Priors, Results
-from foresel_udf.histories.effects.kinds import DATES
-from foresel_udf.histories.effects.setting import Setting
+from foresel_udf.histories.effects.joint_fit import Priors, Results, Stretches
+from foresel_udf.histories.effects.mark_kinds import DATES
+from foresel_udf.histories.effects.setting import EffectSetting
 from foresel_udf.histories.effects.shared import USUAL_SCATTER, Learned, choose, priors_of, trust_of
 from foresel_udf.histories.effects.trust import trusted
 from foresel_udf.times.dates import WEEK, YEAR
@@ -19,6 +19,8 @@ LEAST_FACTOR = 0.25
 STALE_SHARE = 1 / 8
 # The logarithm of a factor counts as at most this in its scatter.
 MAX_LOG = 2.0
+# A factor's standard deviation is at most this share of it, however little is known.
+MAX_DOUBT = 0.5
 # Between these numbers of years, a weekly history's own season takes over the small effects of dates.
 OWN_WEEKS = (3.0, 5.0)
 WEEKLY_FAMILIES = slice(DATES, None)
@@ -40,18 +42,18 @@ class Removed:
     trust: Floats  # by family, small and large, and history
 
 
-def changes_clocks(setting: Setting) -> bool:
+def changes_clocks(setting: EffectSetting) -> bool:
     dating = setting.batch.dating
     return bool(setting.follows_dates and dating and dating.passing and dating.zone != "UTC")
 
 
-def has_effects(setting: Setting, learned: Learned) -> bool:
+def has_effects(setting: EffectSetting, learned: Learned) -> bool:
     """The same for every batch of a calendar."""
     shared = (one for v in learned.get("vintages", []) for one in (v["table"], *v["groups"].values()))
     return setting.is_needed or changes_clocks(setting) or any(one.get("year") for one in shared)
 
 
-def remove_effects(setting: Setting, learned: Learned, series: Ints, lengths: Ints) -> Removed:
+def remove_effects(setting: EffectSetting, learned: Learned, series: Ints, lengths: Ints) -> Removed:
     """A history for each entry: the first `lengths` periods of the batch's `series`."""
     horizon, first = setting.options.horizon, setting.batch.reach[series]
     positions, offsets = spans(first, lengths + horizon)
@@ -79,7 +81,7 @@ def remove_effects(setting: Setting, learned: Learned, series: Ints, lengths: In
         usual = parts[DATES:, at[ahead]].prod(axis=0)
         scatter = np.array([one.get("scatter", USUAL_SCATTER) for one in shared])[chosen, None]
         size = np.log(np.maximum(factor[ahead], np.exp(-MAX_LOG))).clip(max=MAX_LOG)
-        doubt = np.sqrt(results.doubt[at[ahead]] + (scatter * size) ** 2)
+        doubt = np.sqrt(results.doubt[at[ahead]] + (scatter * size) ** 2).clip(max=MAX_DOUBT)
         values = divided(values, factor, lifted[owner])
     for number, one in enumerate(shared):
         if one.get("year") and (members := np.flatnonzero((chosen == number) & (lifted == 0))).size:
@@ -99,8 +101,8 @@ def remove_effects(setting: Setting, learned: Learned, series: Ints, lengths: In
 
 
 def _fit(
-    setting: Setting, priors: Priors, series: Ints, lengths: Ints, chosen: Ints
-) -> tuple[Cases, Results, Ints]:
+    setting: EffectSetting, priors: Priors, series: Ints, lengths: Ints, chosen: Ints
+) -> tuple[Stretches, Results, Ints]:
     """The fits, and that of each history. Where a fit ends depends on its history's length alone."""
     stride = 2 ** np.log2(np.maximum(STALE_SHARE * np.minimum(lengths, setting.window), 1)).astype(np.int64)
     ends = np.where(lengths == setting.lengths[series], lengths, lengths - lengths % stride)
@@ -135,7 +137,9 @@ def _with_a_value(values: Floats, raw: Floats, lengths: Ints) -> Floats:
     return np.where(np.repeat(empty, lengths), raw, values) if empty.any() else values
 
 
-def _on_the_wall(setting: Setting, values: Floats, offsets: Ints, first: Ints) -> tuple[Floats, Ints, Ints]:
+def _on_the_wall(
+    setting: EffectSetting, values: Floats, offsets: Ints, first: Ints
+) -> tuple[Floats, Ints, Ints]:
     horizon, histories, steps = setting.options.horizon, [], []
     for start, history in zip(first, np.split(values, offsets[1:-1]), strict=True):
         moved = local_hours.on_the_wall(

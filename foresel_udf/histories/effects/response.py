@@ -10,7 +10,7 @@ import numpy as np
 from foresel_udf.arrays import Floats, Ints
 from foresel_udf.histories.effects.baseline import SPREAD, TINY, State
 from foresel_udf.histories.effects.lifts import wide_odds
-from foresel_udf.histories.effects.regressors import DRIFT, TermArrays
+from foresel_udf.histories.effects.terms import DRIFT, TermArrays
 from foresel_udf.histories.ranks import quantile
 from foresel_udf.jit import inner
 from foresel_udf.lanes import WIDTH, load, spread, store
@@ -19,6 +19,8 @@ from foresel_udf.lanes import WIDTH, load, spread, store
 BEYOND_RANGE = 0.5
 # Its usual value is its median over this share of the history.
 USUAL_SHARE = 0.5
+# A flag is usually 0, unless it is on for this share of the history.
+USUALLY_ON = 0.7
 # An effect that drifts is given this share of the history to move by a factor of e.
 DRIFT_SHARE = 0.25
 # The logarithm of the factor stays within this of 0, and one step moves it by at most this.
@@ -51,7 +53,8 @@ def lay_terms(
             low, high = x if x < low else low, x if x > high else high
             work[known] = x
             known += t >= (1 - USUAL_SHARE) * (n - 1)
-        mean, usual = mean / total, 0.0
+        mean = mean / total
+        usual = 1.0 if arrays.is_flag[signal] and mean > USUALLY_ON else 0.0
         if not arrays.is_flag[signal] and not (low == 0 and mean < 0.25 * high):
             usual = quantile(work[:known], 0.5)
         margin = BEYOND_RANGE * (high - low)

@@ -10,17 +10,12 @@ from foresel_udf.histories.cutting import window_of
 from foresel_udf.histories.effects import lifts, response
 from foresel_udf.histories.effects.date_marks import date_layers
 from foresel_udf.histories.effects.driver_marks import event_layers, holiday_layers
-from foresel_udf.histories.effects.fitting import Cases, Pace, Priors, Results, Timeline, fit_cases
-from foresel_udf.histories.effects.kinds import FAMILIES
+from foresel_udf.histories.effects.joint_fit import EndToEnd, Fading, Priors, Results, Stretches, fit_cases
+from foresel_udf.histories.effects.mark_kinds import FAMILIES
 from foresel_udf.histories.effects.marks import Layer, Marks, Periods, numbered
-from foresel_udf.histories.effects.regressors import (
-    Regressor,
-    Signals,
-    Terms,
-    patterns_of,
-    signals_of,
-    terms_of,
-)
+from foresel_udf.histories.effects.regressors import Regressor
+from foresel_udf.histories.effects.signals import Signals, signals_of
+from foresel_udf.histories.effects.terms import Terms, patterns_of, terms_of
 from foresel_udf.histories.effects.yearly import places_of
 from foresel_udf.lanes import WIDTH
 from foresel_udf.options import Options
@@ -53,7 +48,7 @@ def has_date_marks(step: int) -> bool:
 
 
 @dataclass(frozen=True)
-class Setting:
+class EffectSetting:
     """Arrays by period follow `Batch.reach`: each series, and then its horizon."""
 
     batch: Batch
@@ -108,7 +103,7 @@ class Setting:
     def signals(self) -> Signals:
         batch = self.batch
         cells = np.empty((len(self.walls), 0)) if batch.regressors is None else batch.regressors
-        return signals_of(cells, batch.reach, batch.words, self.regressors, self.step)
+        return signals_of(cells, batch.reach, self.options.horizon, batch.words, self.regressors, self.step)
 
     @kept_property
     def periods(self) -> tuple[Periods, Ints]:
@@ -131,7 +126,7 @@ class Setting:
         return Marks.of(layers, len(periods.walls))
 
     @kept_property
-    def pace(self) -> Pace:
+    def fading(self) -> Fading:
         a_year = YEAR / self.step if self.step else 0.0
         reach = max(
             LEVEL_REACH * np.sqrt(a_year), MIN_REACH, 0 if a_year else max(self.batch.periods, default=0)
@@ -139,7 +134,7 @@ class Setting:
         memory = max(MEMORY_YEARS * a_year, MIN_MEMORY) if a_year else float(self.window)
         per_occurrence = max(DAY / self.step / OCCURRENCES_A_DAY, 1.0) if self.step else 1.0
         sweeps = SWEEPS if self.step <= DAY else COARSE_SWEEPS
-        return Pace(float(np.exp(-1 / reach)), float(np.exp(-1 / memory)), per_occurrence, sweeps)
+        return Fading(float(np.exp(-1 / reach)), float(np.exp(-1 / memory)), per_occurrence, sweeps)
 
     @property
     def window(self) -> int:
@@ -148,13 +143,13 @@ class Setting:
 
     def fit(
         self, series: Ints, ends: Ints, stops: Ints, prior: Ints, priors: Priors
-    ) -> tuple[Cases, Results]:
+    ) -> tuple[Stretches, Results]:
         """The effects that the first `ends` periods of each of `series` show, up to its `stops`."""
         first, lengths = self.batch.reach[series], np.minimum(ends, self.window)
         offsets, bins = offsets_of(stops - ends + lengths), np.ones(len(series), np.int64)
         for count, cycle in self._phases[2]:
             bins[lengths >= MIN_CYCLES * cycle] = count
-        cases = Cases(first + ends - lengths, first + ends, first + stops, offsets, bins, prior)
+        cases = Stretches(first + ends - lengths, first + ends, first + stops, offsets, bins, prior)
         count, terms = len(series), len(self.terms.names)
         width = -(-terms // WIDTH) * WIDTH
         results = Results(
@@ -171,13 +166,13 @@ class Setting:
             equations=np.zeros((count, terms + 1, width)),
             closed=np.zeros((count, len(self.terms.units), 2), np.int64),
         )
-        fit_cases(self._timeline, cases, self.marks.arrays, self.terms.arrays, priors, self.pace, results)
+        fit_cases(self._timeline, cases, self.marks.arrays, self.terms.arrays, priors, self.fading, results)
         return cases, results
 
     @kept_property
-    def _timeline(self) -> Timeline:
+    def _timeline(self) -> EndToEnd:
         (periods, place), (phase, rest, _) = self.periods, self._phases
-        return Timeline(
+        return EndToEnd(
             self.values, place, phase, rest, self.signals.values, patterns_of(periods.walls, self.step)
         )
 

@@ -20,10 +20,10 @@ from typing import Any
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints, Texts
-from foresel_udf.histories.effects.fitting import Priors
-from foresel_udf.histories.effects.kinds import FAMILIES
+from foresel_udf.histories.effects.joint_fit import Priors
+from foresel_udf.histories.effects.mark_kinds import FAMILIES
 from foresel_udf.histories.effects.marks import Marks
-from foresel_udf.histories.effects.regressors import Terms
+from foresel_udf.histories.effects.terms import Terms
 
 Shared = dict[str, Any]
 Learned = dict[str, Any]

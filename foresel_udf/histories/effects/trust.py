@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
-from foresel_udf.histories.effects.kinds import FAMILIES
+from foresel_udf.histories.effects.mark_kinds import FAMILIES
 from foresel_udf.histories.effects.shared import USUAL_SCATTER, rounded
 
 # Before any outcome is seen, the best share to apply is thought to be 1, give or take this.

@@ -157,6 +157,9 @@ def borrowed_year(
     _loadings(
         values, ratios, starts, lengths, max(round(a_year / len(shape)), 1), year["spread"], loadings, years
     )
+    # A history without demand for a year has ended, and has no season.
+    sales, ends = np.r_[0, np.cumsum(np.abs(values) > 0)], starts + lengths
+    loadings *= sales[ends] > sales[np.maximum(ends - round(a_year), starts)]
     has_own = _ramp(years / a_year, *OWN_YEARS)
     need = 1 - has_own * np.nan_to_num(year["own"] / (year["own"] + noise + 1e-12), nan=1.0)
     each = np.diff(offsets)

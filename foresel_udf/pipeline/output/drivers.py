@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from foresel_udf.arrays import Floats, Ints, offsets_of
-from foresel_udf.histories.effects.findings import DriverFacts
+from foresel_udf.histories.effects.reported import DriverFacts
 from foresel_udf.options import Options
 from foresel_udf.pipeline.decide import Decided
 from foresel_udf.pipeline.output.free_names import free_name

@@ -12,11 +12,10 @@ from foresel_udf.arrays import Flags, Floats, Ints
 from foresel_udf.histories.effects import lifts as lift_rows
 from foresel_udf.histories.effects import response as slope_rows
 from foresel_udf.histories.effects.baseline import SPREAD, TINY, State, refit_base, reweigh
-from foresel_udf.histories.effects.closures import find_closures
-from foresel_udf.histories.effects.kinds import BENDS, REGRESSORS
+from foresel_udf.histories.effects.closing_flags import find_closures
 from foresel_udf.histories.effects.lifts import LIFT, Marked, apply_lifts, exposure_at, floored, refit_lifts
+from foresel_udf.histories.effects.mark_kinds import BENDS, REGRESSORS
 from foresel_udf.histories.effects.marks import MarkArrays
-from foresel_udf.histories.effects.regressors import TermArrays
 from foresel_udf.histories.effects.response import (
     IN_USE,
     MAX_MOVE,
@@ -28,6 +27,7 @@ from foresel_udf.histories.effects.response import (
     set_response,
     step_slopes,
 )
+from foresel_udf.histories.effects.terms import TermArrays
 from foresel_udf.jit import inner, kernel
 
 # With fewer values than this, the table's effects apply as they are.
@@ -40,7 +40,7 @@ LIFTED = 1.0
 MAX_REST_GAP = 4.0
 
 
-class Timeline(NamedTuple):
+class EndToEnd(NamedTuple):
     """All series end to end, each followed by its horizon."""
 
     values: Floats  # NaN where absent, and in the horizon
@@ -51,7 +51,7 @@ class Timeline(NamedTuple):
     patterns: Floats
 
 
-class Cases(NamedTuple):
+class Stretches(NamedTuple):
     """What to fit: `timeline[start:end]`, with effects up to `stop`."""
 
     start: Ints
@@ -68,7 +68,7 @@ class Priors(NamedTuple):
     closed: Flags  # prior, main signal, value
 
 
-class Pace(NamedTuple):
+class Fading(NamedTuple):
     level_kept: float  # the weight of a period in the level of the next
     memory_kept: float  # the same in the effects
     per_occurrence: float
@@ -92,12 +92,12 @@ class Results(NamedTuple):
 
 @kernel
 def fit_cases(
-    line: Timeline,
-    cases: Cases,
+    line: EndToEnd,
+    cases: Stretches,
     marks: MarkArrays,
     terms: TermArrays,
     priors: Priors,
-    pace: Pace,
+    fading: Fading,
     out: Results,
 ) -> None:
     for case in range(len(cases.start)):
@@ -109,10 +109,10 @@ def fit_cases(
         closed = np.zeros(reach, np.bool_)
         find_closures(values, signals, terms.is_flag, priors.closed[prior], out.closed[case], closed)
         state, size = _start(
-            values, lifted, closed, line.phase[start:stop], bins, pace.memory_kept, len(terms.signal)
+            values, lifted, closed, line.phase[start:stop], bins, fading.memory_kept, len(terms.signal)
         )
         marked = Marked(
-            marks, line.periods[start:stop], out.rest_gap[first : first + reach], pace.per_occurrence
+            marks, line.periods[start:stop], out.rest_gap[first : first + reach], fading.per_occurrence
         )
         count, slopes, lifts = len(terms.signal), out.slopes[case], out.lifts[case]
         laid, covariance = np.zeros(reach * slopes.shape[1]), np.zeros((count, count))
@@ -126,7 +126,7 @@ def fit_cases(
             laid,
             priors.slopes[prior],
             priors.lifts[prior],
-            pace,
+            fading,
             slopes,
             lifts,
             covariance,
@@ -179,16 +179,13 @@ def _start(
 
 @inner
 def _leave_out_closures(laid: Floats, terms: TermArrays, closed: Ints, reach: int) -> None:
-    """A flag that means "closed" has no other effect while it lasts, and is usually at its other value."""
+    """A flag that means "closed" has no other effect while it lasts."""
     width = len(laid) // reach
     for term in range(len(terms.signal)):
         signal = terms.signal[term]
         if signal < len(closed) and (closed[signal, 0] > 0 or closed[signal, 1] > 0):
             for t in range(reach):
                 laid[t * width + term] = 0.0
-        elif signal >= len(closed) and terms.is_flag[signal] and closed[terms.parent[signal], 0] > 0:
-            for t in range(reach):
-                laid[t * width + term] -= 1.0
 
 
 @inner
@@ -199,14 +196,14 @@ def _fit(
     laid: Floats,
     slope_prior: Floats,
     lift_prior: Floats,
-    pace: Pace,
+    fading: Fading,
     slopes: Floats,
     lifts: Floats,
     covariance: Floats,
     equations: Floats,
 ) -> float:
     """Starts from the priors' means. Returns the noise."""
-    n, count, width, kept = len(state.y), len(covariance), slopes.shape[1], pace.level_kept
+    n, count, width, kept = len(state.y), len(covariance), slopes.shape[1], fading.level_kept
     net, move = np.empty(n * width), np.zeros(width)
     for term in range(count):
         slopes[SLOPE, term] = slope_prior[slope_rows.MEAN, term]
@@ -219,7 +216,7 @@ def _fit(
     apply_lifts(marked, lifts, state.lift)
     refit_base(state, kept)
     noise, by_slopes, by_lifts, steps = 1.0, 0.0, 0.0, 1 if count else 0
-    for sweep in range(-steps, pace.sweeps):
+    for sweep in range(-steps, fading.sweeps):
         if count and sweep < 3:
             refit_base(state, kept)
             noise = reweigh(state, by_slopes + by_lifts)

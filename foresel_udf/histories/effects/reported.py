@@ -7,16 +7,17 @@ import numpy as np
 
 from foresel_udf.arrays import Floats, Ints, Texts
 from foresel_udf.histories.effects import lifts, response
-from foresel_udf.histories.effects.closures import CLOSED
+from foresel_udf.histories.effects.closing_flags import CLOSED
 from foresel_udf.histories.effects.driver_marks import EVENT_PREFIX, LIKE_REST_SUFFIX
-from foresel_udf.histories.effects.fitting import Results
-from foresel_udf.histories.effects.kinds import DAY_OFF, EVENT, EVENTS, HOLIDAYS, REGRESSORS, TRADE_DAY
+from foresel_udf.histories.effects.joint_fit import Results
+from foresel_udf.histories.effects.mark_kinds import DAY_OFF, EVENT, EVENTS, HOLIDAYS, REGRESSORS, TRADE_DAY
 from foresel_udf.histories.effects.removal import Removed
-from foresel_udf.histories.effects.setting import Setting
+from foresel_udf.histories.effects.setting import EffectSetting
 from foresel_udf.histories.effects.trust import trusted
 
 # A day near a holiday is listed if its lift is this many standard errors from 0.
 LISTED = 2.0
+CLOSED_UNITS = ["closed at 0", "closed at 1"]
 # Counts for each series. `absent`: null regressors in its history. `unplanned`: those in its horizon.
 DRIVER_COUNTS = ("absent", "unplanned", "unseen", "out_of_range", "no_holidays")
 
@@ -38,7 +39,7 @@ class DriverFacts:
 _Listed = tuple[str, Texts, np.ndarray, Floats]
 
 
-def facts_of(setting: Setting, removed: Removed, final: Ints) -> DriverFacts:
+def facts_of(setting: EffectSetting, removed: Removed, final: Ints) -> DriverFacts:
     """`final` is each series' history at its final origin."""
     results, cases, trust = removed.results, removed.fit[final], removed.trust[..., final]
     assert results is not None
@@ -48,7 +49,7 @@ def facts_of(setting: Setting, removed: Removed, final: Ints) -> DriverFacts:
     units = np.array([one[1] for one in listed], object).reshape(chosen.T.shape)[column, series]
     numbers = np.array([one[3] for one in listed]).reshape(len(listed), 3, len(final))[column, :, series]
     # Where a series has no natural 0, a share of it means nothing.
-    additive = (results.lifted[cases] > 0)[series]
+    additive = (results.lifted[cases] > 0)[series] & ~np.isin(units, CLOSED_UNITS)
     numbers[additive, :2] *= results.size[cases][series[additive], None]
     renamed = {"lift": "change", "lift per unit": "change per unit", "elasticity": "change per log unit"}
     units[additive] = [renamed.get(unit, unit) for unit in units[additive]]
@@ -64,7 +65,7 @@ def facts_of(setting: Setting, removed: Removed, final: Ints) -> DriverFacts:
     )
 
 
-def _of_regressors(setting: Setting, results: Results, cases: Ints, trust: Floats) -> list[_Listed]:
+def _of_regressors(setting: EffectSetting, results: Results, cases: Ints, trust: Floats) -> list[_Listed]:
     listed = []
     for term, unit in enumerate(setting.terms.units):
         own, closed = results.slopes[cases, :, term].T, (results.closed[cases, term] == CLOSED)
@@ -72,17 +73,18 @@ def _of_regressors(setting: Setting, results: Results, cases: Ints, trust: Float
         effect = trusted(size * own[response.SLOPE], *trust[REGRESSORS]) / size
         error = np.sqrt(own[response.VARIANCE])
         error = np.hypot(error, effect - own[response.SLOPE])
+        effect, error = effect / setting.terms.divisors[term], error / setting.terms.divisors[term]
         if unit != "elasticity":
             effect, error = np.expm1(effect.clip(max=50)), error * np.exp(effect.clip(max=50))
         numbers = np.where(
             closed.any(axis=1), np.array([[-1.0], [0], [0]]), [effect, error, own[response.BORROWED]]
         )
-        units = np.select([closed[:, 0], closed[:, 1]], ["closed at 0", "closed at 1"], unit)
+        units = np.select([closed[:, 0], closed[:, 1]], CLOSED_UNITS, unit)
         listed.append((setting.terms.names[term], units, np.ones(len(cases), bool), numbers))
     return listed
 
 
-def _of_marks(setting: Setting, results: Results, cases: Ints, trust: Floats) -> list[_Listed]:
+def _of_marks(setting: EffectSetting, results: Results, cases: Ints, trust: Floats) -> list[_Listed]:
     """A holiday's lift includes its likeness to a day of rest, on the weekdays on which it has fallen."""
     marks, fitted = setting.marks, results.lifts[cases]
     listed: dict[str, Any] = {}
@@ -115,7 +117,7 @@ def _of_marks(setting: Setting, results: Results, cases: Ints, trust: Floats) ->
     return [(driver, units, shown, numbers) for driver, (shown, numbers) in sorted(listed.items())]
 
 
-def _counts(setting: Setting, results: Results, cases: Ints) -> dict[str, Ints]:
+def _counts(setting: EffectSetting, results: Results, cases: Ints) -> dict[str, Ints]:
     batch, signals = setting.batch, setting.signals
     used = [regressor["kind"] != "empty" for regressor in setting.regressors.values()]
     ahead = np.arange(len(setting.owner)) >= (batch.reach[:-1] + setting.lengths)[setting.owner]

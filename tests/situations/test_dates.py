@@ -1,0 +1,31 @@
+"""Seasons that follow the calendar, on fresh draws of each kind."""
+
+import numpy as np
+import pytest
+
+import foresel_udf as fs
+from tests.situations.dated import KINDS, fixed_date, worst_miss
+
+DRAWS = 10
+# No step may be further off than this share of its truth.
+CLOSE = 0.2
+
+
+def miss(drawn, **options):
+    return worst_miss(drawn, fs.forecast(drawn.table, len(drawn.truth), **drawn.options, **options).forecasts)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_step_is_close_in_nine_draws_of_ten(kind):
+    misses = np.array([miss(kind(np.random.default_rng(seed))) for seed in range(1000, 1000 + DRAWS)])
+    assert (misses < CLOSE).mean() >= 0.9, misses.round(2)
+
+
+@pytest.mark.parametrize("selector", ["aic", "sliding", "mean"])
+def test_the_papers_selectors_follow_dates_too(selector):
+    assert miss(fixed_date(np.random.default_rng(1)), selector=selector) < CLOSE
+
+
+@pytest.mark.parametrize("options", [{"season_length": 7}, {"seasonal_adjust": "never"}, {"methods": "naive"}])
+def test_a_season_or_a_method_that_the_user_sets_is_left_alone(options):
+    assert miss(fixed_date(np.random.default_rng(1)), **options) > 2 * CLOSE
