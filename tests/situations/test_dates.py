@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 import foresel_udf as fs
-from tests.situations.dated import KINDS, fixed_date, worst_miss
+from tests.situations.dated import KINDS, day_of_month, fixed_date, worst_miss
 
 DRAWS = 10
 # No step may be further off than this share of its truth.
@@ -26,6 +27,11 @@ def test_the_papers_selectors_follow_dates_too(selector):
     assert miss(fixed_date(np.random.default_rng(1)), selector=selector) < CLOSE
 
 
-@pytest.mark.parametrize("options", [{"season_length": 7}, {"seasonal_adjust": "never"}, {"methods": "naive"}])
+@pytest.mark.parametrize(
+    "options", [{"season_length": 7}, {"seasonal_adjust": "never"}, {"methods": "naive"}]
+)
 def test_a_season_or_a_method_that_the_user_sets_is_left_alone(options):
-    assert miss(fixed_date(np.random.default_rng(1)), **options) > 2 * CLOSE
+    table = day_of_month(np.random.default_rng(1)).table
+    dated = fs.forecast(table, 40, **options).forecasts["forecast"]
+    moved = fs.forecast(table.assign(ds=range(len(table))), 40, **{"season_length": (7, 365.25)} | options)
+    assert_allclose(dated, moved.forecasts["forecast"])

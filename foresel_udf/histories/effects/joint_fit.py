@@ -14,7 +14,7 @@ from foresel_udf.histories.effects import response as slope_rows
 from foresel_udf.histories.effects.baseline import SPREAD, TINY, State, refit_base, reweigh
 from foresel_udf.histories.effects.closing_flags import find_closures
 from foresel_udf.histories.effects.lifts import LIFT, Marked, apply_lifts, exposure_at, floored, refit_lifts
-from foresel_udf.histories.effects.mark_kinds import BENDS, REGRESSORS
+from foresel_udf.histories.effects.mark_kinds import BENDS, FLAGS, NUMBERS
 from foresel_udf.histories.effects.marks import MarkArrays
 from foresel_udf.histories.effects.response import (
     IN_USE,
@@ -137,7 +137,7 @@ def fit_cases(
             mean = state.base[t] * state.response[t]
             out.expected[first + t] = size * mean
             out.precision[first + t] = (state.weight[t] > 0) * mean / (1 + SPREAD * mean) / noise
-        _carry_slopes(laid, terms.main, slopes, covariance, closed, n, first, out)
+        _carry_slopes(laid, terms, slopes, covariance, closed, n, first, out)
         _carry_lifts(marked, lifts, n, first, out)
 
 
@@ -259,7 +259,7 @@ def _rest_gaps(state: State, rest_phase: Ints, out: Floats) -> None:
 @inner
 def _carry_slopes(
     laid: Floats,
-    main: Flags,
+    terms: TermArrays,
     slopes: Floats,
     covariance: Floats,
     closed: Flags,
@@ -267,20 +267,19 @@ def _carry_slopes(
     first: int,
     out: Results,
 ) -> None:
-    count, width, reach = len(main), slopes.shape[1], len(closed)
+    count, width, reach = len(terms.main), slopes.shape[1], len(closed)
     if not count:
         return
-    plain, whole, bends = (
-        np.zeros(width),
-        out.parts[REGRESSORS, first : first + reach],
-        out.parts[BENDS, first : first + reach],
-    )
+    own, logs = np.zeros((2, width)), np.empty((3, reach))
     for term in range(count):
-        plain[term] = slopes[SLOPE, term] * main[term]
-    apply_slopes(laid, plain, whole)
-    apply_slopes(laid, slopes[SLOPE], bends)
+        own[1 if terms.is_flag[terms.signal[term]] else 0, term] = slopes[SLOPE, term] * terms.main[term]
+    apply_slopes(laid, own[0], logs[0])
+    apply_slopes(laid, own[1], logs[1])
+    apply_slopes(laid, slopes[SLOPE], logs[2])
     for t in range(reach):
-        whole[t], bends[t] = 0.0 if closed[t] else np.exp(whole[t]), np.exp(bends[t] - whole[t])
+        out.parts[NUMBERS, first + t] = np.exp(logs[0, t])
+        out.parts[FLAGS, first + t] = 0.0 if closed[t] else np.exp(logs[1, t])
+        out.parts[BENDS, first + t] = np.exp(logs[2, t] - logs[0, t] - logs[1, t])
     for t in range(n, reach):
         row = laid[t * width : t * width + count]
         for term in range(count):

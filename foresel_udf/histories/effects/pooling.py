@@ -12,6 +12,7 @@ from foresel_udf.arrays import Flags, Floats, Ints, spans
 from foresel_udf.cores import on_all_cores
 from foresel_udf.histories.effects import closing_flags, lifts, pooled_lifts, yearly
 from foresel_udf.histories.effects.joint_fit import Results
+from foresel_udf.histories.effects.mark_kinds import HOLIDAYS
 from foresel_udf.histories.effects.pooled_slopes import pool_slopes
 from foresel_udf.histories.effects.setting import EffectSetting
 from foresel_udf.histories.effects.shared import Shared, choose, lift_prior, priors_of, rounded, slope_prior
@@ -117,7 +118,7 @@ def _without_effects(setting: EffectSetting, fit: _Fit) -> Floats:
 def _alike(setting: EffectSetting, fit: _Fit) -> float:
     """The mean correlation between the residuals of two series."""
     results, (_, used) = fit.results, fit.among(np.ones(len(setting.lengths), bool))
-    expected = results.expected[used] * results.parts[2:, used].prod(axis=0)
+    expected = results.expected[used] * results.parts[HOLIDAYS:, used].prod(axis=0)
     ratios = setting.values[fit.positions[used]] / (expected + 1e-300)
     residuals = ((ratios - 1) * np.sqrt(results.precision[used]) * (expected > 0)).clip(-3, 3)
     return _correlation(residuals, setting.periods[1][fit.positions[used]])
@@ -135,7 +136,7 @@ def _correlation(deviations: Floats, places: Ints) -> float:
 
 def _judge(setting: EffectSetting, earlier: _Fit, fit: _Fit, alike: float, outcomes: Outcomes) -> None:
     base, precision = np.zeros((2, len(setting.values)))
-    response = fit.results.parts[:2].prod(axis=0)
+    response = fit.results.parts[:HOLIDAYS].prod(axis=0)
     base[fit.positions] = fit.results.expected / np.where(response > 0, response, np.inf)
     precision[fit.positions] = fit.results.precision * (fit.results.lifted == 0)[fit.case]
     later = ~earlier.known & (earlier.results.lifted == 0)[earlier.case]

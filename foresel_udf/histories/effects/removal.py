@@ -9,16 +9,14 @@ from foresel_udf.histories.effects import local_hours, yearly
 from foresel_udf.histories.effects.joint_fit import Priors, Results, Stretches
 from foresel_udf.histories.effects.mark_kinds import DATES
 from foresel_udf.histories.effects.setting import EffectSetting
-from foresel_udf.histories.effects.shared import USUAL_SCATTER, Learned, choose, priors_of, trust_of
-from foresel_udf.histories.effects.trust import trusted
+from foresel_udf.histories.effects.shared import Learned, choose, priors_of, scatter_of, trust_of
+from foresel_udf.histories.effects.trust import sizes_of, trusted
 from foresel_udf.times.dates import WEEK, YEAR
 
 # A period whose factor is under this says too little of the level, and is bridged as a gap.
 LEAST_FACTOR = 0.25
 # Earlier origins share a fit of the effects, which ends at most this share of the history before them.
 STALE_SHARE = 1 / 8
-# The logarithm of a factor counts as at most this in its scatter.
-MAX_LOG = 2.0
 # A factor's standard deviation is at most this share of it, however little is known.
 MAX_DOUBT = 0.5
 # Between these numbers of years, a weekly history's own season takes over the small effects of dates.
@@ -79,9 +77,8 @@ def remove_effects(setting: EffectSetting, learned: Learned, series: Ints, lengt
         parts = _trusted(results.parts, trust, fit, np.diff(cases.offsets))
         factor = np.where(positions >= cases.start[fit][owner], parts.prod(axis=0)[np.maximum(at, 0)], 1.0)
         usual = parts[DATES:, at[ahead]].prod(axis=0)
-        scatter = np.array([one.get("scatter", USUAL_SCATTER) for one in shared])[chosen, None]
-        size = np.log(np.maximum(factor[ahead], np.exp(-MAX_LOG))).clip(max=MAX_LOG)
-        doubt = np.sqrt(results.doubt[at[ahead]] + (scatter * size) ** 2).clip(max=MAX_DOUBT)
+        scattered = sizes_of(parts[:, at[ahead]]) * scatter_of(shared)[:, chosen, None] ** 2
+        doubt = np.sqrt(results.doubt[at[ahead]] + scattered.sum(axis=0)).clip(max=MAX_DOUBT)
         values = divided(values, factor, lifted[owner])
     for number, one in enumerate(shared):
         if one.get("year") and (members := np.flatnonzero((chosen == number) & (lifted == 0))).size:

@@ -10,7 +10,15 @@ from foresel_udf.histories.effects import lifts, response
 from foresel_udf.histories.effects.closing_flags import CLOSED
 from foresel_udf.histories.effects.driver_marks import EVENT_PREFIX, LIKE_REST_SUFFIX
 from foresel_udf.histories.effects.joint_fit import Results
-from foresel_udf.histories.effects.mark_kinds import DAY_OFF, EVENT, EVENTS, HOLIDAYS, REGRESSORS, TRADE_DAY
+from foresel_udf.histories.effects.mark_kinds import (
+    DAY_OFF,
+    EVENT,
+    EVENTS,
+    FLAGS,
+    HOLIDAYS,
+    NUMBERS,
+    TRADE_DAY,
+)
 from foresel_udf.histories.effects.removal import Removed
 from foresel_udf.histories.effects.setting import EffectSetting
 from foresel_udf.histories.effects.trust import trusted
@@ -69,8 +77,10 @@ def _of_regressors(setting: EffectSetting, results: Results, cases: Ints, trust:
     listed = []
     for term, unit in enumerate(setting.terms.units):
         own, closed = results.slopes[cases, :, term].T, (results.closed[cases, term] == CLOSED)
-        size = 1.0 if setting.terms.arrays.is_flag[term] else setting.terms.sizes[term]
-        effect = trusted(size * own[response.SLOPE], *trust[REGRESSORS]) / size
+        family, size = (
+            (FLAGS, 1.0) if setting.terms.arrays.is_flag[term] else (NUMBERS, setting.terms.sizes[term])
+        )
+        effect = trusted(size * own[response.SLOPE], *trust[family]) / size
         error = np.sqrt(own[response.VARIANCE])
         error = np.hypot(error, effect - own[response.SLOPE])
         effect, error = effect / setting.terms.divisors[term], error / setting.terms.divisors[term]

@@ -10,7 +10,7 @@ A *vintage* was learned from no value after its time `as_of`. Its `table`, and e
     spreads   {kind of mark: the standard deviation} of the marks that are not listed, whose mean is 0
     closed    {flag: the value that means "closed"}
     trust     {family: how far its small effects are applied, and its large ones}, where not wholly
-    scatter   how much an effect varies from one time to the next, as a share of its logarithm
+    scatter   {family: how much an effect varies from one time to the next, as a share of its logarithm}
     year      see `yearly.Year`
 """
 
@@ -91,6 +91,13 @@ def trust_of(shared: Sequence[Shared]) -> Floats:
     """By family, small and large, and what is shared."""
     rows = [[one.get("trust", {}).get(family, (1.0, 1.0)) for one in shared] for family in FAMILIES]
     return np.array(rows).transpose(0, 2, 1)
+
+
+def scatter_of(shared: Sequence[Shared]) -> Floats:
+    """By family, and then by what is shared."""
+    return np.array(
+        [[one.get("scatter", {}).get(name, USUAL_SCATTER) for one in shared] for name in FAMILIES]
+    )
 
 
 def rounded(value: Any) -> Any:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
-from foresel_udf.histories.effects.mark_kinds import FAMILIES
+from foresel_udf.histories.effects.mark_kinds import BENDS, FAMILIES, NUMBERS
 from foresel_udf.histories.effects.shared import USUAL_SCATTER, rounded
 
 # Before any outcome is seen, the best share to apply is thought to be 1, give or take this.
@@ -17,6 +17,7 @@ MAX_RESIDUAL = 4.0
 # The usual scatter counts as this much evidence, and none is taken to be above the limit.
 SCATTER_EVIDENCE = 3.0
 MAX_SCATTER = 0.5
+ITERATIONS = 8
 # An origin counts this much beside the next, whose effects were fitted on more.
 FADE = 0.7
 # Small effects and large ones are trusted apart. The one kind fades into the other about this logarithm.
@@ -33,13 +34,21 @@ def trusted(logs: Floats, small: Floats, large: Floats) -> Floats:
     return large * logs + (small - large) * _small_part(logs)
 
 
+def sizes_of(parts: Floats) -> Floats:
+    """By family, the squared logarithm that scatters. Bends belong to the response to numbers."""
+    logs = np.log(np.maximum(parts, np.exp(-MAX_LOG)))
+    logs[NUMBERS] += logs[BENDS]
+    logs[BENDS] = 0
+    return logs.clip(-MAX_LOG, MAX_LOG) ** 2
+
+
 @dataclass
 class Outcomes:
-    """A regression of what effects missed on the effects themselves, summed over earlier origins."""
+    """What the effects missed after earlier origins. Each entry of a list has arrays by period."""
 
-    squares: Floats = field(default_factory=lambda: np.zeros((_SHARES, _SHARES)))
-    products: Floats = field(default_factory=lambda: np.zeros(_SHARES))
-    scatter: Floats = field(default_factory=lambda: SCATTER_EVIDENCE * np.array([USUAL_SCATTER**2, 1]))
+    logs: list[Floats] = field(default_factory=list)  # of the small effects by family, and of the large
+    sizes: list[Floats] = field(default_factory=list)
+    rest: list[Floats] = field(default_factory=list)  # the share missed, its usual variance, and its weight
 
     def add(
         self, series: Ints, parts: Floats, values: Floats, base: Floats, precision: Floats, alike: float
@@ -50,30 +59,45 @@ class Outcomes:
         """
         foreseen = parts.prod(axis=0)
         used = (precision > 0) & (base > 0) & (foreseen > 0) & np.isfinite(values)
-        if not used.any():
-            return
         series, weight, logs = series[used], precision[used], np.log(parts[:, used]).clip(-MAX_LOG, MAX_LOG)
-        small = _small_part(logs)
-        logs = np.concatenate([small, logs - small])
-        ratios = values[used] / (base[used] * foreseen[used])
+        ratios, small = values[used] / (base[used] * foreseen[used]), _small_part(logs)
         totals = np.bincount(series, weight) + 1e-300
 
         def mean(column: Floats) -> Floats:
             return (np.bincount(series, weight * column) / totals)[series]
 
+        for earlier in self.rest:
+            earlier[2] *= FADE
         # The methods find the level, so only differences within the stretch count.
-        missed, logs = ratios / (mean(ratios) + 1e-300) - 1, logs - np.array([mean(row) for row in logs])
-        size = logs.sum(axis=0) ** 2
-        variance = 1 / weight + size * self.scatter[0] / self.scatter[1]
-        missed = missed.clip(-MAX_RESIDUAL * np.sqrt(variance), MAX_RESIDUAL * np.sqrt(variance))
-        self.squares = FADE * self.squares + (logs / variance) @ logs.T / alike
-        self.products = FADE * self.products + (logs / variance) @ missed / alike
-        say = (size * self.scatter[0] / self.scatter[1] / variance) ** 2 / alike
-        self.scatter += np.array([(say * (missed**2 - 1 / weight) / (size + 1e-300)).sum(), say.sum()])
-        self.scatter[0] = np.clip(self.scatter[0], 1e-4 * self.scatter[1], MAX_SCATTER**2 * self.scatter[1])
+        self.logs.append(np.array([row - mean(row) for row in (*small, *(logs - small))]))
+        self.sizes.append(sizes_of(parts[:, used]))
+        missed = ratios / (mean(ratios) + 1e-300) - 1
+        self.rest.append(np.array([missed, 1 / weight, np.full(len(weight), 1 / alike)]))
 
     def verdict(self) -> dict[str, object]:
-        too_little = np.linalg.solve(self.squares + np.eye(_SHARES) / DOUBT**2, self.products)
+        """A regression of the misses on the effects gives the trust, and one of their squares the scatter."""
+        if not self.rest:
+            return {}
+        logs, sizes, (missed, noise, weight) = map(np.hstack, (self.logs, self.sizes, self.rest))
+        scatter, variance = _scatter(sizes, missed, noise, weight)
+        missed = missed.clip(-MAX_RESIDUAL * np.sqrt(variance), MAX_RESIDUAL * np.sqrt(variance))
+        weighed = logs * weight / variance
+        too_little = np.linalg.solve(weighed @ logs.T + np.eye(_SHARES) / DOUBT**2, weighed @ missed)
         shares = (1 + too_little).clip(0, 1).reshape(2, -1).T
-        trust = {name: rounded(pair) for name, pair in zip(FAMILIES, shares, strict=True) if pair.min() < 1}
-        return {"trust": trust, "scatter": rounded(np.sqrt(self.scatter[0] / self.scatter[1]))}
+        return {
+            "trust": {name: rounded(shares[k]) for k, name in enumerate(FAMILIES) if shares[k].min() < 1},
+            "scatter": {name: rounded(scatter[k]) for k, name in enumerate(FAMILIES) if sizes[k].any()},
+        }
+
+
+def _scatter(sizes: Floats, missed: Floats, noise: Floats, weight: Floats) -> tuple[Floats, Floats]:
+    """Each family's, by multiplicative steps up the likelihood; and the variance of each period then."""
+    squares, usual = np.full(len(sizes), USUAL_SCATTER**2), 1.0
+    for _ in range(ITERATIONS):
+        variance = usual * noise + squares @ sizes
+        excess, say = np.minimum(missed**2 / variance, MAX_RESIDUAL**2), weight / variance
+        top, bottom = squares * (sizes @ (say * excess)), squares * (sizes @ say)
+        squares = (squares * top + SCATTER_EVIDENCE * USUAL_SCATTER**2) / (bottom + SCATTER_EVIDENCE)
+        squares = np.minimum(squares, MAX_SCATTER**2)
+        usual *= (noise @ (say * excess) + 1) / (noise @ say + 1)
+    return np.sqrt(squares), usual * noise + squares @ sizes
