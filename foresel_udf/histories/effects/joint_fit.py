@@ -14,7 +14,7 @@ from foresel_udf.histories.effects import response as slope_rows
 from foresel_udf.histories.effects.baseline import SPREAD, TINY, State, refit_base, reweigh
 from foresel_udf.histories.effects.closing_flags import find_closures
 from foresel_udf.histories.effects.lifts import LIFT, Marked, apply_lifts, exposure_at, floored, refit_lifts
-from foresel_udf.histories.effects.mark_kinds import BENDS, FLAGS, NUMBERS
+from foresel_udf.histories.effects.mark_kinds import FLAGS, NUMBERS
 from foresel_udf.histories.effects.marks import MarkArrays
 from foresel_udf.histories.effects.response import (
     IN_USE,
@@ -270,16 +270,14 @@ def _carry_slopes(
     count, width, reach = len(terms.main), slopes.shape[1], len(closed)
     if not count:
         return
-    own, logs = np.zeros((2, width)), np.empty((3, reach))
+    own, logs = np.zeros((2, width)), np.empty((2, reach))
     for term in range(count):
-        own[1 if terms.is_flag[terms.signal[term]] else 0, term] = slopes[SLOPE, term] * terms.main[term]
+        own[1 if terms.is_flag[terms.signal[term]] else 0, term] = slopes[SLOPE, term]
     apply_slopes(laid, own[0], logs[0])
     apply_slopes(laid, own[1], logs[1])
-    apply_slopes(laid, slopes[SLOPE], logs[2])
     for t in range(reach):
         out.parts[NUMBERS, first + t] = np.exp(logs[0, t])
         out.parts[FLAGS, first + t] = 0.0 if closed[t] else np.exp(logs[1, t])
-        out.parts[BENDS, first + t] = np.exp(logs[2, t] - logs[0, t] - logs[1, t])
     for t in range(n, reach):
         row = laid[t * width : t * width + count]
         for term in range(count):

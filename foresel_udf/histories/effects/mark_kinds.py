@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-# Earlier origins decide how far each family is applied. The first five are those of drivers.
-FAMILIES = ("numbers", "flags", "bends", "holidays", "events", "dates", "month_days")
-NUMBERS, FLAGS, BENDS, HOLIDAYS, EVENTS, DATES, MONTH_DAYS = range(len(FAMILIES))
+# Earlier origins decide how far each family is applied. The first four are those of drivers.
+FAMILIES = ("numbers", "flags", "holidays", "events", "dates", "month_days")
+NUMBERS, FLAGS, HOLIDAYS, EVENTS, DATES, MONTH_DAYS = range(len(FAMILIES))
 
 
 @dataclass(frozen=True)

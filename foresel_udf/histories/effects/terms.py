@@ -16,7 +16,7 @@ from foresel_udf.times.dates import DAY, HOUR, weekday
 # Past this many terms, bends and interactions are left out.
 MAX_TERMS = 96
 # Bends lie this many standard deviations from a series' mean. Hourly data can afford more.
-KNOTS = (-1.0, 0.0, 1.0)
+KNOTS = (-1.2, -0.4, 0.4, 1.2)
 HOURLY_KNOTS = (-1.5, -0.8, 0.0, 0.6, 1.2)
 # What the recent past of a signal means on periods shorter than a day.
 MEMORIES = (3 * HOUR, DAY)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
-from foresel_udf.histories.effects.mark_kinds import BENDS, FAMILIES, NUMBERS
+from foresel_udf.histories.effects.mark_kinds import FAMILIES
 from foresel_udf.histories.effects.shared import USUAL_SCATTER, rounded
 
 # Before any outcome is seen, the best share to apply is thought to be 1, give or take this.
@@ -35,11 +35,8 @@ def trusted(logs: Floats, small: Floats, large: Floats) -> Floats:
 
 
 def sizes_of(parts: Floats) -> Floats:
-    """By family, the squared logarithm that scatters. Bends belong to the response to numbers."""
-    logs = np.log(np.maximum(parts, np.exp(-MAX_LOG)))
-    logs[NUMBERS] += logs[BENDS]
-    logs[BENDS] = 0
-    return logs.clip(-MAX_LOG, MAX_LOG) ** 2
+    """By family, the squared logarithm of which a share scatters."""
+    return np.log(parts.clip(np.exp(-MAX_LOG), np.exp(MAX_LOG))) ** 2
 
 
 @dataclass
