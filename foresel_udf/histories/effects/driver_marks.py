@@ -4,6 +4,7 @@ A holiday's mark is named by its country, its name and how far off it is: `US/Th
 the regions of a country learn from one another.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -37,6 +38,9 @@ NEAR_TRADE_DAY = 1
 # two weeks from it are marked, in these spans.
 FAR_MOVING = 14
 FAR_SPANS = ((-14, -8), (-7, -4), (4, 7), (8, 14))
+# The feast that ends Ramadan has the whole month before it.
+RAMADAN_END = re.compile("Fitr|Ramadan")
+RAMADAN_SPANS = ((-29, -4), (4, 7))
 # On weekly and longer periods, holidays this near to Easter Sunday are part of it.
 EASTER_DAYS = 3
 _ASPECTS = ("", " before", " after")
@@ -114,7 +118,8 @@ def _day_claims(region: str, first: int, last: int) -> tuple[_Claims, dict[int, 
         reach = NEAR_TRADE_DAY if minor else NEAR_DAY_OFF
         for gap in {*range(-reach, reach + 1)} - {0}:
             claim(day + gap, (2, abs(gap), minor, not moves), f"{name} {gap:+}", kinds.NEAR_HOLIDAY)
-        for low, high in FAR_SPANS if _is_season(region, holiday) else ():
+        spans = RAMADAN_SPANS if RAMADAN_END.search(name) else FAR_SPANS
+        for low, high in spans if _is_season(region, holiday) else ():
             for gap in range(low, high + 1):
                 claim(day + gap, (3, abs(gap), 0, 0), f"{name} {low:+} to {high:+}", kinds.FAR_FROM_HOLIDAY)
         for side in (-1, 1) if holiday.day_off and (day - dates.A_MONDAY) % 7 not in weekend else ():
@@ -186,10 +191,10 @@ def _is_part_of(name: str, other: str | None) -> bool:
 
 def _is_season(region: str, holiday: Holiday) -> bool:
     """Easter and the lunar feasts. Days that only follow Easter, such as Ascension, are not."""
-    moves = ranges_of(region)
-    return holiday.name == EASTER or (
-        holiday.day_off and EASTER not in moves and moves.get(holiday.name, (0, False))[0] > FAR_MOVING
-    )
+    if holiday.name == EASTER:
+        return True
+    moves, with_easter = (ranges_of(region).get(name, (0, False))[0] for name in (holiday.name, EASTER))
+    return holiday.day_off and holiday.name in yearly_names(region) and FAR_MOVING < moves != with_easter
 
 
 def _is_year_end(day: int) -> bool:

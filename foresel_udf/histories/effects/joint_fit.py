@@ -112,7 +112,11 @@ def fit_cases(
             values, lifted, closed, line.phase[start:stop], bins, fading.memory_kept, len(terms.signal)
         )
         marked = Marked(
-            marks, line.periods[start:stop], out.rest_gap[first : first + reach], fading.per_occurrence
+            marks,
+            line.periods[start:stop],
+            out.rest_gap[first : first + reach],
+            fading.per_occurrence,
+            fading.level_kept,
         )
         count, slopes, lifts = len(terms.signal), out.slopes[case], out.lifts[case]
         laid, covariance = np.zeros(reach * slopes.shape[1]), np.zeros((count, count))

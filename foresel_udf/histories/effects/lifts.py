@@ -46,7 +46,7 @@ ROWS = 6
 # Rows of a prior, by mark. TOGETHER is the pattern in which a series' lifts stray all at once.
 MEAN, PRIOR_VARIANCE, TOGETHER = range(3)
 # Rows of the sums by mark.
-_XX, _XR, _RR, _INFORMATION, _COUNT, _ROBUST, _ROBUST_SQUARED, _X, _CAUTIOUS, _SUMS = range(10)
+_XX, _XR, _RR, _INFORMATION, _COUNT, _ROBUST, _ROBUST_SQUARED, _X, _RUNS, _CAUTIOUS, _SUMS = range(11)
 
 
 class Marked(NamedTuple):
@@ -56,6 +56,7 @@ class Marked(NamedTuple):
     periods: Ints  # by period: its place in the arrays
     rest_gap: Floats  # by period: the lift that would make it like the weekly day of rest
     per_occurrence: float  # how many periods count as one independent occurrence
+    level_kept: float  # the weight of a period in the level of the next; 0 if the level is given
 
 
 @inner
@@ -149,6 +150,7 @@ def _measure(
         sums[_ROBUST, mark] += robust
         sums[_ROBUST_SQUARED, mark] += robust * robust
         sums[_X, mark] += x
+        sums[_RUNS, mark] += t == 0 or marks[marked.periods[t - 1]] != mark or sums[_RUNS, mark] == 0
     for mark in range(low, high):
         count, each = sums[_COUNT, mark], marked.per_occurrence
         lifts[OWN, mark], lifts[OWN_VARIANCE, mark], sums[_CAUTIOUS, mark] = 0.0, np.inf, np.inf
@@ -168,6 +170,14 @@ def _measure(
         peak = floored(1 + x * own)
         at_peak = noise * peak * np.sqrt(peak)
         sums[_CAUTIOUS, mark] = (at_peak if at_peak > own_noise else own_noise) / information
+        if count > sums[_RUNS, mark] and marked.level_kept:
+            # The level has taken up part of what a long run of marked periods still lacks.
+            run, kept = count / sums[_RUNS, mark], marked.level_kept
+            left = (1 - np.exp(run * np.log(kept))) / (run * (1 - kept))
+            left += (1 - left) * (1 - sums[_ROBUST_SQUARED, mark] / count)
+            lifts[OWN, mark] = lifts[LIFT, mark] + (own - lifts[LIFT, mark]) / left
+            lifts[OWN_VARIANCE, mark] /= left
+            sums[_CAUTIOUS, mark] /= left
         if marked.arrays.in_season[layer] and len(state.season) > 1:
             step, information = _against_season(state, marked, layer, mark, lifts[LIFT, mark])
             lifts[OWN, mark] = lifts[LIFT, mark] + step

@@ -44,7 +44,12 @@ def shared_lifts(sums: Floats, marks: Marks, prior: Floats, ages: Floats, per_oc
         ones, phase = np.ones((4, len(seen))), np.zeros(len(seen), np.int64)
         ratios, work = sums[1, seen] / sums[0, seen], np.empty((3, len(seen)))
         state = State(ratios, weight, ones[0], phase, np.ones(1), ones[1], ones[2], ones[3], work)
-        _fit(state, Marked(marks.arrays, seen, sums[2, seen] / sums[0, seen], per_occurrence), prior, lifts)
+        _fit(
+            state,
+            Marked(marks.arrays, seen, sums[2, seen] / sums[0, seen], per_occurrence, 0.0),
+            prior,
+            lifts,
+        )
     return lifts
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from foresel_udf.arrays import Floats, Ints
 from foresel_udf.histories.effects.baseline import SPREAD, TINY, State
 from foresel_udf.histories.effects.lifts import wide_odds
-from foresel_udf.histories.effects.terms import DRIFT, TermArrays
+from foresel_udf.histories.effects.terms import BY_SIGNAL, DRIFT, TermArrays
 from foresel_udf.histories.ranks import quantile
 from foresel_udf.jit import inner
 from foresel_udf.lanes import WIDTH, load, spread, store
@@ -23,6 +23,8 @@ USUAL_SHARE = 0.5
 USUALLY_ON = 0.7
 # An effect that drifts is given this share of the history to move by a factor of e.
 DRIFT_SHARE = 0.25
+# In an interaction, a signal counts as at most twice this many standard deviations from its mean.
+MAX_GAP = 1.5
 # The logarithm of the factor stays within this of 0, and one step moves it by at most this.
 MAX_LOG = 5.0
 MAX_MOVE = 2.0
@@ -72,11 +74,25 @@ def lay_terms(
             if arrays.signal[term] == signal:
                 _bent(values, weight, mean, usual, mean + arrays.knot[term] * size, work)
                 pattern, fade, kept = arrays.pattern[term], 1.0, 1 - 1 / (1 + DRIFT_SHARE * n)
+                if pattern <= BY_SIGNAL:
+                    other = BY_SIGNAL - pattern
+                    _times_signal(signals[:, other], arrays.size[other], weight, work)
                 for t in range(reach - 1, -1, -1):
                     fade *= kept if t < n else 1.0
                     by = patterns[periods[t], pattern] if pattern >= 0 else 1.0
                     out[t * width + term] = work[t] * (fade - DRIFT_SHARE if pattern == DRIFT else by)
     return far
+
+
+@inner
+def _times_signal(signal: Floats, size: float, weight: Floats, out: Floats) -> None:
+    """Multiply by how far a signal is from its mean, which for a flag is between -1 and 1."""
+    total, mean = TINY * TINY, 0.0
+    for t in range(len(weight)):
+        total, mean = total + weight[t], mean + weight[t] * signal[t]
+    for t in range(len(signal)):
+        gap = (signal[t] - mean / total) / (2 * size)
+        out[t] *= -MAX_GAP if gap < -MAX_GAP else MAX_GAP if gap > MAX_GAP else gap
 
 
 @inner

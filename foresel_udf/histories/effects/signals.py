@@ -52,7 +52,9 @@ def signals_of(
             values = _numbers(column, reach, horizon, regressor)
             absent[:, number] = np.isnan(values)
             mains.append(_carried(values, reach, regressor))
-        pasts += [_past(mains[-1], reach, kept) for kept in memories(step) if kind != "empty"]
+        for kept in memories(step) if kind != "empty" else ():
+            # What lingers of a flag counts once it is off, as in the dip after a promotion.
+            pasts.append(_past(mains[-1], reach, kept) * (1 - mains[-1] if kept and kind == "flag" else 1))
     values = np.column_stack([*mains, *pasts]).astype(float) if mains else np.empty((len(cells), 0))
     return Signals(values, absent, unseen)
 

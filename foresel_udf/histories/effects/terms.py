@@ -5,6 +5,7 @@ A *term* is a signal, perhaps bent at a knot, perhaps times a pattern such as "o
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import combinations, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +16,19 @@ from foresel_udf.times.dates import DAY, HOUR, weekday
 
 # Past this many terms, bends and interactions are left out.
 MAX_TERMS = 96
+# At most this many pairs of regressors interact.
+MAX_PAIRS = 10
 # Bends lie this many standard deviations from a series' mean. Hourly data can afford more.
 KNOTS = (-1.2, -0.4, 0.4, 1.2)
 HOURLY_KNOTS = (-1.5, -0.8, 0.0, 0.6, 1.2)
 # What the recent past of a signal means on periods shorter than a day.
 MEMORIES = (3 * HOUR, DAY)
+# On days it is the day before, and about this long.
+DAILY_MEMORY = 4 * DAY
 # Patterns that no array holds: none, and one that grows towards the origin, for an effect that drifts.
 NO_PATTERN, DRIFT = -1, -2
+# This, less the number of a signal, makes that signal the pattern.
+BY_SIGNAL = -3
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 HOUR_WAVES = ("daily sine", "daily cosine", "half-daily sine", "half-daily cosine")
 
@@ -60,6 +67,11 @@ def terms_of(regressors: dict[str, Regressor], step: int) -> Terms:
             extra = list(_refinements(label, regressor["kind"] == "flag", signal, len(parents), step))
             parents += [signal] * len(memories(step))
             terms += extra if len(terms) + len(extra) <= MAX_TERMS else []
+    plain = [signal for signal, (_, regressor) in enumerate(mains) if regressor["kind"] != "category"]
+    # A number comes first, since a pattern is centred on its mean and a term on its usual value.
+    pairs = combinations(sorted(plain, key=lambda signal: mains[signal][1]["kind"] == "flag"), 2)
+    for one, other in islice(pairs, min(MAX_PAIRS, max(MAX_TERMS - len(terms), 0))):
+        terms.append((f"{mains[one][0]} by {mains[other][0]}", one, np.nan, BY_SIGNAL - other))
     names, signal_of, knots, patterns = zip(*terms, strict=True) if terms else ((), (), (), ())
     signals = [mains[parent][1] for parent in parents]
     arrays = TermArrays(
@@ -85,7 +97,9 @@ def _labels(name: str, regressor: Regressor) -> list[str]:
 
 def memories(step: int) -> tuple[float, ...]:
     """For each signal of the recent past, how much of it is left after a period."""
-    return tuple(np.exp(-step / memory) for memory in MEMORIES) if 0 < step < DAY else (0.0,)
+    if 0 < step < DAY:
+        return tuple(np.exp(-step / memory) for memory in MEMORIES)
+    return (0.0, np.exp(-step / DAILY_MEMORY)) if step == DAY else (0.0,)
 
 
 def _refinements(
