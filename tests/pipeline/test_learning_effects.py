@@ -100,6 +100,52 @@ def test_a_response_that_bends_is_followed():
     assert error(fs.forecast(data, HORIZON, regressors="temperature"), data) < 0.03
 
 
+def _interacting(rng, days):
+    promo, price = 1.0 * (rng.random(days) < 0.3), rng.choice([1, 1, 1, 0.9, 0.8, 0.7], days)
+    return price ** (-2 - 2 * promo), {"price": price, "promo": promo}
+
+
+def _dip_after(rng, days):
+    promo = np.repeat(1.0 * (rng.random(days) < 0.25), 7)[:days]
+    after = np.convolve(promo, np.r_[0, 0.6 ** np.arange(7)])[:days] * (1 - promo)
+    return (1 + 1.5 * promo) * np.exp(-0.2 * after), {"promo": promo}
+
+
+def _deeper_cut_than_ever(rng, days):
+    price = rng.choice([1, 0.95], days)
+    price[-HORIZON:] = 0.8
+    return price**-2, {"price": price}
+
+
+def _saturating(rng, days):
+    spend = rng.gamma(0.7, 1000, days) * (rng.random(days) < 0.6)
+    return 1 + 1.5 * spend / (spend + 500), {"spend": spend}
+
+
+def one_series(mean, rng, **columns):
+    ds = pd.date_range(end=END, periods=len(mean))
+    y = np.where(ds < ds[-HORIZON], rng.poisson(mean), np.nan)
+    return pd.DataFrame({"unique_id": "it", "ds": ds, "y": y, "mean": mean, **columns})
+
+
+@pytest.mark.parametrize("kind", [_interacting, _dip_after, _deeper_cut_than_ever, _saturating])
+@pytest.mark.parametrize("seed", range(3))
+def test_responses_that_are_no_plain_slope(kind, seed):
+    rng = np.random.default_rng(seed)
+    shape, columns = kind(rng, 500)
+    data = one_series(1000 * shape, rng, **columns)
+    assert error(fs.forecast(data, HORIZON, regressors=list(columns)), data) < 0.05
+
+
+def test_an_event_of_two_months_is_not_taken_for_the_level():
+    days = np.arange(600)
+    data = one_series(1000.0 + 500 * ((days >= 590) | (days // 60 == 3)), np.random.default_rng(0))
+    events = pd.DataFrame(
+        {"name": "works", "start": data["ds"].values[[180, 590]], "end": data["ds"].values[[239, 599]]}
+    )
+    assert error(fs.forecast(data.dropna(), HORIZON, events=events), data) < 0.03
+
+
 def test_bands_hold_where_promotions_vary_from_one_to_the_next():
     data, rng = planted(0, count=60, lift=1.0)[0], np.random.default_rng(1)
     outcome = data["mean"] * rng.lognormal(0, np.where(data["promo"] == 1, 0.25, 0.05))

@@ -1,6 +1,7 @@
 """Seasons that follow the calendar, on fresh draws of each kind."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -20,6 +21,17 @@ def miss(drawn, **options):
 def test_every_step_is_close_in_nine_draws_of_ten(kind):
     misses = np.array([miss(kind(np.random.default_rng(seed))) for seed in range(1000, 1000 + DRAWS)])
     assert (misses < CLOSE).mean() >= 0.9, misses.round(2)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_slow_seller_gets_nothing_on_the_weekday_that_it_never_sells(seed):
+    rng, days = np.random.default_rng(seed), pd.date_range(end="2024-10-20", periods=400)
+    closed, rate = rng.integers(7), rng.uniform(0.7, 2.5)
+    table = pd.DataFrame({"unique_id": "it", "ds": days, "y": rng.poisson(rate * (days.weekday != closed))})
+    forecasts = fs.forecast(table, 14).forecasts
+    is_closed = forecasts["ds"].dt.weekday == closed
+    assert (forecasts.loc[is_closed, ["forecast", "hi_95"]] == 0).all(axis=None)
+    assert_allclose(forecasts.loc[~is_closed, "forecast"].mean(), rate, rtol=0.3)
 
 
 @pytest.mark.parametrize("selector", ["aic", "sliding", "mean"])

@@ -14,6 +14,7 @@ from foresel_udf.histories.effects import closing_flags, lifts, pooled_lifts, ye
 from foresel_udf.histories.effects.joint_fit import Results
 from foresel_udf.histories.effects.mark_kinds import HOLIDAYS
 from foresel_udf.histories.effects.pooled_slopes import pool_slopes
+from foresel_udf.histories.effects.screening import idle_signals
 from foresel_udf.histories.effects.setting import EffectSetting
 from foresel_udf.histories.effects.shared import Shared, choose, lift_prior, priors_of, rounded, slope_prior
 from foresel_udf.histories.effects.trust import Outcomes
@@ -148,15 +149,16 @@ def _judge(setting: EffectSetting, earlier: _Fit, fit: _Fit, alike: float, outco
 def _shared(setting: EffectSetting, fit: _Fit, members: Flags, alike: float, table: Shared) -> Shared:
     """Of the table if `table` is empty, and otherwise of a group that borrows from it."""
     cases, used = fit.among(members)
-    if len(setting.lengths) < 2 or not used.any():
+    if not used.any():
         return {}
-    shared: Shared = {"closed": {}}
+    shared = _slopes(setting, fit, cases, used, alike, table) if setting.terms.names else {}
+    if len(setting.lengths) < 2:
+        return shared
+    shared["closed"] = {}
     said = fit.results.closed[cases]
     told, closed = (said != closing_flags.UNTOLD).sum(axis=0), (said == closing_flags.CLOSED).sum(axis=0)
     for signal, value in np.argwhere((closed > 0) & (closed >= CLOSED_SHARE * told)).tolist():
         shared["closed"][setting.terms.names[signal]] = value
-    if setting.terms.names:
-        shared["slopes"] = _slopes(setting, fit, cases, used, alike, table)
     return shared | (_lifts(setting, fit, cases, used, table) if setting.marks.names else {})
 
 
@@ -170,8 +172,14 @@ def _slopes(
         common.append(_correlation(deviations, setting.periods[1][at]))
     as_one = 1 + (cases.sum() - 1) * alike * np.array(common)[terms.arrays.parent[terms.arrays.signal]]
     equations = fit.results.equations[cases, :, :count]
-    mean, spread = pool_slopes(equations[:, :count], equations[:, count], slope_prior(table, terms), as_one)
-    return {name: rounded([mean[term], spread[term]]) for term, name in enumerate(terms.names)}
+    information, sides = equations[:, :count], equations[:, count]
+    idle = idle_signals(information, sides, slope_prior({}, terms), terms, as_one)
+    shared: Shared = {"idle": [terms.names[signal] for signal in np.flatnonzero(idle)]}
+    if len(setting.lengths) > 1:
+        mean, spread = pool_slopes(information, sides, slope_prior(table | shared, terms), as_one)
+        active = np.flatnonzero(~terms.of_signals(idle))
+        shared["slopes"] = {terms.names[term]: rounded([mean[term], spread[term]]) for term in active}
+    return shared
 
 
 def _lifts(setting: EffectSetting, fit: _Fit, cases: Flags, used: Flags, table: Shared) -> Shared:

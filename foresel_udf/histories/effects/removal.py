@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from foresel_udf.arrays import Floats, Ints, offsets_of, spans
+from foresel_udf.arrays import Flags, Floats, Ints, offsets_of, spans
 from foresel_udf.histories.effects import local_hours, yearly
+from foresel_udf.histories.effects.closed_times import closed_times
 from foresel_udf.histories.effects.joint_fit import Priors, Results, Stretches
 from foresel_udf.histories.effects.mark_kinds import DATES
 from foresel_udf.histories.effects.setting import EffectSetting
-from foresel_udf.histories.effects.shared import Learned, choose, priors_of, scatter_of, trust_of
+from foresel_udf.histories.effects.shared import Learned, choose, idle_of, priors_of, scatter_of, trust_of
 from foresel_udf.histories.effects.trust import sizes_of, trusted
-from foresel_udf.times.dates import WEEK, YEAR
+from foresel_udf.times.dates import DAY, WEEK, YEAR
 
 # A period whose factor is under this says too little of the level, and is bridged as a gap.
 LEAST_FACTOR = 0.25
@@ -38,6 +39,7 @@ class Removed:
     fit: Ints  # by history: its case in `results`
     results: Results | None
     trust: Floats  # by family, small and large, and history
+    idle: Flags  # history by main signal: see `screening`
 
 
 def changes_clocks(setting: EffectSetting) -> bool:
@@ -79,6 +81,9 @@ def remove_effects(setting: EffectSetting, learned: Learned, series: Ints, lengt
         usual = parts[DATES:, at[ahead]].prod(axis=0)
         scattered = sizes_of(parts[:, at[ahead]]) * scatter_of(shared)[:, chosen, None] ** 2
         doubt = np.sqrt(results.doubt[at[ahead]] + scattered.sum(axis=0)).clip(max=MAX_DOUBT)
+        if setting.follows_dates and 0 < setting.step <= DAY and (values == 0).any():
+            closed = closed_times(values, owner, setting.phases[0][positions], setting.phases[2][-1][0])
+            factor[closed], usual[closed[ahead]] = 0.0, 0.0
         values = divided(values, factor, lifted[owner])
     for number, one in enumerate(shared):
         if one.get("year") and (members := np.flatnonzero((chosen == number) & (lifted == 0))).size:
@@ -94,7 +99,8 @@ def remove_effects(setting: EffectSetting, learned: Learned, series: Ints, lengt
     steps = None
     if changes_clocks(setting):
         values, bounds, steps = _on_the_wall(setting, values, bounds, first)
-    return Removed(values, bounds, factor[ahead], usual, doubt, steps, lifted, fit, results, trust)
+    idle = np.array([idle_of(one, setting.terms) for one in shared])[chosen]
+    return Removed(values, bounds, factor[ahead], usual, doubt, steps, lifted, fit, results, trust, idle)
 
 
 def _fit(

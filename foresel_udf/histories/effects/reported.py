@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from foresel_udf.arrays import Floats, Ints, Texts
+from foresel_udf.arrays import Flags, Floats, Ints, Texts
 from foresel_udf.histories.effects import lifts, response
 from foresel_udf.histories.effects.closing_flags import CLOSED
 from foresel_udf.histories.effects.driver_marks import EVENT_PREFIX, LIKE_REST_SUFFIX
@@ -21,6 +21,7 @@ from foresel_udf.histories.effects.mark_kinds import (
 )
 from foresel_udf.histories.effects.removal import Removed
 from foresel_udf.histories.effects.setting import EffectSetting
+from foresel_udf.histories.effects.shared import MAIN_SLOPE
 from foresel_udf.histories.effects.trust import trusted
 
 # A day near a holiday is listed if its lift is this many standard errors from 0.
@@ -51,7 +52,9 @@ def facts_of(setting: EffectSetting, removed: Removed, final: Ints) -> DriverFac
     """`final` is each series' history at its final origin."""
     results, cases, trust = removed.results, removed.fit[final], removed.trust[..., final]
     assert results is not None
-    listed = _of_regressors(setting, results, cases, trust) + _of_marks(setting, results, cases, trust)
+    listed = _of_regressors(setting, results, cases, trust, removed.idle[final]) + _of_marks(
+        setting, results, cases, trust
+    )
     chosen = np.array([one[2] for one in listed], bool).reshape(len(listed), len(final)).T
     series, column = np.nonzero(chosen)
     units = np.array([one[1] for one in listed], object).reshape(chosen.T.shape)[column, series]
@@ -73,7 +76,9 @@ def facts_of(setting: EffectSetting, removed: Removed, final: Ints) -> DriverFac
     )
 
 
-def _of_regressors(setting: EffectSetting, results: Results, cases: Ints, trust: Floats) -> list[_Listed]:
+def _of_regressors(
+    setting: EffectSetting, results: Results, cases: Ints, trust: Floats, idle: Flags
+) -> list[_Listed]:
     listed = []
     for term, unit in enumerate(setting.terms.units):
         own, closed = results.slopes[cases, :, term].T, (results.closed[cases, term] == CLOSED)
@@ -81,7 +86,9 @@ def _of_regressors(setting: EffectSetting, results: Results, cases: Ints, trust:
             (FLAGS, 1.0) if setting.terms.arrays.is_flag[term] else (NUMBERS, setting.terms.sizes[term])
         )
         effect = trusted(size * own[response.SLOPE], *trust[family]) / size
-        error = np.sqrt(own[response.VARIANCE])
+        # An idle regressor is held at 0, but the data allows it a small effect.
+        allowed = np.minimum(own[response.OWN_VARIANCE], (MAIN_SLOPE[1] / setting.terms.sizes[term]) ** 2)
+        error = np.sqrt(np.where(idle[:, term], allowed, own[response.VARIANCE]))
         error = np.hypot(error, effect - own[response.SLOPE])
         effect, error = effect / setting.terms.divisors[term], error / setting.terms.divisors[term]
         if unit != "elasticity":

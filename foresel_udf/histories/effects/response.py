@@ -59,10 +59,7 @@ def lay_terms(
         usual = 1.0 if arrays.is_flag[signal] and mean > USUALLY_ON else 0.0
         if not arrays.is_flag[signal] and not (low == 0 and mean < 0.25 * high):
             usual = quantile(work[:known], 0.5)
-        margin = BEYOND_RANGE * (high - low)
-        margin = (
-            margin if margin > arrays.range[signal] - (high - low) else arrays.range[signal] - (high - low)
-        )
+        margin = max(BEYOND_RANGE * (high - low), arrays.range[signal] - (high - low), arrays.margin[signal])
         for t in range(reach):
             x = signals[t, signal]
             values[t] = low - margin if x < low - margin else high + margin if x > high + margin else x

@@ -147,7 +147,7 @@ class EffectSetting:
         """The effects that the first `ends` periods of each of `series` show, up to its `stops`."""
         first, lengths = self.batch.reach[series], np.minimum(ends, self.window)
         offsets, bins = offsets_of(stops - ends + lengths), np.ones(len(series), np.int64)
-        for count, cycle in self._phases[2]:
+        for count, cycle in self.phases[2]:
             bins[lengths >= MIN_CYCLES * cycle] = count
         cases = Stretches(first + ends - lengths, first + ends, first + stops, offsets, bins, prior)
         count, terms = len(series), len(self.terms.names)
@@ -171,13 +171,13 @@ class EffectSetting:
 
     @kept_property
     def _timeline(self) -> EndToEnd:
-        (periods, place), (phase, rest, _) = self.periods, self._phases
+        (periods, place), (phase, rest, _) = self.periods, self.phases
         return EndToEnd(
             self.values, place, phase, rest, self.signals.values, patterns_of(periods.walls, self.step)
         )
 
     @kept_property
-    def _phases(self) -> tuple[Ints, Ints, list[tuple[int, float]]]:
+    def phases(self) -> tuple[Ints, Ints, list[tuple[int, float]]]:
         """Each period's phase and that of the day of rest; and the seasons' phases and lengths."""
         step, seasons = self.step, self.batch.periods
         if 0 < step <= DAY and DAY % step == 0:

@@ -6,6 +6,7 @@
 A *vintage* was learned from no value after its time `as_of`. Its `table`, and each group's, holds:
 
     slopes    {term: [mean, standard deviation]} over series
+    idle      [regressors and categories that the data speaks against], whose terms are not in `slopes`
     lifts     {mark: the same}, where that differs from `spreads` or from the table's
     spreads   {kind of mark: the standard deviation} of the marks that are not listed, whose mean is 0
     closed    {flag: the value that means "closed"}
@@ -19,7 +20,7 @@ from typing import Any
 
 import numpy as np
 
-from foresel_udf.arrays import Floats, Ints, Texts
+from foresel_udf.arrays import Flags, Floats, Ints, Texts
 from foresel_udf.histories.effects.joint_fit import Priors
 from foresel_udf.histories.effects.mark_kinds import FAMILIES
 from foresel_udf.histories.effects.marks import Marks
@@ -32,6 +33,8 @@ Learned = dict[str, Any]
 # chance of the wide one. Bends and interactions are expected to be smaller and rarer than main effects.
 MAIN_SLOPE = (0.01, 0.4, 0.4)
 OTHER_SLOPE = (0.01, 0.15, 0.3)
+# The narrow part, and the chance of the wide one, for an idle regressor.
+IDLE_SLOPE = (1e-4, 1e-4)
 # The chance that a series' slope is unlike the table's.
 UNLIKE = 0.03
 # A series may be this much more or less sensitive to all of a layer's marks at once, as a share.
@@ -66,6 +69,11 @@ def priors_of(shared: Sequence[Shared], terms: Terms, marks: Marks) -> Priors:
     return Priors(slopes, np.array([lift_prior(one, marks) for one in shared]), closed)
 
 
+def idle_of(shared: Shared, terms: Terms) -> Flags:
+    """By main signal."""
+    return np.array([name in shared.get("idle", ()) for name in terms.names[: len(terms.units)]], bool)
+
+
 def slope_prior(shared: Shared, terms: Terms) -> Floats:
     """The rows that `response` names, by term."""
     narrow, wide, chance = np.where(terms.arrays.main, np.array([MAIN_SLOPE]).T, np.array([OTHER_SLOPE]).T)
@@ -73,6 +81,9 @@ def slope_prior(shared: Shared, terms: Terms) -> Floats:
     for term, name in enumerate(terms.names):
         if known := shared.get("slopes", {}).get(name):
             prior[[0, 1, 3], term] = known[0], known[1] ** 2, UNLIKE
+    idle = terms.of_signals(idle_of(shared, terms))
+    prior[:2, idle] = np.array([[0], [1]]) * (IDLE_SLOPE[0] / terms.sizes[idle]) ** 2
+    prior[3, idle] = IDLE_SLOPE[1]
     return prior
 
 

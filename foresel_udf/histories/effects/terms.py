@@ -21,6 +21,8 @@ MAX_PAIRS = 10
 # Bends lie this many standard deviations from a series' mean. Hourly data can afford more.
 KNOTS = (-1.2, -0.4, 0.4, 1.2)
 HOURLY_KNOTS = (-1.5, -0.8, 0.0, 0.6, 1.2)
+# A price may be planned a third below its lowest, or half above its highest, however little it has moved.
+LOG_MARGIN = np.log(1.5)
 # What the recent past of a signal means on periods shorter than a day.
 MEMORIES = (3 * HOUR, DAY)
 # On days it is the day before, and about this long.
@@ -42,6 +44,7 @@ class TermArrays(NamedTuple):
     parent: Ints  # the main signal that it is, or is the past of
     size: Floats
     range: Floats
+    margin: Floats  # it is followed at least this far beyond its past range
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,12 @@ class Terms:
     @property
     def sizes(self) -> Floats:
         return self.arrays.size[self.arrays.signal]
+
+    def of_signals(self, chosen: Flags) -> Flags:
+        """The terms that come from any of the `chosen` main signals."""
+        arrays = self.arrays
+        paired = (arrays.pattern <= BY_SIGNAL) & chosen[np.maximum(BY_SIGNAL - arrays.pattern, 0)]
+        return chosen[arrays.parent[arrays.signal]] | paired
 
 
 def terms_of(regressors: dict[str, Regressor], step: int) -> Terms:
@@ -83,6 +92,7 @@ def terms_of(regressors: dict[str, Regressor], step: int) -> Terms:
         parent=np.array(parents, np.int64),
         size=np.array([r.get("size", 0.5) for r in signals], float),
         range=np.array([r.get("range", 1.0) for r in signals], float),
+        margin=np.array([LOG_MARGIN * (r["kind"] == "logarithm") for r in signals], float),
     )
     units = {"logarithm": "elasticity", "number": "lift per unit"}
     divisors = [r["unit"] if r["kind"] == "number" else 1.0 for _, r in mains]
