@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
 
 from foresel_udf.arrays import Flags, Floats, Ints
 from foresel_udf.histories.effects.regressors import Regressor, label_of
 from foresel_udf.histories.effects.terms import memories
+from foresel_udf.jit import kernel
 from foresel_udf.series.known import is_word
 
 # At most this share of a history, and one more, are slips.
@@ -95,9 +95,14 @@ def _carried(values: Floats, reach: Ints, regressor: Regressor) -> Floats:
 
 def _past(values: Floats, reach: Ints, kept: float) -> Floats:
     """A fading mean of the values before each, within its series."""
-    before = np.roll(values, 1)
-    before[reach[:-1]] = values[reach[:-1]]
-    if not kept:
-        return before
-    parts = np.split(before, reach[1:-1])
-    return np.concatenate([lfilter([1 - kept], [1, -kept], part - part[0]) + part[0] for part in parts])
+    past = np.empty(len(values))
+    _fade(np.ascontiguousarray(values), reach, kept, past)
+    return past
+
+
+@kernel
+def _fade(values: Floats, reach: Ints, kept: float, out: Floats) -> None:
+    for series in range(len(reach) - 1):
+        mean = values[reach[series]]
+        for t in range(reach[series], reach[series + 1]):
+            out[t], mean = mean, mean + (1 - kept) * (values[t] - mean)

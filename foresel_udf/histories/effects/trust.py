@@ -75,12 +75,15 @@ class Outcomes:
         """A regression of the misses on the effects gives the trust, and one of their squares the scatter."""
         if not self.rest:
             return {}
+        from scipy.optimize import lsq_linear  # slow to import, and workers never need it
+
         logs, sizes, (missed, noise, weight) = map(np.hstack, (self.logs, self.sizes, self.rest))
         scatter, variance = _scatter(sizes, missed, noise, weight)
         missed = missed.clip(-MAX_RESIDUAL * np.sqrt(variance), MAX_RESIDUAL * np.sqrt(variance))
         weighed = logs * weight / variance
-        too_little = np.linalg.solve(weighed @ logs.T + np.eye(_SHARES) / DOUBT**2, weighed @ missed)
-        shares = (1 + too_little).clip(0, 1).reshape(2, -1).T
+        root = np.linalg.cholesky(weighed @ logs.T + np.eye(_SHARES) / DOUBT**2)
+        too_little = lsq_linear(root.T, np.linalg.solve(root, weighed @ missed), (-1, 0), method="bvls").x
+        shares = (1 + too_little).round(3).reshape(2, -1).T
         return {
             "trust": {name: rounded(shares[k]) for k, name in enumerate(FAMILIES) if shares[k].min() < 1},
             "scatter": {name: rounded(scatter[k]) for k, name in enumerate(FAMILIES) if sizes[k].any()},
