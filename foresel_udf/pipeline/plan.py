@@ -8,7 +8,7 @@ from foresel_udf.histories.effects.setting import EffectSetting
 from foresel_udf.histories.effects.shared import Learned
 from foresel_udf.methods.registry import simplest_first
 from foresel_udf.options import Options
-from foresel_udf.pipeline.calibration import Calibration
+from foresel_udf.pipeline.calibration import LEARNED_UNDER, Calibration
 from foresel_udf.selectors.registry import SELECTORS
 from foresel_udf.selectors.selector import Selector
 from foresel_udf.series.batch import Batch
@@ -21,20 +21,7 @@ FALLBACK = "naive"
 # Both are fitted whatever the pool is.
 BESIDE_POOL = (BENCHMARK, FALLBACK)
 # Options that a saved calibration supplies unless the caller sets them.
-INHERITED = (
-    "selector",
-    "methods",
-    "pool_by",
-    "seasonal_adjust",
-    "loss",
-    "origins",
-    "refit",
-    "train_on",
-    "arma_order",
-    "regressors",
-    "holidays",
-    "holidays_col",
-)
+INHERITED = tuple(name for name in LEARNED_UNDER if name not in ("horizon", "freq", "season_length"))
 
 
 @dataclass(frozen=True)

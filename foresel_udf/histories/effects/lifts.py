@@ -167,9 +167,10 @@ def _measure(
         information = sums[_INFORMATION, mark] * effective / count / each
         lifts[OWN, mark], lifts[OWN_VARIANCE, mark] = own, own_noise / information
         # A peak is noisier than its surroundings, so it must stand out from its own noise to be believed.
+        # Zeros all agree, so they must stand out from the usual noise.
         peak = floored(1 + x * own)
         at_peak = noise * peak * np.sqrt(peak)
-        sums[_CAUTIOUS, mark] = (at_peak if at_peak > own_noise else own_noise) / information
+        sums[_CAUTIOUS, mark] = max(at_peak, own_noise, expected) / information
         if count > sums[_RUNS, mark] and marked.level_kept:
             # The level has taken up part of what a long run of marked periods still lacks.
             run, kept = count / sums[_RUNS, mark], marked.level_kept
@@ -229,6 +230,9 @@ def _shrink(arrays: MarkArrays, layer: int, prior: Floats, cautious: Floats, lif
             gap = lifts[OWN, mark] - lifts[LIFT, mark]
             wide = WIDE + narrow + 0.5 * gap * gap
             odds = wide_odds(gap, cautious[mark], narrow, wide, chance)
+            if arrays.repeats[mark]:
+                # Nobody asked for these marks, so a large lift that is unlikely counts for even less.
+                odds = odds * odds * (3 - 2 * odds)
             near, far = narrow / (narrow + own_variance), wide / (wide + own_variance)
             share = near + odds * (far - near)
             doubt = odds * (1 - odds) * (far - near) * (far - near) * gap * gap
