@@ -17,6 +17,8 @@ _CALENDARS = {"yearly": (12, 1), "quarterly": (3, 4), "monthly": (1, 12), "other
 _COMPETITIONS = {"m3": "M3", "m1": "M1", "tourism": "Tourism"}
 # Horizon and lag.
 _FILES = {"m4_hourly": (48, 24), "m4_weekly": (13, 1), "car_parts": (12, 12)}
+# These are not among NAMES, the sets on which single steps are scored.
+_LEAD_TIME_FILES = {"raf": (12, 12)}
 _LAST_MONTH = np.datetime64("2020-01")
 
 NAMES = (
@@ -38,11 +40,12 @@ class Dataset:
 
 
 def load(name: str, data_folder: str | Path | None = None) -> Dataset:
-    """One of `NAMES`. Only M4 and the car parts need the folder."""
-    if name not in NAMES:
+    """One of `NAMES`, or the RAF's spare parts. Only M4 and the parts need the folder."""
+    files = _FILES | _LEAD_TIME_FILES
+    if name not in (*NAMES, *files):
         raise unknown_name("data set", name, NAMES)
-    if name in _FILES:
-        horizon, lag = _FILES[name]
+    if name in files:
+        horizon, lag = files[name]
         frame = pd.read_parquet(data_file(data_folder, f"{name}.parquet"))
         frame = frame[~frame["y"].isna().groupby(frame["unique_id"]).transform("any")]
         frame = frame.assign(ds=pd.to_datetime(frame["ds"]))

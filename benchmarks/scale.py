@@ -1,4 +1,4 @@
-"""Scaling, Parquet to Parquet: python -m benchmarks.scale [sizes engines cores skew peer]
+"""Scaling, Parquet to Parquet: python -m benchmarks.scale [sizes engines cores skew peer hierarchy]
 
 Every measurement is a new process, timed after a small run has started Spark and loaded the kernels.
 Peak memory is resident memory, sampled twice a second. A ratio between two of our own runs is the
@@ -32,7 +32,16 @@ from foresel_udf.engines.spark.session import session
 
 WARM_UP_SERIES = 600
 PEER_TASKS = 20
-PARTS = ("sizes", "engines", "cores", "skew", "peer")
+PARTS = ("sizes", "engines", "cores", "skew", "peer", "hierarchy")
+# Three nested levels and two crossed ones, as SQL over the ids of the synthetic table.
+PLACES = {
+    "region": "unique_id div 20000",
+    "district": "unique_id div 2000",
+    "store": "unique_id div 200",
+    "category": "unique_id % 20",
+    "channel": "(unique_id div 20) % 2",
+}
+HIERARCHY = "region/district/store * category * channel"
 
 
 def measured(work: Callable[[], object]) -> dict[str, float]:
@@ -76,12 +85,23 @@ class Stages(logging.Handler):
             self._starts.append((record.getMessage(), record.created))
 
     def seconds(self) -> dict[str, float]:
-        return {name: end - start for (name, start), (_, end) in pairwise([*self._starts, ("", time.time())])}
+        seconds: dict[str, float] = {}
+        for (name, start), (_, end) in pairwise([*self._starts, ("", time.time())]):
+            seconds[name] = seconds.get(name, 0) + end - start
+        return seconds
 
 
 def _ours(spark: Any, source: Path, target: Path) -> None:
     data = spark.read.parquet(str(source)) if spark else pd.read_parquet(source)
     with fs.forecast(data, horizon=HORIZON) as run:
+        run.write(target)
+
+
+def _with_totals(spark: Any, source: Path, target: Path) -> None:
+    data = spark.read.parquet(str(source)).selectExpr(
+        "*", *(f"{sql} AS {name}" for name, sql in PLACES.items())
+    )
+    with fs.forecast(data, horizon=HORIZON, hierarchy=HIERARCHY) as run:
         run.write(target)
 
 
@@ -108,6 +128,8 @@ def _in_process(engine: str, cores: int, source: Path, warm_up: Path, job: Calla
         stages, output = Stages(), Path(folder, "output")
         result = measured(partial(job, spark, source, output))
         result["output_mb"] = sum(file.stat().st_size for file in output.rglob("part-*")) / 2**20
+        if job is _with_totals:
+            result["totals"] = json.loads((output / "latest/record.json").read_text())["hierarchy"]["totals"]
         if spark:
             result |= stages.seconds()
             spark.stop()
@@ -134,7 +156,7 @@ class Bench:
         self._repeats = repeats
 
     def run(self, engine: str, series: int, cores: int = 2, long: int = 0, job: Callable = _ours) -> dict:
-        warm_up = self._table(WARM_UP_SERIES if job is _ours else 2 * PEER_TASKS, 0)
+        warm_up = self._table(2 * PEER_TASKS if job is _theirs else WARM_UP_SERIES, 0)
         with ProcessPoolExecutor(1, get_context("spawn")) as process:
             source = self._table(series, long)
             result = process.submit(_in_process, engine, cores, source, warm_up, job).result()
@@ -183,6 +205,10 @@ def main() -> None:
             )
         if "skew" in chosen.parts:
             print(f"Slowest task over the median: {bench.run('spark', 19_800, long=200)['skew']:.2f}")
+        if "hierarchy" in chosen.parts:
+            plain, whole = (bench.run("spark", 100_000, job=job) for job in (_ours, _with_totals))
+            each = whole["wall"] / (100_000 + whole["totals"]) / (plain["wall"] / 100_000)
+            print(f"With {whole['totals']:,} totals over without, wall time a series or total: {each:.2f}")
         if "peer" in chosen.parts:
             theirs = bench.run("spark", chosen.peer_series, job=_theirs)["wall"] * 20_000 / chosen.peer_series
             ours = bench.run("spark", 20_000)["wall"]

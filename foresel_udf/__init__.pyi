@@ -30,7 +30,7 @@ class Run(_run.Run):
 
     Attributes:
         forecasts: A row per series and step, with the forecast and its intervals. With drivers it also
-            has `baseline`, the forecast had they been as usual.
+            has `baseline`, the forecast had they been as usual. `hierarchy` and `cumulative` add columns too.
         series: A row per series: its status, leading method, calendar, repairs and past errors.
         weights: A row per series and method that has a weight, with that method's own forecasts.
         calibration: What was learned across series, which later runs can apply.
@@ -38,6 +38,7 @@ class Run(_run.Run):
         accuracy: The errors of earlier runs by step. It is None unless a refresh made the run.
         history: The recent values of every series, for plots. It is not published, so `load` gives None.
         effects: A row per series and driver. It is None without regressors, holidays or events.
+        totals: A row per total of the `hierarchy` and step. It is None without that option.
         published_at: When the run was published, or None if it has not been.
     """
 
@@ -83,6 +84,9 @@ def forecast(
     holidays: str | None = None,
     holidays_col: Any = None,
     events: Any = None,
+    hierarchy: Any = None,
+    cumulative: bool | None = False,
+    point: Literal["typical", "mean"] | None = "typical",
     calibration: Any = None,
     cutoff: Any = None,
     seasonal_adjust: Literal["auto", "always", "never"] | None = "auto",
@@ -134,16 +138,19 @@ def forecast(
         holidays: Whose holidays apply, such as US, DE-BY or GB-ENG.
         holidays_col: A column with each series' own such code.
         events: A frame or file of your own named dates.
+        hierarchy: Columns that nest (/) and cross (*), whose totals are forecast too.
+        cumulative: Add the total from step 1 through each step, with its bands.
+        point: The least absolute error, or the mean. mean with hierarchy or cumulative.
         calibration: A saved calibration to apply.
         cutoff: Ignore rows after this time.
         seasonal_adjust: Adjust for the season where a test finds one, always, or never.
         features: Features to add to the series table, or all.
         aggregate: Merge rows of one id and period.
         missing: How to fill absent periods.
-        origin: Forecast from each series' own end, or from the table's.
+        origin: Forecast from each series' own end, or from the table's, as with hierarchy.
         lower_bound: Floor of forecasts. By default, 0 for a series that was never negative.
         upper_bound: Ceiling of forecasts and intervals.
-        max_rejected: Fail above this share of rejected series.
+        max_rejected: Fail above this share of rejected series. 0 with hierarchy.
         loss: The error that a selector minimises. By default, the one its paper uses.
         origins: Earlier origins per series. By default, the selector decides.
         refit: Fit parameters at each origin, or once on the whole history.
@@ -171,6 +178,9 @@ def calibrate(
     holidays: str | None = None,
     holidays_col: Any = None,
     events: Any = None,
+    hierarchy: Any = None,
+    cumulative: bool | None = False,
+    point: Literal["typical", "mean"] | None = "typical",
     calibration: Any = None,
     cutoff: Any = None,
     seasonal_adjust: Literal["auto", "always", "never"] | None = "auto",
@@ -216,16 +226,19 @@ def calibrate(
         holidays: Whose holidays apply, such as US, DE-BY or GB-ENG.
         holidays_col: A column with each series' own such code.
         events: A frame or file of your own named dates.
+        hierarchy: Columns that nest (/) and cross (*), whose totals are forecast too.
+        cumulative: Add the total from step 1 through each step, with its bands.
+        point: The least absolute error, or the mean. mean with hierarchy or cumulative.
         calibration: A saved calibration to apply.
         cutoff: Ignore rows after this time.
         seasonal_adjust: Adjust for the season where a test finds one, always, or never.
         features: Features to add to the series table, or all.
         aggregate: Merge rows of one id and period.
         missing: How to fill absent periods.
-        origin: Forecast from each series' own end, or from the table's.
+        origin: Forecast from each series' own end, or from the table's, as with hierarchy.
         lower_bound: Floor of forecasts. By default, 0 for a series that was never negative.
         upper_bound: Ceiling of forecasts and intervals.
-        max_rejected: Fail above this share of rejected series.
+        max_rejected: Fail above this share of rejected series. 0 with hierarchy.
         loss: The error that a selector minimises. By default, the one its paper uses.
         origins: Earlier origins per series. By default, the selector decides.
         refit: Fit parameters at each origin, or once on the whole history.
@@ -255,6 +268,9 @@ def backtest(
     holidays: str | None = None,
     holidays_col: Any = None,
     events: Any = None,
+    hierarchy: Any = None,
+    cumulative: bool | None = False,
+    point: Literal["typical", "mean"] | None = "typical",
     calibration: Any = None,
     cutoff: Any = None,
     seasonal_adjust: Literal["auto", "always", "never"] | None = "auto",
@@ -305,16 +321,19 @@ def backtest(
         holidays: Whose holidays apply, such as US, DE-BY or GB-ENG.
         holidays_col: A column with each series' own such code.
         events: A frame or file of your own named dates.
+        hierarchy: Columns that nest (/) and cross (*), whose totals are forecast too.
+        cumulative: Add the total from step 1 through each step, with its bands.
+        point: The least absolute error, or the mean. mean with hierarchy or cumulative.
         calibration: A saved calibration to apply.
         cutoff: Ignore rows after this time.
         seasonal_adjust: Adjust for the season where a test finds one, always, or never.
         features: Features to add to the series table, or all.
         aggregate: Merge rows of one id and period.
         missing: How to fill absent periods.
-        origin: Forecast from each series' own end, or from the table's.
+        origin: Forecast from each series' own end, or from the table's, as with hierarchy.
         lower_bound: Floor of forecasts. By default, 0 for a series that was never negative.
         upper_bound: Ceiling of forecasts and intervals.
-        max_rejected: Fail above this share of rejected series.
+        max_rejected: Fail above this share of rejected series. 0 with hierarchy.
         loss: The error that a selector minimises. By default, the one its paper uses.
         origins: Earlier origins per series. By default, the selector decides.
         refit: Fit parameters at each origin, or once on the whole history.
@@ -344,6 +363,9 @@ def refresh(
     holidays: str | None = None,
     holidays_col: Any = None,
     events: Any = None,
+    hierarchy: Any = None,
+    cumulative: bool | None = False,
+    point: Literal["typical", "mean"] | None = "typical",
     calibration: Any = None,
     cutoff: Any = None,
     seasonal_adjust: Literal["auto", "always", "never"] | None = "auto",
@@ -397,16 +419,19 @@ def refresh(
         holidays: Whose holidays apply, such as US, DE-BY or GB-ENG.
         holidays_col: A column with each series' own such code.
         events: A frame or file of your own named dates.
+        hierarchy: Columns that nest (/) and cross (*), whose totals are forecast too.
+        cumulative: Add the total from step 1 through each step, with its bands.
+        point: The least absolute error, or the mean. mean with hierarchy or cumulative.
         calibration: A saved calibration to apply.
         cutoff: Ignore rows after this time.
         seasonal_adjust: Adjust for the season where a test finds one, always, or never.
         features: Features to add to the series table, or all.
         aggregate: Merge rows of one id and period.
         missing: How to fill absent periods.
-        origin: Forecast from each series' own end, or from the table's.
+        origin: Forecast from each series' own end, or from the table's, as with hierarchy.
         lower_bound: Floor of forecasts. By default, 0 for a series that was never negative.
         upper_bound: Ceiling of forecasts and intervals.
-        max_rejected: Fail above this share of rejected series.
+        max_rejected: Fail above this share of rejected series. 0 with hierarchy.
         loss: The error that a selector minimises. By default, the one its paper uses.
         origins: Earlier origins per series. By default, the selector decides.
         refit: Fit parameters at each origin, or once on the whole history.

@@ -5,6 +5,7 @@ import io
 import os
 import re
 import sys
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 from typing import Annotated, Any, Literal, Self
 
@@ -15,6 +16,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    TypeAdapter,
     ValidationError,
     ValidationInfo,
     field_validator,
@@ -22,6 +24,7 @@ from pydantic import (
 )
 
 from foresel_udf.errors import ForeselError, unknown_name
+from foresel_udf.nesting import columns_of, spelled
 from foresel_udf.times.frequency import parse_frequency
 from foresel_udf.times.holidays import region_of
 
@@ -37,6 +40,7 @@ MAX_LEVELS = 100
 MAX_REGRESSORS = 20
 # Stands for a lower_bound of minus infinity, which JSON cannot hold.
 NO_FLOOR = -sys.float_info.max
+_FLAG = TypeAdapter(bool)
 _COLUMN_OPTIONS = ("id_col", "pool_by", "time_col", "value_col", "regressors", "holidays_col")
 
 
@@ -115,6 +119,15 @@ class Options(OptionSet):
     holidays: str | None = Field(None, description="Whose holidays apply, such as US, DE-BY or GB-ENG.")
     holidays_col: str | None = Field(None, description="A column with each series' own such code.")
     events: Any = Field(None, exclude=True, description="A frame or file of your own named dates.")
+    hierarchy: str | None = Field(
+        None, description="Columns that nest (/) and cross (*), whose totals are forecast too."
+    )
+    cumulative: bool = Field(
+        False, description="Add the total from step 1 through each step, with its bands."
+    )
+    point: Literal["typical", "mean"] = Field(
+        "typical", description="The least absolute error, or the mean. mean with hierarchy or cumulative."
+    )
     calibration: Any = Field(None, exclude=True, description="A saved calibration to apply.")
     cutoff: int | str | None = Field(None, description="Ignore rows after this time.")
     seasonal_adjust: Literal["auto", "always", "never"] = Field(
@@ -124,13 +137,15 @@ class Options(OptionSet):
     aggregate: Literal["sum", "mean"] | None = Field(None, description="Merge rows of one id and period.")
     missing: Literal["interpolate", "zero"] = Field("interpolate", description="How to fill absent periods.")
     origin: Literal["own", "common"] = Field(
-        "own", description="Forecast from each series' own end, or from the table's."
+        "own", description="Forecast from each series' own end, or from the table's, as with hierarchy."
     )
     lower_bound: float | None = Field(
         None, description="Floor of forecasts. By default, 0 for a series that was never negative."
     )
     upper_bound: float | None = Field(None, description="Ceiling of forecasts and intervals.")
-    max_rejected: float = Field(0.5, ge=0, le=1, description="Fail above this share of rejected series.")
+    max_rejected: float = Field(
+        0.5, ge=0, le=1, description="Fail above this share of rejected series. 0 with hierarchy."
+    )
     loss: str | None = Field(
         None, description="The error that a selector minimises. By default, the one its paper uses."
     )
@@ -144,6 +159,23 @@ class Options(OptionSet):
     resamples: int = Field(100, ge=100, le=10_000, description="Resamples per series in bootstrap EIC.")
     arma_order: int = Field(4, ge=0, le=7, description="The largest p and q of arima and ararma.")
     scratch: str | None = Field(None, description="A path or table:schema for use where Spark cannot cache.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_that_add_up(cls, given: dict[str, Any]) -> dict[str, Any]:
+        if str(given.get("hierarchy") or "").strip():
+            return {"point": "mean", "origin": "common", "max_rejected": 0.0} | given
+        with suppress(ValidationError):  # the field reports it
+            if _FLAG.validate_python(given.get("cumulative", False)):
+                return {"point": "mean"} | given
+        return given
+
+    @field_validator("hierarchy", mode="before")
+    @classmethod
+    def _hierarchy(cls, value: Any) -> str | None:
+        if not isinstance(value, str):
+            raise ValueError(f"it cannot be a {type(value).__name__}; write it as state/region * purpose")
+        return spelled(value) if value.strip() else None
 
     @field_validator(*_COLUMN_OPTIONS, mode="before")
     @classmethod
@@ -269,6 +301,8 @@ class Options(OptionSet):
             raise ValueError(
                 f"Column {min(shared)!r} is the {roles[min(shared)]}. So it cannot be known in advance."
             )
+        if shared := {self.time_col, self.value_col} & set(self.hierarchy_columns):
+            raise ValueError(f"Column {min(shared)!r} varies within a series. Leave it out of hierarchy.")
         if len(self.regressors) > MAX_REGRESSORS:
             raise ValueError(
                 f"{len(self.regressors)} regressors are too many. Give at most {MAX_REGRESSORS}."
@@ -276,6 +310,15 @@ class Options(OptionSet):
         if self.future is not None and not self.regressors and self.calibration is None:
             raise ValueError("Option future holds values of regressors, but none is named. Set regressors.")
         return self
+
+    @property
+    def hierarchy_columns(self) -> tuple[str, ...]:
+        return columns_of(self.hierarchy)
+
+    @property
+    def needs_mean(self) -> bool:
+        """Whether any column holds expected values."""
+        return self.point == "mean" or self.cumulative
 
     @property
     def has_holidays(self) -> bool:

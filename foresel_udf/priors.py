@@ -1,4 +1,4 @@
-"""The weights of the two small networks that ship with the package. `python -m training.prior` fits them."""
+"""The weights of the small networks that ship with the package. `python -m training.prior` fits them."""
 
 import json
 from functools import cache
@@ -25,7 +25,7 @@ def known_methods() -> list[str]:
 
 @cache
 def network(name: str) -> Network:
-    """`scorer` weighs the methods, and `widths` sizes the intervals."""
+    """`scorer` weighs the methods, `mean` moves to expected values, and `widths` and `paths` size bands."""
     return {part: np.array(values) for part, values in _stored()[name].items()}
 
 

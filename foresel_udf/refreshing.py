@@ -14,9 +14,12 @@ from foresel_udf.engines.choose import FrameSource
 from foresel_udf.options import Options
 from foresel_udf.pipeline import job
 from foresel_udf.pipeline.calibration import Calibration
-from foresel_udf.pipeline.intake import regular_batches
+from foresel_udf.pipeline.intake import Batches, regular_batches
+from foresel_udf.pipeline.output.tables import KEY_TYPE, OUTPUT_TABLES
 from foresel_udf.pipeline.plan import Plan
-from foresel_udf.pipeline.source import KEY, TIME, Source
+from foresel_udf.pipeline.source import TIME, Source
+from foresel_udf.pipeline.totals.adding import totals_of
+from foresel_udf.pipeline.totals.aligning import aligned
 from foresel_udf.publishing import accuracy
 from foresel_udf.publishing.manifest import Manifest
 from foresel_udf.publishing.publish_options import PublishOptions, RefreshOptions
@@ -71,7 +74,7 @@ def refresh(
     with open_store(target, spark, chosen.output_format) as store:
         earlier = complete_runs(store)
         last = Calibration.from_json(store.text(earlier[-1], "calibration")) if earlier else None
-        scores, final, notes = _score(store, earlier, source, plan.options)
+        scores, final, notes = _score(store, earlier, source, plan)
     why_not = "one was given" if plan.calibration else _unfit(last, earlier, plan.options, chosen)
     run, why_not = _forecast(source, plan, given, last, why_not)
     with ExitStack() as on_failure:
@@ -99,6 +102,8 @@ def _unfit(
         return f"the last is of {last.created_at:%Y-%m-%d}, past max_calibration_age"
     if last.version != VERSION:
         return f"the last was made by foresel {last.version}"
+    if option := last.lacks(options):
+        return f"the last was made without {option}"
     return _other_subject(earlier[-1], options) or last.mismatch(options) or _new_event(last, options)
 
 
@@ -131,13 +136,14 @@ def _forecast(
 
 
 def _score(
-    store: Store, earlier: list[Manifest], source: FrameSource, options: Options
+    store: Store, earlier: list[Manifest], source: FrameSource, plan: Plan
 ) -> tuple[pd.DataFrame, list[str], list[str]]:
     """The accuracy table, the runs whose scores are final, and notes for the summary.
 
     A run is scored anew until the data has passed its last forecast, so revised actuals count.
     After that, or once it is pruned, its rows are carried over.
     """
+    options = plan.options
     refreshed = [manifest for manifest in earlier if "accuracy" in manifest.tables]
     before, final = accuracy.merged([]), []
     if refreshed:
@@ -150,24 +156,33 @@ def _score(
     if not due:
         return accuracy.merged([before]), final, notes
     with ExitStack() as stack:
-        runs = [(manifest, store.read(manifest, "forecasts")) for manifest in due]
-        if present := source.text_times:
-            runs = [(m, respelled(forecasts, m.options["time_col"], present)) for m, forecasts in runs]
-        scores, awaiting = accuracy.score(runs, _actuals(source, options, stack), options)
+        batches = regular_batches(source, options, stack)
+        scores, awaiting = _score_table("forecasts", due, store, source, batches, options)
+        alike = [m for m in due if options.hierarchy and m.options.get("hierarchy") == options.hierarchy]
+        if alike:
+            batches, plan, extent = aligned(batches, plan)
+            totals = totals_of(batches, extent, plan, {})
+            scores = pd.concat([scores, _score_table("totals", alike, store, source, totals, options)[0]])
     # Rows also stay where the input no longer reaches back to their period.
-    fresh = pd.MultiIndex.from_frame(scores[["scored_run_id", "step"]])
-    kept = before[~pd.MultiIndex.from_frame(before[["scored_run_id", "step"]]).isin(fresh)]
+    fresh = pd.MultiIndex.from_frame(scores[accuracy.ROW_KEY])
+    kept = before[~pd.MultiIndex.from_frame(accuracy.with_level(before)[accuracy.ROW_KEY]).isin(fresh)]
     table = accuracy.merged([kept, scores])
     notes.insert(0, f"Scored {int(scores['actuals'].sum()):,} forecasts of {len(due)} earlier run(s).")
     final = [m.run_id for m in earlier if m.run_id in final or (m in due and m.run_id not in awaiting)]
     return table, final, notes
 
 
-def _actuals(source: Source, options: Options, stack: ExitStack) -> Any:
-    """The values as the methods see them, merged and on their calendar. An absent one is NaN."""
+def _score_table(
+    table: str, due: list[Manifest], store: Store, source: FrameSource, batches: Batches, options: Options
+) -> tuple[pd.DataFrame, set[str]]:
+    """Against the values as the methods see them, merged and on their calendar. An absent one is NaN."""
+    runs, declared = [(manifest, store.read(manifest, table)) for manifest in due], OUTPUT_TABLES[table]
+    if present := source.text_times:
+        runs = [(m, respelled(forecasts, m.options["time_col"], present)) for m, forecasts in runs]
     columns = [(TIME, pa.int64()), (options.value_col, pa.float64()), (accuracy.OPEN, pa.float64())]
-    schema = pa.schema([(KEY, pa.dictionary(pa.int32(), pa.string())), *columns])
-    return source.frame(regular_batches(source, options, stack).map(partial(_periods, schema=schema)), schema)
+    schema = pa.schema([(declared.key, KEY_TYPE), *columns])
+    actuals = source.frame(batches.map(partial(_periods, schema=schema)), schema)
+    return accuracy.score(runs, actuals, options, declared.of_totals)
 
 
 def _periods(item: Batch | Rejected, schema: pa.Schema) -> Iterator[pa.Table]:

@@ -40,7 +40,7 @@ class Run:
 
     Attributes:
         forecasts: A row per series and step, with the forecast and its intervals. With drivers it also
-            has `baseline`, the forecast had they been as usual.
+            has `baseline`, the forecast had they been as usual. `hierarchy` and `cumulative` add columns too.
         series: A row per series: its status, leading method, calendar, repairs and past errors.
         weights: A row per series and method that has a weight, with that method's own forecasts.
         calibration: What was learned across series, which later runs can apply.
@@ -48,6 +48,7 @@ class Run:
         accuracy: The errors of earlier runs by step. It is None unless a refresh made the run.
         history: The recent values of every series, for plots. It is not published, so `load` gives None.
         effects: A row per series and driver. It is None without regressors, holidays or events.
+        totals: A row per total of the `hierarchy` and step. It is None without that option.
         published_at: When the run was published, or None if it has not been.
     """
 
@@ -60,6 +61,7 @@ class Run:
     history: Any = None
     published_at: datetime | None = None
     effects: Any = None
+    totals: Any = None
     _output: str | None = field(default=None, init=False)
     _release: Callable[[], None] | None = field(default=None, init=False)
 
@@ -266,11 +268,14 @@ def _read(store: Store, manifest: Manifest) -> Run:
     frames = {table: store.read(manifest, table) for table in manifest.tables if table != "runs"}
     counts = manifest.counts
     forecasts = (counts["series"] - counts["rejected"]) * manifest.options["horizon"]
-    for table, rows in {"series": counts["series"], "forecasts": forecasts}.items():
+    record, expected = record_of(store, manifest), {"series": counts["series"], "forecasts": forecasts}
+    if "hierarchy" in record:
+        expected["totals"] = record["hierarchy"]["totals"] * manifest.options["horizon"]
+    for table, rows in expected.items():
         if spark_of(frames[table]) is None and len(frames[table]) != rows:
             raise LookupError(f"{table} has {len(frames[table]):,} rows of {rows:,}")
     calibration = Calibration.from_json(store.text(manifest, "calibration"))
-    run = Run._with(frames, calibration, record_of(store, manifest))
+    run = Run._with(frames, calibration, record)
     run.published_at = manifest.published_at
     return run
 

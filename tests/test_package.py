@@ -33,6 +33,7 @@ ORDER = (
     ),
     *(
         "times",
+        "nesting",
         "options",
         "signatures",
         "series",
@@ -42,6 +43,7 @@ ORDER = (
         "simulator",
         "situations",
         "selectors",
+        "hierarchy",
     ),
     *("pipeline", "engines", "storage", "reading", "publishing", "report"),
     *("run", "api", "refreshing", "__init__", "cli", "__main__"),

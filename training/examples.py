@@ -1,18 +1,23 @@
 """A lesson as rows of numbers, for the scorer and for the widths."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from foresel_udf.histories.effects.removal import divided
 from foresel_udf.options import Options
-from foresel_udf.pipeline.combine import combine
-from foresel_udf.pipeline.intervals.factors import CONSTANT
-from foresel_udf.pipeline.intervals.widths import width_inputs
+from foresel_udf.pipeline import expected
+from foresel_udf.pipeline.combine import Combined, combine
+from foresel_udf.pipeline.intervals import cumulative
+from foresel_udf.pipeline.intervals.factors import varies
+from foresel_udf.pipeline.intervals.widths import WidthInputs, width_inputs
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.selectors.auto.cases import TRAINING_STEPS, cases_of, far_share
 from foresel_udf.selectors.auto.inputs import Inputs, inputs_of, median_of
 from foresel_udf.selectors.evidence import FACTOR, LIFTED, RECENT_ORIGINS
+from foresel_udf.situations.kinds import SKEWED
 from training.lessons import Lesson
 
 Rows = dict[str, np.ndarray]
@@ -24,6 +29,11 @@ FINEST_UNIT = 0.02
 # No error counts as more than this many such units, nor as more than this many yardsticks.
 MAX_MISS = 3000
 MAX_YARDSTICKS = 200
+# A mean's error counts as at most this many deviations. Larger ones come from breaks, and not from skew.
+MAX_MEAN_ERROR = 4
+MAX_WEIGHT = 5
+# The other situations only teach where to leave the typical forecast alone.
+UNSKEWED_CHANCE = 0.25
 # The widths serve every selector, so they also learn from these, with this share of the cases each.
 OTHER_SELECTORS = (
     {"selector": "mean", "methods": ("theta", "averaged_damped", "cycle_mean")},
@@ -32,6 +42,59 @@ OTHER_SELECTORS = (
 OTHER_SHARE = 0.05
 # Against a real table's weight, which is the root of its series: that of each batch of simulated ones.
 SIMULATED_WIDTHS = 4.0
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """A lesson as one selector forecasts it."""
+
+    lesson: Lesson
+    plan: Plan
+    combined: Combined
+    widths: WidthInputs
+    weight: float
+
+    @staticmethod
+    def of(lesson: Lesson, options: dict, share: float) -> "Forecast":
+        evidence = lesson.evidence
+        plan = Plan.of(Options.parse({"horizon": evidence.actuals.shape[-1]} | options))
+        combined = combine(evidence, plan.pool("", evidence.periods), {}, plan)
+        weight = lesson.weight if lesson.situations is None else SIMULATED_WIDTHS
+        return Forecast(lesson, plan, combined, width_inputs(evidence, combined), share * weight)
+
+    def simulated(self, part: str) -> np.ndarray:
+        """S, O, H: each situation's `actual` or `truth` at the final origin, and otherwise NaN."""
+        evidence = self.lesson.evidence
+        values = np.full(evidence.actuals.shape, np.nan)
+        for row, one in enumerate(self.lesson.situations or ()):
+            # The end of a shock is an open outcome, which the bands cover apart from their width.
+            if one.kind != "ongoing_shock":
+                values[row, 0] = getattr(one, part) / evidence.unit[row]
+        return values
+
+    def errors(self, part: str) -> np.ndarray:
+        """S, O, H: of the typical forecast, without effects."""
+        evidence = self.lesson.evidence
+        actuals = evidence.actuals if self.lesson.situations is None else self.simulated(part)
+        if self.lesson.situations is not None and evidence.has_effects:
+            actuals = divided(actuals, evidence.effects[:, :, FACTOR], evidence.effects[:, :, LIFTED])
+        return actuals - self.combined.forecasts
+
+    def rows(self, inputs: Any, errors: np.ndarray, limit: float, **by_step: np.ndarray) -> Rows:
+        """A case for each origin that has errors, at a few of its steps."""
+        steps = _spread(errors.shape[2], np.random.default_rng(len(errors)))
+        errors = errors[..., steps]
+        chosen = np.isfinite(errors).any(axis=2) & varies(self.lesson.evidence)[..., 0]
+        by_step |= {"of_step": inputs.of_step}
+        rows = {
+            "of_origin": inputs.of_origin[chosen],
+            "errors": np.nan_to_num(errors[chosen]).clip(-limit, limit),
+            "seen": np.isfinite(errors[chosen]),
+            "chance": np.full(chosen.sum(), self.weight / max(chosen.sum(), 1)),
+        }
+        return _single(
+            rows | {name: np.nan_to_num(one[:, :, steps][chosen]) for name, one in by_step.items()}
+        )
 
 
 def joined(parts: list[Rows]) -> Rows:
@@ -65,48 +128,50 @@ def scorer_rows(lesson: Lesson) -> Rows:
     )
 
 
-def width_rows(lesson: Lesson) -> Rows:
+def for_all_selectors(rows_of: Callable[[Forecast], Rows], lesson: Lesson) -> Rows:
     """They need the scorer, since they are the errors of its forecasts."""
-    parts = [_width_rows(lesson, {}, 1 - OTHER_SHARE * len(OTHER_SELECTORS))]
+    parts = [rows_of(Forecast.of(lesson, {}, 1 - OTHER_SHARE * len(OTHER_SELECTORS)))]
     for number, options in enumerate(OTHER_SELECTORS):
         some = np.arange(number, len(lesson.evidence), len(OTHER_SELECTORS))
         situations = lesson.situations and [lesson.situations[index] for index in some]
         fewer = replace(lesson, evidence=lesson.evidence.take(some), situations=situations)
-        parts.append(_width_rows(fewer, options, OTHER_SHARE))
+        parts.append(rows_of(Forecast.of(fewer, options, OTHER_SHARE)))
     return joined(parts)
 
 
-def _width_rows(lesson: Lesson, options: dict, share: float) -> Rows:
-    evidence, horizon = lesson.evidence, lesson.evidence.actuals.shape[-1]
-    plan = Plan.of(Options.parse({"horizon": horizon} | options))
-    combined = combine(evidence, plan.pool("", evidence.periods), {}, plan)
-    inputs, errors, weight = (
-        width_inputs(evidence, combined),
-        evidence.actuals - combined.forecasts,
-        lesson.weight,
+def width_rows(forecast: Forecast) -> Rows:
+    return forecast.rows(
+        forecast.widths, forecast.errors("actual") / forecast.widths.yardstick, MAX_YARDSTICKS
     )
-    if lesson.situations is not None:
-        errors[:], weight = np.nan, SIMULATED_WIDTHS
-        actuals = np.array([one.actual for one in lesson.situations]) / evidence.unit[:, None]
-        if evidence.has_effects:
-            actuals = divided(actuals, evidence.effects[:, 0, FACTOR], evidence.effects[:, 0, LIFTED])
-        # The end of a shock is an open outcome, which the bands cover apart from their width.
-        for row, one in enumerate(lesson.situations):
-            if one.kind != "ongoing_shock":
-                errors[row, 0] = actuals[row] - combined.forecasts[row, 0]
-    steps = _spread(horizon, np.random.default_rng(len(evidence)))
-    errors = (errors / inputs.yardstick)[..., steps]
-    varies = (evidence.noise[..., 0] > CONSTANT * evidence.level) & (evidence.level > 0)
-    chosen = np.isfinite(errors).any(axis=2) & varies
-    return _single(
-        {
-            "of_origin": inputs.of_origin[chosen],
-            "of_step": inputs.of_step[:, :, steps][chosen],
-            "errors": np.nan_to_num(errors[chosen]).clip(-MAX_YARDSTICKS, MAX_YARDSTICKS),
-            "seen": np.isfinite(errors[chosen]),
-            "chance": np.full(chosen.sum(), share * weight / max(chosen.sum(), 1)),
-        }
+
+
+def mean_rows(forecast: Forecast) -> Rows:
+    """Of simulated series. Errors are in deviations, and `gain` turns the network's output into those.
+
+    The weight measures each error against the true level, in place of the level that the history shows.
+    Otherwise forecasts would be right for each history and yet add up to too much.
+    """
+    inputs = expected.mean_inputs(forecast.lesson.evidence, forecast.combined, forecast.widths)
+    deviation = np.where(inputs.deviation > 0, inputs.deviation, np.nan)
+    errors = forecast.errors("truth") / deviation
+    gain = inputs.unit / deviation * expected.say_of(forecast.lesson.evidence)[..., None]
+    shown, truth = (
+        np.abs(one).mean(axis=2) for one in (forecast.combined.forecasts, forecast.simulated("truth"))
     )
+    with np.errstate(all="ignore"):
+        weight = (shown / truth).clip(1 / MAX_WEIGHT, MAX_WEIGHT)[..., None] * np.ones(errors.shape)
+    rows = forecast.rows(inputs, errors, MAX_MEAN_ERROR, gain=gain, weight=weight)
+    is_skewed = forecast.lesson.situations[0].kind in SKEWED
+    return rows | {"chance": rows["chance"] * (1 if is_skewed else UNSKEWED_CHANCE)}
+
+
+def path_rows(forecast: Forecast) -> Rows:
+    """They need the widths and the mean."""
+    evidence, widths = forecast.lesson.evidence, forecast.widths
+    means = expected.means_of(evidence, forecast.combined, widths, {}, forecast.plan)
+    inputs = cumulative.path_inputs(evidence, means, widths, {})
+    actuals = evidence.followed() if forecast.lesson.situations is None else forecast.simulated("actual")
+    return forecast.rows(inputs, (actuals.cumsum(axis=2) - inputs.totals) / inputs.yardstick, MAX_YARDSTICKS)
 
 
 def _of_inputs(inputs: Inputs, far: np.ndarray) -> Rows:

@@ -17,7 +17,7 @@ from foresel_udf.pipeline.plan import Plan
 from foresel_udf.pipeline.strategies import cohorts_of
 from foresel_udf.selectors.evidence import Evidence
 from foresel_udf.situations import drawing
-from foresel_udf.situations.kinds import KINDS, UNDECIDABLE
+from foresel_udf.situations.kinds import KINDS, SKEWED, UNDECIDABLE
 from foresel_udf.situations.settings import TRAINING
 from foresel_udf.situations.sketch import Situation
 from training import tables
@@ -34,6 +34,8 @@ SIMULATED = {
 }
 # These are drawn more often, since the repair of breaks does not make them easy.
 HARD_KINDS = ("seasonal", "seasonal", "short_season", "sparse", "lumpy", "lumpy", "saturation", "combined")
+# This many times as many series again have skewed demand.
+SKEWED_SHARE = 0.8
 # A competition set is also forecast at this share of its horizon, so that a horizon does not name a set.
 OTHER_HORIZON = 0.5
 # A real table counts by the square root of its series, up to this many.
@@ -53,7 +55,7 @@ def evidence_of(table: pd.DataFrame, teaches: bool = True, **options: Any) -> tu
 
     Unless it `teaches`, only the origins that the final one reads are fitted.
     """
-    plan = Plan.of(Options.parse(options))
+    plan = Plan.of(Options.parse(options | {"point": "mean"}))
     with ExitStack() as held:
         shards: Any = regular_batches(source_of(table, plan.options), plan.options, held)
         plan = cohorts_of(shards, plan)[1]
@@ -70,13 +72,20 @@ def evidence_of(table: pd.DataFrame, teaches: bool = True, **options: Any) -> tu
     )
 
 
-def simulated(scale: float = 1.0) -> Iterator[Lesson]:
-    kinds = np.array([*KINDS, *UNDECIDABLE, *HARD_KINDS])
+def simulated() -> Iterator[Lesson]:
+    return _drawn(np.array([*KINDS, *UNDECIDABLE, *HARD_KINDS]), 1.0, SEED)
+
+
+def skewed() -> Iterator[Lesson]:
+    return _drawn(np.array(list(SKEWED)), SKEWED_SHARE, SEED + 1)
+
+
+def _drawn(kinds: np.ndarray, scale: float, seed: int) -> Iterator[Lesson]:
     for frequency, count in SIMULATED.items():
         pace = TRAINING.paces[frequency]
         for horizon in pace.horizons:
             chosen = np.resize(kinds, round(scale * count / len(pace.horizons)))
-            drawn = drawing.draw(chosen, frequency, horizon, TRAINING, SEED)
+            drawn = drawing.draw(chosen, frequency, horizon, TRAINING, seed)
             table = drawing.table_of(drawn, pace.freq)
             keys, evidence = evidence_of(table, teaches=False, horizon=horizon, freq=pace.freq)
             yield Lesson(frequency, evidence, situations=[drawn[int(key.strip('["]'))] for key in keys])

@@ -12,10 +12,10 @@ from threadpoolctl import threadpool_limits
 from foresel_udf import priors
 from foresel_udf.priors import Network
 from training import examples, lessons
-from training.descent import fit_scorer, fit_widths
+from training.descent import fit_mean, fit_scorer, fit_widths
 
 # The loss on simulated series against that on real ones.
-SIMULATED_WEIGHT = 0.5
+SIMULATED_WEIGHT = 0.4
 DECIMALS = 4
 
 
@@ -36,15 +36,24 @@ def main() -> None:
         real = list(lessons.real())
         print("Fitting the pool to simulated series", flush=True)
         simulated, methods = list(lessons.simulated()), real[0].evidence.methods
+        skewed = list(lessons.skewed())
         print("Training the scorer", flush=True)
         rows = (
             examples.joined([examples.scorer_rows(lesson) for lesson in part]) for part in (real, simulated)
         )
-        scorer = fit_scorer(*rows, SIMULATED_WEIGHT)
-        save(methods, scorer=scorer)
-        print("Training the widths", flush=True)
-        widths = fit_widths(examples.joined([examples.width_rows(lesson) for lesson in real + simulated]))
-    save(methods, scorer=scorer, widths=widths)
+        networks = {"scorer": fit_scorer(*rows, SIMULATED_WEIGHT)}
+        # Each learns from the forecasts that those before it give.
+        for name, fit, rows_of, taught in (
+            ("widths", fit_widths, examples.width_rows, real + simulated),
+            ("mean", fit_mean, examples.mean_rows, simulated + skewed),
+            ("paths", fit_widths, examples.path_rows, real + simulated + skewed),
+        ):
+            save(methods, **networks)
+            print(f"Training the {name}", flush=True)
+            networks[name] = fit(
+                examples.joined([examples.for_all_selectors(rows_of, one) for one in taught])
+            )
+    save(methods, **networks)
     print(f"Wrote {priors.PRIOR_FILE}. Now run make pins.")
 
 

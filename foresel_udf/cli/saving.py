@@ -53,8 +53,8 @@ def read_calibration(location: str, spark: Any) -> Calibration:
 def save_backtest(backtest: Backtest, location: str) -> None:
     folder = path_of(location)
     if folder is None:
-        for name in BACKTEST_TABLES:
-            write_csv_on_spark(getattr(backtest, name).coalesce(1), f"{location.rstrip('/')}/{name}")
+        for name, frame in _tables_of(backtest).items():
+            write_csv_on_spark(frame.coalesce(1), f"{location.rstrip('/')}/{name}")
         return
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -65,7 +65,11 @@ def save_backtest(backtest: Backtest, location: str) -> None:
 
 
 def backtest_frames(backtest: Backtest) -> dict[str, pd.DataFrame]:
-    return {name: collected(getattr(backtest, name)) for name in BACKTEST_TABLES}
+    return {name: collected(frame) for name, frame in _tables_of(backtest).items()}
+
+
+def _tables_of(backtest: Backtest) -> dict[str, Any]:
+    return {name: frame for name in BACKTEST_TABLES if (frame := getattr(backtest, name)) is not None}
 
 
 def _files_at(uri: str, spark: Any) -> Any:

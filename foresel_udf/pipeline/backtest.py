@@ -16,17 +16,18 @@ from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.pipeline.decide import MIN_OBSERVATIONS, decide
 from foresel_udf.pipeline.driver_checks import check_drivers, driver_cautions
 from foresel_udf.pipeline.gathered import Gathered
-from foresel_udf.pipeline.gathering import gather, values_after
-from foresel_udf.pipeline.intake import NO_ROWS, regular_batches
+from foresel_udf.pipeline.gathering import gather
+from foresel_udf.pipeline.intake import NO_ROWS, Batches, regular_batches
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.pipeline.sampling import CohortCounts, count_cohorts, plan_cohorts
-from foresel_udf.pipeline.scores import Backtest, Scores, score
+from foresel_udf.pipeline.scores import NO_ACTUALS, Backtest, Scores, score
 from foresel_udf.pipeline.sharing import with_shared_effects
 from foresel_udf.pipeline.source import Shards, Source, kept
+from foresel_udf.pipeline.totals import backtesting
+from foresel_udf.selectors.evidence import values_after
 from foresel_udf.series.batch import Batch, Rejected, take
 
 TOO_SHORT = f"too short: fewer than {MIN_OBSERVATIONS} periods precede the window. Lower horizon or windows."
-NO_ACTUALS = "no actuals: the series has no value in the window."
 
 
 class BacktestOptions(OptionSet):
@@ -50,28 +51,42 @@ def plans_of(options: Options, chosen: BacktestOptions) -> list[Plan]:
 
 
 def score_windows(source: Source, plans: Sequence[Plan], windows: int) -> Backtest:
-    """Score each plan on every window. Plans whose selectors have the same origins share their evidence."""
-    sharing: dict[object, list[Plan]] = {}
-    for plan in plans:
-        sharing.setdefault((plan.selector.schedule(), plan.borrows_year), []).append(plan)
-    total, cautions = Scores(), None
+    """Score each plan on every window."""
+    of_window = _score_hierarchy if plans[0].options.hierarchy else _score_series
+    total = Scores()
+    cautions: list[str] = []
     with ExitStack() as stack:
         batches = regular_batches(source, plans[0].options, stack)
         check_drivers(batches, plans[0].options, needs_future=False)
         for window in range(1, windows + 1):
             scores = Scores()
-            for together in sharing.values():
-                informed = _with_effects(batches, together, window)
-                if cautions is None:
-                    cautions = driver_cautions(informed[0].effects, informed[0].options)
-                scores = _score_window(batches, informed, window).overlaid(scores)
+            for own, lines in of_window(batches, plans, window):
+                scores, cautions = own.overlaid(scores), cautions or lines
             total.merge(scores)
     if not total.sums:
         causes = total.left_out.largest_first()
         raise ForeselError(
             f"No series can be scored. The commonest cause is {causes[0][1].reason}" if causes else NO_ROWS
         )
-    return total.result(source, plans, windows, cautions or [])
+    return total.result(source, plans, windows, cautions)
+
+
+def _score_hierarchy(
+    batches: Batches, plans: Sequence[Plan], window: int
+) -> Iterator[tuple[Scores, list[str]]]:
+    return (backtesting.score_window(batches, plan, window) for plan in plans)
+
+
+def _score_series(batches: Batches, plans: Sequence[Plan], window: int) -> Iterator[tuple[Scores, list[str]]]:
+    """Scores and cautions. Plans whose selectors have the same origins share their evidence."""
+    sharing: dict[object, list[Plan]] = {}
+    for plan in plans:
+        sharing.setdefault((plan.selector.schedule(), plan.borrows_year), []).append(plan)
+    for number, together in enumerate(sharing.values()):
+        informed = _with_effects(batches, together, window)
+        is_first = window == 1 and not number
+        cautions = driver_cautions(informed[0].effects, informed[0].options) if is_first else []
+        yield _score_window(batches, informed, window), cautions
 
 
 def _score_window(batches: Shards[Batch | Rejected], plans: list[Plan], window: int) -> Scores:

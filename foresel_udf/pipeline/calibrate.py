@@ -9,11 +9,14 @@ from typing import Any
 import numpy as np
 
 from foresel_udf.arrays import Ints
+from foresel_udf.pipeline import expected
 from foresel_udf.pipeline.calibration import Calibration, learned_under
 from foresel_udf.pipeline.combine import Combined, combine
+from foresel_udf.pipeline.expected import means_of
 from foresel_udf.pipeline.gathered import Gathered
 from foresel_udf.pipeline.gathering import gather
-from foresel_udf.pipeline.intervals import factors
+from foresel_udf.pipeline.intervals import cumulative, factors
+from foresel_udf.pipeline.intervals.widths import width_inputs
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.pipeline.sampling import CohortName, CohortPlan, CohortPlans
 from foresel_udf.pipeline.source import Shards
@@ -34,7 +37,6 @@ def calibrate(evidence: Shards[Gathered | Rejected], cohorts: CohortPlans, plan:
         if cohort_plan.pool not in simulated:
             simulated[cohort_plan.pool] = _learn_from_simulation(cohort_plan.pool, plan)
         learned = simulated[cohort_plan.pool] or _learn(sums, sample, cohort_plan, plan)
-        first = factors.sample_for(sample)
         entries.append(
             {
                 "calendar": name[0],
@@ -42,7 +44,7 @@ def calibrate(evidence: Shards[Gathered | Rejected], cohorts: CohortPlans, plan:
                 "series": cohort_plan.cohort.size,
                 "methods": list(cohort_plan.pool),
                 "learned": learned,
-                "intervals": factors.fit(first, _combined(first, cohort_plan.pool, learned, plan)),
+                "intervals": _error_model(sample, cohort_plan.pool, learned, plan),
             }
         )
     return Calibration(learned_under(plan.options), entries, datetime.now(UTC), effects=plan.effects)
@@ -86,6 +88,21 @@ def _learn(sums: Sums, sample: Evidence, cohort_plan: CohortPlan, plan: Plan) ->
     return json.loads(json.dumps(learned, allow_nan=False))
 
 
+def _error_model(sample: Evidence, pool: tuple[str, ...], learned: Learned, plan: Plan) -> factors.Factors:
+    """The correction of the bands; if the run needs them, also of the `mean` and of `cumulative` bands."""
+    first = factors.sample_for(sample)
+    combined = _combined(first, pool, learned, plan)
+    widths = width_inputs(first, combined)
+    model = factors.fit(first, combined, widths)
+    if plan.options.needs_mean:
+        # A mean is less certain than a quantile, so it takes every origin and series of the sample.
+        model["mean"] = expected.fit(sample, _combined(sample, pool, learned, plan))
+    if plan.options.cumulative:
+        means = means_of(first, combined, widths, model, plan)
+        model["cumulative"] = cumulative.fit(first, cumulative.path_inputs(first, means, widths, model))
+    return model
+
+
 def _combined(sample: Evidence, pool: tuple[str, ...], learned: Learned, plan: Plan) -> Combined:
     parts = sample.in_blocks(lambda block: combine(block, pool, learned, plan))
     return Combined(*(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(Combined)))
@@ -110,7 +127,7 @@ def _learn_from_simulation(pool: tuple[str, ...], plan: Plan) -> Learned | None:
         future=np.zeros((count, plan.options.horizon), np.int64),
         counts=dict.fromkeys(COUNTS, np.zeros(count, np.int64)),
     )
-    plain = {"regressors": (), "holidays": None, "holidays_col": None, "events": None}
+    plain: dict[str, Any] = {"regressors": (), "holidays": None, "holidays_col": None, "events": None}
     own = Plan.of(
         plan.options.model_copy(update={"methods": pool, "lower_bound": -np.inf, "origins": 1} | plain)
     )

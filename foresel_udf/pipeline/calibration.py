@@ -71,6 +71,16 @@ class Calibration:
                 return f"it was made with {name}={own!r}, not {wanted!r}"
         return None
 
+    def lacks(self, options: Options) -> str | None:
+        """The option whose correction it has not learned, though this run has it set."""
+        for part, wanted, option in (
+            ("cumulative", options.cumulative, "cumulative"),
+            ("mean", options.needs_mean, "point='mean'"),
+        ):
+            if wanted and any(part not in entry["intervals"] for entry in self.ensembles):
+                return option
+        return None
+
     def to_dict(self) -> dict[str, Any]:
         """As plain values, with the `format_version` that `from_dict` reads."""
         return {

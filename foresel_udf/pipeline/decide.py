@@ -11,11 +11,14 @@ from foresel_udf.arrays import Flags, Floats, Texts
 from foresel_udf.histories.movement import naive_error
 from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.pipeline.combine import clip, combine
+from foresel_udf.pipeline.expected import means_of
 from foresel_udf.pipeline.gathered import FinalFacts, Gathered
-from foresel_udf.pipeline.gathering import values_after
+from foresel_udf.pipeline.intervals import cumulative
 from foresel_udf.pipeline.intervals.bands import bounds_of
+from foresel_udf.pipeline.intervals.factors import Factors, spread_of
+from foresel_udf.pipeline.intervals.widths import WidthInputs, width_inputs
 from foresel_udf.pipeline.plan import BENCHMARK, Plan
-from foresel_udf.selectors.evidence import PLAIN_BENCHMARK, RECENT_ORIGINS, Evidence
+from foresel_udf.selectors.evidence import FACTOR, PLAIN_BENCHMARK, RECENT_ORIGINS, Evidence
 from foresel_udf.series.batch import Batch
 
 # With fewer values there is nothing to tell the methods apart by.
@@ -43,6 +46,11 @@ class Decision:
     error: Floats  # mean absolute
     method_errors: Floats  # method
     coverage: Floats  # level: in percent
+    cumulative: Floats  # step: the expected total through it. No steps without the option.
+    cumulative_bounds: Floats  # level, low or high, step
+    # For a hierarchy, and otherwise without origins. NaN where a series has no such origin.
+    by_origin: Floats  # origin, step: the forecasts, from the final origin back
+    spreads: Floats  # origin, step: about the standard deviation of their errors
 
     @property
     def fell_back(self) -> Flags:
@@ -62,6 +70,7 @@ class Decided:
     methods: tuple[str, ...]
     facts: FinalFacts
     scale: Floats  # of MASE
+    unreconciled: Floats | None = None  # series by step, once a hierarchy has moved the forecasts
 
     @property
     def keys(self) -> Texts:
@@ -96,34 +105,41 @@ def _by_cohort(item: Gathered, calibration: Calibration, plan: Plan) -> Decision
 
 
 def _decide(evidence: Evidence, pool: tuple[str, ...], entry: dict, borrowed: Flags, plan: Plan) -> Decision:
-    combined = combine(evidence, pool, entry["learned"], plan)
-    recent, unit = slice(0, RECENT_ORIGINS + 1), evidence.unit
-    # The evidence's own actuals lack the periods that an origin took to be closed.
-    actuals = values_after(
-        evidence.values, evidence.offsets, evidence.lengths[:, recent], plan.options.horizon
-    )
-    forecasts = clip(evidence.restored(combined.forecasts[:, recent]), evidence, plan)
-    candidates = evidence.restored(evidence.forecasts[:, recent])
-    everywhere = bounds_of(
-        evidence.latest(recent.stop), combined.latest(recent.stop), entry["intervals"], plan.options.levels
-    )
-    bounds = np.empty((len(unit), len(plan.options.levels), 2, plan.options.horizon))
+    options, model, recent = plan.options, entry["intervals"], slice(0, RECENT_ORIGINS + 1)
+    combined = combine(evidence, pool, entry["learned"], plan).latest(recent.stop)
+    evidence, unit = evidence.latest(recent.stop), evidence.unit
+    actuals, widths = evidence.followed(), width_inputs(evidence, combined)
+    forecasts = typical = clip(evidence.restored(combined.forecasts), evidence, plan)
+    means = means_of(evidence, combined, widths, model, plan) if options.needs_mean else typical
+    candidates, plain = evidence.restored(evidence.forecasts), evidence.forecasts[:, 0]
+    final, plain = candidates[:, 0], np.nansum(combined.weights * plain, axis=1)
+    if options.point == "mean":
+        # Every method moves by as much, so that the weights still account for the forecast.
+        forecasts, moved = means, (means - typical)[:, 0]
+        factor = evidence.effects[:, 0, FACTOR] if evidence.has_effects else 1.0
+        final, plain = final + moved[:, None], plain + moved / np.where(factor > 0, factor, np.inf)
+    bounds = np.empty((len(unit), len(options.levels), 2, options.horizon))
     coverage = np.empty(bounds.shape[:2])
-    for position, sides in enumerate(everywhere):
+    for position, sides in enumerate(bounds_of(evidence, combined.forecasts, widths, model, options.levels)):
         low, high = (clip(evidence.restored(side), evidence, plan) for side in sides)
+        low, high = np.minimum(low, forecasts), np.maximum(high, forecasts)
         bounds[:, position, 0], bounds[:, position, 1] = low[:, 0], high[:, 0]
         coverage[:, position] = measures.coverage(actuals, low, high, axis=(1, 2))
+    totals, total_bounds = _through_each_step(evidence, means, bounds, widths, model, plan)
+    by_origin = spreads = forecasts[:, :0]
+    if options.hierarchy:
+        by_origin, spreads = (_padded(one) for one in (forecasts, spread_of(evidence, widths, model)))
     reasons = np.where(combined.fell_back, NO_METHOD, np.array(None))
     observed = np.add.reduceat(np.isfinite(evidence.values), evidence.offsets[:-1], dtype=np.int64)
     reasons[observed < MIN_OBSERVATIONS] = TOO_SHORT
     earlier = slice(1, recent.stop)
     method_errors = measures.mae(actuals[:, earlier, None], candidates[:, earlier], axis=(1, 3))
     benchmark = candidates[:, :, evidence.methods.index(BENCHMARK)]
-    benchmark = evidence.effects[:, recent, PLAIN_BENCHMARK] if evidence.has_effects else benchmark
+    benchmark = evidence.effects[:, :, PLAIN_BENCHMARK] if evidence.has_effects else benchmark
     return Decision(
         weights=combined.weights,
-        candidates=candidates[:, 0] * unit[:, None, None],
-        plain=np.nansum(combined.weights * evidence.forecasts[:, 0], axis=1) * unit[:, None],
+        candidates=final * unit[:, None, None],
+        plain=plain * unit[:, None],
         benchmark=benchmark[:, 0] * unit[:, None],
         benchmark_error=measures.mae(actuals[:, earlier], benchmark[:, earlier], axis=(1, 2)) * unit,
         forecasts=forecasts[:, 0] * unit[:, None],
@@ -134,4 +150,30 @@ def _decide(evidence: Evidence, pool: tuple[str, ...], entry: dict, borrowed: Fl
         error=measures.mae(actuals, forecasts, axis=(1, 2)) * unit,
         method_errors=method_errors * unit[:, None],
         coverage=coverage,
+        cumulative=totals * unit[:, None],
+        cumulative_bounds=total_bounds * unit[:, None, None, None],
+        by_origin=by_origin * unit[:, None, None],
+        spreads=spreads * unit[:, None, None],
     )
+
+
+def _through_each_step(
+    evidence: Evidence, means: Floats, bounds: Floats, widths: WidthInputs, model: Factors, plan: Plan
+) -> tuple[Floats, Floats]:
+    """At the final origin, the cumulative forecasts and their bounds, which start as the first step's."""
+    options = plan.options
+    if not options.cumulative:
+        return means[:, 0, :0], bounds[..., :0]
+    inputs = cumulative.path_inputs(evidence, means, widths, model)
+    found = cumulative.bounds_of(evidence, inputs, model.get("cumulative", {}), options.levels)
+    found = found[:, :, :, 0].transpose(2, 0, 1, 3).copy()
+    found[..., 0] = bounds[..., 0]
+    ceiling = np.inf if options.upper_bound is None else options.upper_bound
+    totals = inputs.totals[:, 0]
+    return totals, cumulative.in_order(found, totals, evidence.floor[:, 0], ceiling / evidence.unit)
+
+
+def _padded(by_origin: Floats) -> Floats:
+    """Batches differ in how many origins they have."""
+    lacking = RECENT_ORIGINS + 1 - by_origin.shape[1]
+    return np.pad(by_origin, [(0, 0), (0, lacking), (0, 0)], constant_values=np.nan)

@@ -19,6 +19,7 @@ from foresel_udf.histories.effects.local_hours import extra_steps
 from foresel_udf.histories.effects.removal import Removed, divided, has_effects, remove_effects
 from foresel_udf.histories.effects.reported import facts_of
 from foresel_udf.histories.outline import outline_of
+from foresel_udf.histories.scatter import scatter_of
 from foresel_udf.histories.views import View, Views
 from foresel_udf.methods.method import LIKELIHOOD, PARAMETERS
 from foresel_udf.methods.registry import METHODS, simplest_first
@@ -35,6 +36,7 @@ from foresel_udf.selectors.evidence import (
     PLAIN_BENCHMARK,
     Evidence,
     cycle_before,
+    values_after,
 )
 from foresel_udf.series.batch import Batch, take
 
@@ -54,7 +56,7 @@ def gather(batch: Batch, plans: Sequence[Plan], in_sample: Flags | None = None) 
     options = plans[0].options
     needs = [plan.needs(batch.calendar, batch.periods) for plan in plans]
     methods = simplest_first((BENCHMARK, FALLBACK, *(name for names, _ in needs for name in names)))
-    lengths = plans[0].selector.schedule()(np.diff(batch.offsets), options)
+    lengths = plans[0].origins(np.diff(batch.offsets))
     if len(plans) == 1 and needs[0][1] is not None:
         lengths = lengths[:, : needs[0][1] + 1]
     elif in_sample is not None:
@@ -140,6 +142,7 @@ def _in_one_unit(
     histories, movement, present = views.histories, fitted.movement, lengths > 0
     series, origin = np.nonzero(present)
     outline = outline_of(views)
+    scatter = scatter_of(views) if options.needs_mean else np.empty((len(series), 0))
     # The power of two at or below the final scale. Dividing by it changes no digit.
     unit = np.ldexp(0.5, np.frexp(histories.scale[origin == 0])[1])
     to_unit = histories.scale / unit[series]
@@ -174,15 +177,9 @@ def _in_one_unit(
         features=by_origin(features.compute(names, views)),
         landmarks=by_origin(outline.landmarks * to_unit[:, None]),
         shape=by_origin(outline.shape),
+        scatter=by_origin(scatter * to_unit[:, None]),
         breaks=by_origin(views.repaired.found[:, [SHIFT_AGE, SHOCK_AGE, SHOCK_SPAN]], 0),
         effects=np.empty((*lengths.shape, 0, options.horizon)),
         values=values,
         offsets=batch.offsets,
     )
-
-
-def values_after(values: Floats, offsets: Ints, lengths: Ints, horizon: int) -> Floats:
-    """Series by origin by step: what followed the first `lengths` periods, or NaN."""
-    positions = (offsets[:-1, None] + lengths)[..., None] + np.arange(horizon)
-    inside = (positions < offsets[1:, None, None]) & (lengths > 0)[..., None]
-    return np.where(inside, values[np.where(inside, positions, 0)], np.nan)

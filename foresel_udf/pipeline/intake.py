@@ -28,6 +28,7 @@ from foresel_udf.series.rows import Rows
 from foresel_udf.times.clock import Clock
 
 NO_ROWS = "The table has no rows to forecast from. Check the input, and cutoff if it is set."
+_NOT_IN_TOTALS = " The totals would lack these series. To accept that, raise max_rejected."
 
 Batches = Shards[Batch | Rejected]
 _Found = tuple[TableCalendars, OddIds]
@@ -82,7 +83,8 @@ def check_rejected(series: int, causes: SeriesCounts, options: Options) -> None:
     rejected = sum(count.series for count in counts)
     if rejected == series or rejected > options.max_rejected * series:
         limit = "" if rejected == series else f", above max_rejected={options.max_rejected:g}"
+        remedy = _NOT_IN_TOTALS if limit and options.hierarchy else ""
         raise ForeselError(
             f"{rejected:,} of {series:,} series were rejected{limit}. "
-            f"The commonest cause, as in {id_text(counts[0].example)}, is {counts[0].reason}"
+            f"The commonest cause, as in {id_text(counts[0].example)}, is {counts[0].reason}{remedy}"
         )

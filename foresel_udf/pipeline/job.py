@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any
@@ -10,14 +10,15 @@ from typing import Any
 from foresel_udf.errors import ForeselError
 from foresel_udf.pipeline import strategies
 from foresel_udf.pipeline.calibration import Calibration
-from foresel_udf.pipeline.decide import decide
+from foresel_udf.pipeline.decide import Decided
 from foresel_udf.pipeline.driver_checks import check_drivers, driver_cautions
-from foresel_udf.pipeline.gathered import Gathered
-from foresel_udf.pipeline.intake import NO_ROWS, check_rejected, regular_batches
-from foresel_udf.pipeline.output import tables
+from foresel_udf.pipeline.intake import NO_ROWS, Batches, check_rejected, regular_batches
+from foresel_udf.pipeline.output import tables, total_record
 from foresel_udf.pipeline.output.record import PartialRecord, partial_record_of, record_of
 from foresel_udf.pipeline.plan import Plan
-from foresel_udf.pipeline.source import Named, Source, kept
+from foresel_udf.pipeline.source import Named, Shards, Source, kept
+from foresel_udf.pipeline.totals.aligning import aligned
+from foresel_udf.pipeline.totals.reconciling import forecast_hierarchy
 from foresel_udf.series.batch import Rejected
 
 # The name under which partial records travel beside the output tables.
@@ -34,6 +35,21 @@ class Outcome:
     release: Callable[[], None]  # frees what the engine holds for the frames
 
 
+@dataclass(frozen=True)
+class _Outputs:
+    """The rows of every table, by name, and what a hierarchy adds to the record."""
+
+    series: Shards[Named]
+    totals: Shards[Named] | None = None
+    record: dict[str, Any] = field(default_factory=dict)
+    cautions: list[str] = field(default_factory=list)
+
+    def of(self, table: str) -> Shards[Any]:
+        return (self.totals if self.totals and tables.OUTPUT_TABLES[table].of_totals else self.series).named(
+            table
+        )
+
+
 def forecast(source: Source, plan: Plan) -> Outcome:
     """Put the series on their calendars, calibrate, decide, and make the output."""
     tables.check_feature_columns(plan)
@@ -44,20 +60,51 @@ def forecast(source: Source, plan: Plan) -> Outcome:
         with ExitStack() as held_for_passes:
             batches = regular_batches(source, plan.options, held_for_passes, cautions)
             check_drivers(batches, plan.options, needs_future=True)
-            calibration, evidence = strategies.calibration_and_evidence(batches, plan, held_for_passes)
-            outputs = evidence.map_together(partial(_decide_and_tabulate, calibration=calibration, plan=plan))
-            outputs = kept(outputs, held_for_outputs)
+            made = _with_totals if plan.options.hierarchy else _series_alone
+            calibration, outputs = made(batches, plan, held_for_passes, held_for_outputs)
             # Reading the records runs the last pass. Merging may change them, but none is read twice.
-            totals = outputs.named(_RECORD).reduce(lambda part: part, PartialRecord.merge, "Forecasting")
-        if totals is None:
+            whole = outputs.series.named(_RECORD).reduce(
+                lambda part: part, PartialRecord.merge, "Forecasting"
+            )
+        if whole is None:
             raise ForeselError(NO_ROWS)
-        check_rejected(totals.counts["series"], totals.causes, plan.options)
-        schemas = tables.schemas(plan)
-        frames = {name: source.frame(outputs.named(name), schema) for name, schema in schemas.items()}
-        effects = {name: one for name, one in calibration.effects.items() if name in totals.calendars.counts}
-        cautions += driver_cautions(effects, plan.options, totals.repairs, saved=plan.effects)
-        record = record_of(totals, calibration, source.clock, plan, started_at) | {"cautions": cautions}
-        return Outcome(frames, calibration, record, release=held_for_outputs.pop_all().close)
+        check_rejected(whole.counts["series"], whole.causes, plan.options)
+        frames = {
+            name: source.frame(outputs.of(name), schema) for name, schema in tables.schemas(plan).items()
+        }
+        effects = {name: one for name, one in calibration.effects.items() if name in whole.calendars.counts}
+        cautions += driver_cautions(effects, plan.options, whole.repairs, saved=plan.effects)
+        cautions += outputs.cautions + _lacking(plan)
+        record = record_of(whole, calibration, source.clock, plan, started_at) | {"cautions": cautions}
+        return Outcome(frames, calibration, record | outputs.record, held_for_outputs.pop_all().close)
+
+
+def _series_alone(
+    batches: Batches, plan: Plan, for_passes: ExitStack, for_outputs: ExitStack
+) -> tuple[Calibration, _Outputs]:
+    calibration, decided = strategies.calibration_and_decisions(batches, plan, for_passes)
+    return calibration, _Outputs(kept(decided.map_together(partial(_tabulate, plan=plan)), for_outputs))
+
+
+def _with_totals(
+    batches: Batches, plan: Plan, for_passes: ExitStack, for_outputs: ExitStack
+) -> tuple[Calibration, _Outputs]:
+    found = forecast_hierarchy(batches, plan, for_passes)
+    series = kept(found.series.map_together(partial(_tabulate, plan=plan)), for_outputs)
+    totals = kept(found.totals.map(partial(_tabulate_totals, plan=plan)), for_outputs)
+    shown = totals.named(_RECORD).reduce(lambda part: part, total_record.largest, "Reconciling") or []
+    record = {"hierarchy": total_record.record_of(found, shown, plan)}
+    return found.calibration, _Outputs(series, totals, record, found.extent.cautions())
+
+
+def _lacking(plan: Plan) -> list[str]:
+    """A saved calibration serves without the corrections that it was not asked to learn, but says so."""
+    option = plan.calibration and plan.calibration.lacks(plan.options)
+    return (
+        [f"The calibration was made without {option}. To fit it to this table, calibrate again."]
+        if option
+        else []
+    )
 
 
 def learn(source: Source, plan: Plan) -> Calibration:
@@ -65,20 +112,24 @@ def learn(source: Source, plan: Plan) -> Calibration:
     with ExitStack() as held:
         batches = regular_batches(source, plan.options, held)
         check_drivers(batches, plan.options, needs_future=False)
+        if plan.options.hierarchy:
+            batches, plan, _ = aligned(batches, plan)
         cohorts, plan = strategies.cohorts_of(batches, plan)
         driver_cautions(plan.effects, plan.options)
         return strategies.learn(batches, cohorts, plan)
 
 
-def _decide_and_tabulate(
-    items: Iterable[Gathered | Rejected], calibration: Calibration, plan: Plan
-) -> Iterator[Named]:
+def _tabulate(items: Iterable[Decided | Rejected], plan: Plan) -> Iterator[Named]:
     """On a worker: each item's rows of every table, then one partial record of them all."""
-    totals = None
+    whole = None
     for item in items:
-        decided = item if isinstance(item, Rejected) else decide(item, calibration, plan)
-        yield from (Named(name, table) for name, table in tables.tables_of(decided, plan).items())
-        own = partial_record_of(decided, plan)
-        totals = own if totals is None else totals.merge(own)
-    if totals is not None:
-        yield Named(_RECORD, totals)
+        yield from (Named(name, table) for name, table in tables.tables_of(item, plan).items())
+        own = partial_record_of(item, plan)
+        whole = own if whole is None else whole.merge(own)
+    if whole is not None:
+        yield Named(_RECORD, whole)
+
+
+def _tabulate_totals(item: Decided, plan: Plan) -> Iterator[Named]:
+    yield from (Named(name, table) for name, table in tables.tables_of(item, plan, of_totals=True).items())
+    yield Named(_RECORD, total_record.shown_of(item, plan))

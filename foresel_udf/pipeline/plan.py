@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
+from foresel_udf.arrays import Ints
 from foresel_udf.errors import ForeselError, unknown_name
 from foresel_udf.features.registry import resolve
 from foresel_udf.histories.effects.setting import EffectSetting
@@ -10,7 +13,7 @@ from foresel_udf.methods.registry import simplest_first
 from foresel_udf.options import Options
 from foresel_udf.pipeline.calibration import LEARNED_UNDER, Calibration
 from foresel_udf.selectors.registry import SELECTORS
-from foresel_udf.selectors.selector import Selector
+from foresel_udf.selectors.selector import MIN_TRAINING, Selector
 from foresel_udf.series.batch import Batch
 from foresel_udf.times.clock import Clock
 
@@ -34,6 +37,7 @@ class Plan:
     features: tuple[str, ...]  # those of the series table
     clock: Clock = Clock("number")  # noqa: RUF009 (it is frozen). The source's, once there is one.
     effects: dict[str, Learned] = field(default_factory=dict)  # by calendar: what its series share
+    span: int | None = None  # with a hierarchy: the periods of the longest series
 
     @staticmethod
     def of(options: Options) -> "Plan":
@@ -74,6 +78,20 @@ class Plan:
     def borrows_year(self) -> bool:
         """The papers' selectors see each series' season alone, as their papers do."""
         return self.follows_dates and self.selector.name == "auto"
+
+    def origins(self, lengths: Ints) -> Ints:
+        """`Evidence.lengths` for series of these lengths. In a hierarchy, all have the same dates."""
+        if self.span is None:
+            return self.selector.schedule()(lengths, self.options)
+        earlier = lengths[:, None] - self.periods_back[1:]
+        return np.column_stack([lengths, np.where(earlier >= MIN_TRAINING, earlier, 0)])
+
+    @property
+    def periods_back(self) -> Ints:
+        """With a hierarchy: how far each origin lies before the final one."""
+        assert self.span is not None
+        (lengths,) = self.selector.schedule()(np.array([self.span]), self.options)
+        return self.span - lengths
 
     def setting(self, batch: Batch, learned: Learned | None = None) -> EffectSetting:
         """The batch, laid out for fitting its effects."""

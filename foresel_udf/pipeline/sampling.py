@@ -65,7 +65,7 @@ def count_cohorts(item: Batch | Rejected, plan: Plan) -> CohortCounts:
     calendar, lengths = item.calendar, np.diff(item.offsets)
     used = np.minimum(lengths, window_of(item.periods))
     counted.periods[calendar], counted.values[calendar] = item.periods, len(item.values)
-    counted.origins[calendar] = int(np.count_nonzero(plan.selector.schedule()(lengths, plan.options)))
+    counted.origins[calendar] = int(np.count_nonzero(plan.origins(lengths)))
     counted.lengths[calendar, None] = Counter(used.tolist())
     for group in np.unique(item.groups) if plan.options.pool_by else ():
         counted.lengths[calendar, group] = Counter(used[item.groups == group].tolist())

@@ -9,8 +9,10 @@ import pandas as pd
 import pyarrow as pa
 
 from foresel_udf import measures
-from foresel_udf.arrays import Floats
+from foresel_udf.arrays import Floats, Texts
+from foresel_udf.hierarchy.structure import Structure
 from foresel_udf.histories.movement import naive_error
+from foresel_udf.nesting import SERIES
 from foresel_udf.pipeline.counts import SeriesCounts, id_text
 from foresel_udf.pipeline.decide import Decided
 from foresel_udf.pipeline.output.summary import REPAIR_LINES
@@ -21,6 +23,7 @@ from foresel_udf.selectors.selector import added
 
 BESIDE_BENCHMARK = ("mae", "smape", "mase")
 NO_VARIATION = "no variation: the history has no change to scale by, so it is not in mase, rmsse or msis."
+NO_ACTUALS = "no actuals: the series has no value in the window."
 _DRIVER_LINES = REPAIR_LINES | {
     "unplanned": "Filled {total:,} null or unusable values of regressors in {series:,} series' last window"
 }
@@ -42,6 +45,8 @@ class Backtest:
         by_step: A row per selector and step ahead.
         by_group: A row per selector and group. It is empty without `pool_by`.
         left_out: A row per window and cause, counting the series that could not be scored.
+        by_level: A row per selector and level of the `hierarchy`, whose `wape` is pooled over the level.
+            It is None without that option.
     """
 
     accuracy: Any
@@ -50,6 +55,7 @@ class Backtest:
     by_group: Any
     left_out: Any
     _summary: str
+    by_level: Any = None
 
     def summary(self) -> str:
         """The selectors' accuracy beside the seasonal naive forecast's, and what was left out."""
@@ -111,8 +117,26 @@ class Scores:
             f"{_DRIVER_LINES[name].format(**vars(count))}, such as {id_text(count.example)}"
             for name, count in self.repairs.largest_first()
         ]
-        summary = "\n".join([_describe(heading, accuracy, causes), *repairs, *cautions])
-        return Backtest(accuracy_, methods, steps, groups, left_out, summary)
+        by_level, levels = None, []
+        if plans[0].options.hierarchy:
+            table = self._by_level(order, [*Structure.of(plans[0].options).names, SERIES])
+            by_level = source.small_frame(
+                pa.Table.from_pandas(table, preserve_index=False).replace_schema_metadata()
+            )
+            wapes = table.pivot(index="level", columns="selector", values="wape").loc[
+                table["level"].unique(), order
+            ]
+            levels = [wapes.rename_axis(index=None, columns="WAPE").to_string(float_format="{:.4g}".format)]
+        summary = "\n".join([_describe(heading, accuracy, causes), *levels, *repairs, *cautions])
+        return Backtest(accuracy_, methods, steps, groups, left_out, summary, by_level)
+
+    def _by_level(self, order: list[str], levels: list[str]) -> pd.DataFrame:
+        table = self._table("by_level", order).rename(columns={"label": "level"})
+        size = table.pop("size")
+        for name in ("wape", "unreconciled_wape"):
+            table[name] = 100 * table[name] / size.where(size > 0)
+        ranks = (table[name].map(known.index) for name, known in (("level", levels), ("selector", order)))
+        return table.iloc[np.lexsort(tuple(ranks))]
 
     def _table(self, table: str, order: list[str]) -> pd.DataFrame:
         rows: dict[tuple[Any, Any], dict[str, Any]] = {}
@@ -162,6 +186,29 @@ def score(item: Decided, actuals: Floats, plan: Plan, window: int) -> Scores:
     scores.left_out.add_reasons(window, unscaled, np.full(len(unscaled), NO_VARIATION, object))
     for name, counts in item.facts.drivers.counts.items() if item.facts.drivers and window == 1 else ():
         scores.repairs.add(name, item.keys, counts)
+    return scores
+
+
+def score_levels(item: Decided, actuals: Floats, levels: Texts, plan: Plan) -> Scores:
+    """`levels` is by series or total. The two WAPEs are absolute errors, until `size` divides them."""
+    assert item.unreconciled is not None
+    scores, decision, scale = Scores(), item.decision, item.scale[:, None]
+    values = {
+        name: measures.MEASURES[name](actuals, decision.forecasts, scale, -1)
+        for name in (*BESIDE_BENCHMARK, "bias")
+    }
+    for name, forecasts in (
+        ("wape", decision.forecasts),
+        ("unreconciled_wape", item.unreconciled),
+        ("size", 0),
+    ):
+        values[name] = np.nansum(np.abs(actuals - forecasts), axis=1)
+    for level, (low, high) in zip(plan.options.levels, decision.bounds.transpose(1, 2, 0, 3), strict=True):
+        values[f"coverage_{level_name(level)}"] = measures.coverage(actuals, low, high)
+    for name in np.unique(levels).tolist():
+        scores.add(
+            ("by_level", plan.options.selector, name), {k: v[levels == name] for k, v in values.items()}
+        )
     return scores
 
 

@@ -17,6 +17,8 @@ Result = TypeVar("Result")
 # and TIME (int64 on the source's clock) for the time column.
 KEY = "__key"
 TIME = "__time"
+# In place of KEY, TOTAL (the same, of a total's key) stands for the level and the hierarchy's columns.
+TOTAL = "__total"
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,9 @@ class Shards(Protocol[Item]):
     def named(self, name: str) -> "Shards[Any]":
         """Straight after `keep`: the values of the `Named` items with this name. No other is unpacked."""
 
+    def exchange(self) -> "Shards[list[Any]]":
+        """Of `Named` items: for each name, one list of all the values that have it, in any order."""
+
     def reduce(
         self, function: Callable[[Item], Result], merge: Callable[[Result, Result], Result], stage: str
     ) -> Result | None:
@@ -65,7 +70,7 @@ class Source(Protocol):
     def frame(self, tables: Shards[pa.Table], schema: pa.Schema) -> Any:
         """The tables as one frame of the kind that came in.
 
-        KEY and TIME become the input's own id and time columns, with their names and types.
+        KEY, TOTAL and TIME become the input's own columns, with their names and types.
         """
 
     def small_frame(self, table: pa.Table) -> Any:

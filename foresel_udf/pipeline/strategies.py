@@ -12,6 +12,7 @@ import numpy as np
 
 from foresel_udf.pipeline.calibrate import calibrate
 from foresel_udf.pipeline.calibration import Calibration
+from foresel_udf.pipeline.decide import Decided, decide
 from foresel_udf.pipeline.gathered import Gathered
 from foresel_udf.pipeline.gathering import gather
 from foresel_udf.pipeline.intake import Batches, check_rejected
@@ -32,6 +33,13 @@ from foresel_udf.series.batch import Batch, Rejected, join, take
 SMALL_SAMPLE = 0.25
 
 Prepared = tuple[Calibration, Shards[Gathered | Rejected]]
+
+
+def calibration_and_decisions(
+    batches: Batches, plan: Plan, held: ExitStack
+) -> tuple[Calibration, Shards[Decided | Rejected]]:
+    calibration, evidence = calibration_and_evidence(batches, plan, held)
+    return calibration, evidence.map(partial(_decide, calibration=calibration, plan=plan))
 
 
 def calibration_and_evidence(batches: Batches, plan: Plan, held: ExitStack) -> Prepared:
@@ -88,6 +96,10 @@ def _only_sampled(items: Iterable[Batch | Rejected], cohorts: CohortPlans) -> It
             calendar = item.calendar, item.periods, item.seek_season
             by_calendar.setdefault(calendar, []).append(take(item, np.flatnonzero(chosen)))
     return map(join, by_calendar.values())
+
+
+def _decide(item: Gathered | Rejected, calibration: Calibration, plan: Plan) -> Iterator[Decided | Rejected]:
+    yield item if isinstance(item, Rejected) else decide(item, calibration, plan)
 
 
 def _gather(

@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from foresel_udf.errors import ForeselError
-from foresel_udf.pipeline.output.free_names import free_name
+from foresel_udf.pipeline.output.free_names import free_name, total_labels
 from foresel_udf.pipeline.output.tables import OUTPUT_TABLES
 from foresel_udf.publishing.manifest import Attempt, Manifest, describe_table
 from foresel_udf.publishing.stores.store import Store, complete_runs
@@ -111,11 +111,10 @@ def _attempt(
             frame = collected(frame)
         schema = schema_of(frame)
         declared = OUTPUT_TABLES.get(table)
-        key = (
-            [*record["options"]["id_col"], *(free_name(name, record["options"]) for name in declared.row_key)]
-            if declared
-            else []
-        )
+        options, key = record["options"], []
+        if declared:
+            labels = total_labels(options) if declared.of_totals else options["id_col"]
+            key = [*labels, *(free_name(name, options) for name in declared.row_key)]
         store.put(attempt, table, frame, schema, key)
         tables[table] = describe_table(schema)
 

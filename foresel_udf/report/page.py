@@ -15,6 +15,7 @@ from foresel_udf.report.explain import compared, heaviest_first, number, rule_of
 from foresel_udf.report.learned import cohorts
 from foresel_udf.report.lookup import label
 from foresel_udf.report.past import past_panels
+from foresel_udf.report.totals import total_panels
 from foresel_udf.report.weights import method_colours, weight_panels
 
 # plotly.js takes 5 MB of the 10 that a mail server lets through.
@@ -70,6 +71,7 @@ def render(record: dict[str, Any], accuracy: pd.DataFrame | None) -> str:
         advice=SALES_ADVICE in describe(record) and SALES_ADVICE,
         attention=_attention(record, series),
         weights=weight_panels(record),
+        totals=total_panels(record),
         learned=learned,
         unshown=unshown,
         past=past_panels(accuracy),

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from foresel_udf.nesting import SERIES
+from foresel_udf.publishing.accuracy import with_level
 from foresel_udf.report import charts
 from foresel_udf.report.charts import Panel
 from foresel_udf.report.explain import number
@@ -15,6 +17,8 @@ RUNS_SHOWN = 60
 def past_panels(accuracy: pd.DataFrame | None) -> list[Panel]:
     if accuracy is None or accuracy.empty:
         return []
+    levels = with_level(accuracy)
+    accuracy = levels[levels["level"] == SERIES]
     coverage = {
         name: f"In {name[9:].replace('_', '.')}% band" for name in accuracy if name.startswith("coverage_")
     }
@@ -50,7 +54,20 @@ def past_panels(accuracy: pd.DataFrame | None) -> list[Panel]:
             rows=rows,
             wide=True,
         ),
+        *_by_level(levels, measures, tuple(coverage.values())),
     ]
+
+
+def _by_level(accuracy: pd.DataFrame, measures: list[str], bands: tuple[str, ...]) -> list[Panel]:
+    levels = _averaged(accuracy, ["level"], measures).sort_values("actuals", kind="stable")
+    rows = [
+        (level["level"], f"{level['actuals']:,}", *(_cell(level[name], name) for name in measures))
+        for level in levels.to_dict("records")
+    ]
+    header = ("Level", "Actuals", "sMAPE", "MAE", "Bias", *bands)
+    return [Panel("Error by level", "Over all earlier runs.", header=header, rows=rows, wide=True)] * (
+        len(rows) > 1
+    )
 
 
 def _averaged(accuracy: pd.DataFrame, keys: list[str], measures: list[str]) -> pd.DataFrame:

@@ -62,6 +62,7 @@ class Evidence:
     features: Floats  # S, O, F
     landmarks: Floats  # S, O, any: see `Outline`
     shape: Floats  # S, O, any: see `Outline`
+    scatter: Floats  # S, O, the columns in `histories/scatter.py`; none unless a mean is needed
     breaks: Floats  # S, O, 3: the ages of the latest shift and shock, and that shock's length; 0 for none
     effects: Floats  # S, O, the rows above or none, H
     values: (
@@ -82,6 +83,10 @@ class Evidence:
         if self.has_effects:
             return self.effects[:, :, CYCLE_BEFORE]
         return cycle_before(self.values, self.offsets, self.lengths, self.periods, self.actuals.shape[-1])
+
+    def followed(self) -> Floats:
+        """S, O, H: the actuals with their effects, also in periods that an origin took to be closed."""
+        return values_after(self.values, self.offsets, self.lengths, self.actuals.shape[-1])
 
     @property
     def has_effects(self) -> bool:
@@ -184,6 +189,13 @@ def cycle_before(
     times = lengths[..., None] + steps - np.rint((steps // round(period) + 1) * period).astype(np.int64)
     known = (times >= 0) & (times < lengths[..., None])
     return np.where(known, values[offsets[:-1, None, None] + times * known], np.nan)
+
+
+def values_after(values: Floats, offsets: Ints, lengths: Ints, horizon: int) -> Floats:
+    """Series by origin by step: what followed the first `lengths` periods, or NaN."""
+    positions = (offsets[:-1, None] + lengths)[..., None] + np.arange(horizon)
+    inside = (positions < offsets[1:, None, None]) & (lengths > 0)[..., None]
+    return np.where(inside, values[np.where(inside, positions, 0)], np.nan)
 
 
 def _padded(array: Floats, origins: int) -> Floats:

@@ -35,6 +35,9 @@ class Batch:
     # With regressors: each series' periods and then its horizon, by regressor. See `RegressorRows.cells`.
     regressors: Floats | None = None
     words: dict[float, str] = field(default_factory=dict)
+    places: Texts | None = None  # per series, with `hierarchy`: see `Rows`
+    # In the backtest of a hierarchy: series by 2 by step. What came true, as it is and with gaps filled.
+    withheld: Floats | None = None
 
     @property
     def reach(self) -> Ints:
@@ -62,6 +65,20 @@ class Rejected:
 COUNTS = ("observations", "filled", "merged", "set_aside", "behind")
 
 
+_ARRAYS = (
+    "keys",
+    "groups",
+    "values",
+    "times",
+    "future",
+    "in_zone",
+    "regions",
+    "regressors",
+    "places",
+    "withheld",
+)
+
+
 def take(batch: Batch, index: Ints, lengths: Ints | None = None) -> Batch:
     """Some series of a batch, whole or cut to their first `lengths` periods."""
     horizon, future = batch.future.shape[1], batch.future[index]
@@ -81,6 +98,8 @@ def take(batch: Batch, index: Ints, lengths: Ints | None = None) -> Batch:
         future=future,
         in_zone=None if batch.in_zone is None else batch.in_zone[index],
         regions=None if batch.regions is None else batch.regions[index],
+        places=None if batch.places is None else batch.places[index],
+        withheld=None if batch.withheld is None else batch.withheld[index],
         regressors=None if known is None else known[spans(batch.reach[index], lengths + horizon)[0]],
         counts={name: counts[index] for name, counts in batch.counts.items()},
     )
@@ -90,7 +109,7 @@ def join(batches: Sequence[Batch]) -> Batch:
     """Batches of one calendar, end to end."""
     arrays: dict[str, Any] = {
         name: np.concatenate([getattr(batch, name) for batch in batches])
-        for name in ("keys", "groups", "values", "times", "future", "in_zone", "regions", "regressors")
+        for name in _ARRAYS
         if getattr(batches[0], name) is not None
     }
     return replace(

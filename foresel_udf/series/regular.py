@@ -76,6 +76,7 @@ def regularise(rows: Rows, setting: Setting) -> Iterator[Batch | Rejected]:
                 regions=None if rows.regions is None else rows.regions[series],
                 regressors=regressors,
                 words=rows.regressors.words if rows.regressors else {},
+                places=None if rows.places is None else rows.places[series],
             )
     if (rejected := why.astype(bool)).any():
         row_counts = {name: count[rejected] for name, count in counts.items()}

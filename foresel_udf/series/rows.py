@@ -40,6 +40,7 @@ class Rows:
     values: Floats  # NaN where null, infinite where unreadable
     regressors: RegressorRows | None = None  # None unless the options name some
     regions: Texts | None = None  # each series' earliest text in `holidays_col`, or None
+    places: Texts | None = None  # each series' values of the hierarchy's columns, in the form of a key
 
     def take(self, index: Ints) -> "Rows":
         positions, offsets = spans(self.offsets[index], np.diff(self.offsets)[index])
@@ -52,4 +53,5 @@ class Rows:
             values=self.values[positions],
             regressors=self.regressors and self.regressors.take(index),
             regions=None if self.regions is None else self.regions[index],
+            places=None if self.places is None else self.places[index],
         )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from foresel_udf.arrays import Flags, Floats
-from foresel_udf.situations.kinds import KINDS, UNDECIDABLE
+from foresel_udf.situations.kinds import KINDS, SKEWED, UNDECIDABLE
 from foresel_udf.situations.settings import Settings
 from foresel_udf.situations.sketch import Situation, Sketch
 
@@ -28,7 +28,7 @@ def draw(
         sketch = Sketch(
             pace, horizon, settings, np.random.default_rng([seed, horizon, *pace.freq.encode(), number])
         )
-        (KINDS | UNDECIDABLE)[kind](sketch)
+        (KINDS | UNDECIDABLE | SKEWED)[kind](sketch)
         drawn.append(sketch.finish(kind))
     return drawn
 

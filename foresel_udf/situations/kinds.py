@@ -219,6 +219,41 @@ def fading(sketch: Sketch) -> None:
     sketch.chance = (sketch.chance * np.exp(drift)).clip(0, 0.9)
 
 
+def skewed(sketch: Sketch) -> None:
+    """Most periods lie under the mean, and a few far above it."""
+    sketch.add_background()
+    _skew(sketch)
+
+
+def skewed_lumps(sketch: Sketch) -> None:
+    """Occasional orders, most of them small and a few large."""
+    sketch.size = sketch.between((1, 200))
+    sketch.chance[:] = np.clip(sketch.between((0.04, 1.2)), 2 / sketch.n, 0.95)
+    _skew(sketch)
+
+
+def _skew(sketch: Sketch) -> None:
+    random, count, spread = sketch.random, len(sketch.t), sketch.between((0.25, 1.3))
+    form, sketch.noise = random.integers(7), sketch.noise * random.random()
+    if form == 6:  # no skew, as a control
+        sketch.luck = random.normal(1, sketch.between((0.05, 0.35)), count).clip(0, 2)
+    elif form == 5:  # small counts
+        rate = sketch.between((0.3, 10))
+        sketch.luck, sketch.size, sketch.noise = (
+            random.poisson(rate * sketch.path) / rate / sketch.path.clip(1e-9),
+            rate,
+            0.0,
+        )
+    elif form < 2:
+        sketch.luck = random.lognormal(-(spread**2) / 2, spread, count)
+    elif form < 4:
+        sketch.luck = random.gamma(spread**-2, spread**2, count)
+    else:
+        rate, height = sketch.between((0.03, 0.25)), sketch.between((1, 8))
+        heights = height * (random.exponential(size=count) if sketch.maybe(0.5) else 1)
+        sketch.luck = (1 + (random.random(count) < rate) * heights) / (1 + rate * height)
+
+
 # Those whose history shows the right forecast, so that a forecast can be judged by it.
 KINDS: dict[str, Kind] = {
     kind.__name__: kind
@@ -231,3 +266,5 @@ KINDS: dict[str, Kind] = {
 UNDECIDABLE: dict[str, Kind] = {
     kind.__name__: kind for kind in (ongoing_shock, brand_new, first_sale, smooth, fading)
 }
+# Those whose mean is far from their typical value. They teach expected values and totals.
+SKEWED: dict[str, Kind] = {kind.__name__: kind for kind in (skewed, skewed_lumps)}

@@ -34,7 +34,7 @@ class Situation:
 
 
 class Sketch:
-    """A kind of situation multiplies `path`, and may also set `chance`, `trickle` and `absent`."""
+    """A kind of situation multiplies `path`, and may also set `chance`, `luck`, `trickle` and `absent`."""
 
     def __init__(self, pace: Pace, horizon: int, settings: Settings, random: np.random.Generator) -> None:
         self.pace, self.horizon, self.settings, self.random = pace, horizon, settings, random
@@ -47,6 +47,7 @@ class Sketch:
         self.path: Floats = np.ones(len(self.t))
         self.chance: Floats = np.ones(len(self.t))
         self.trickle: Floats = np.zeros(len(self.t))  # the rate of stray sales, beside the path
+        self.luck: Floats = np.ones(len(self.t))  # random factors whose mean is 1
         self.absent: Flags = np.zeros(length, bool)
 
     def between(self, bounds: Range) -> float:
@@ -101,7 +102,7 @@ class Sketch:
         steps = random.normal(0, noise * self.settings.wander * random.random() ** 2, len(self.t))
         walk = np.cumsum(steps) * min(1, (60 / len(self.t)) ** 0.25)
         mean: Floats = self.size * self.path * np.exp(walk - walk[n - 1])
-        values = self._noisy(mean, noise) * (random.random(len(mean)) < self.chance)
+        values = self._noisy(mean * self.luck, noise) * (random.random(len(mean)) < self.chance)
         values += random.poisson(self.trickle, len(mean))
         if rough and self.maybe(OUTLIER_SHARE):
             values *= np.exp(random.normal(0, 0.7, len(mean)) * (random.random(len(mean)) < 0.03))

@@ -20,6 +20,7 @@ from foresel_udf.engines.spark.types import spark_frame
 from foresel_udf.options import Options
 from foresel_udf.pipeline.source import KEY, TIME
 from foresel_udf.storage.frames import to_spark
+from tests.hierarchy.chain import CHEAP, assert_adds_up, chain
 
 MICROSECOND = timedelta(microseconds=1)
 
@@ -272,3 +273,9 @@ def test_other_kinds_of_data_are_refused(spark):
         source(spark.readStream.format("rate").load())
     with pytest.raises(fs.ForeselError, match=r"is a Table, not .* \.to_pandas\(\)"):
         source(pa.table({"y": [1]}))
+
+
+def test_totals_add_up_on_both_engines(engine):
+    with fs.forecast(engine.frame(chain(stores=2)), cumulative=True, **CHEAP) as run:
+        forecasts, totals = engine.collect(run.forecasts), engine.collect(run.totals)
+    assert_adds_up(forecasts, totals, chain(stores=2), column="cumulative")

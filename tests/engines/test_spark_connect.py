@@ -10,6 +10,7 @@ from foresel_udf.engines.spark import spark_source as engine
 from foresel_udf.engines.spark.stage import cores_of
 from foresel_udf.pipeline import strategies
 from foresel_udf.storage.frames import to_spark
+from tests.hierarchy.chain import CHEAP, assert_adds_up, chain
 
 OPTIONS = {"horizon": 6, "selector": "leic"}
 
@@ -100,3 +101,8 @@ def test_a_failed_run_leaves_no_scratch(connect, serverless, tmp_path):
     assert list(tmp_path.iterdir()) == []
     with pytest.raises(fs.ForeselError, match=r"cannot cache, nor write .* Set scratch"):
         fs.forecast(frame, **OPTIONS, scratch="table:no_such_schema")
+
+
+def test_a_hierarchy_where_nothing_can_be_cached(connect, serverless, tmp_path):
+    with fs.forecast(to_spark(chain(stores=2), connect), scratch=tmp_path, **CHEAP) as run:
+        assert_adds_up(run.forecasts.toPandas(), run.totals.toPandas(), chain(stores=2))

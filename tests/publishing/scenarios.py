@@ -21,6 +21,7 @@ import foresel_udf as fs
 from foresel_udf.publishing.stores.opening import open_store
 from foresel_udf.publishing.stores.store import complete_runs
 from foresel_udf.storage.frames import collected, to_spark
+from tests.hierarchy.chain import OPTIONS, assert_adds_up, chain
 from tests.pipeline.shops import CHEAP, DRIVERS, shops
 
 QUICK = {"horizon": 3, "selector": "mean", "methods": "naive,drift"}
@@ -153,6 +154,27 @@ def drivers_come_and_go(target, stored_effects):
     target.write(a_run(1), run_id="after", keep=1)
     assert_whole(target, a_run(1), "after")
     assert stored_effects() == set()
+
+
+def totals_come_and_go(target):
+    """Their columns hold nulls, among whole numbers too, and the accuracy table gains its level."""
+    data, given = (
+        chain(stores=2),
+        OPTIONS | CHEAP | {"cumulative": True, "spark": target.spark} | target.options,
+    )
+    fs.refresh(data, target.location, cutoff="2024-10-01", run_id="first", **given).close()
+    fs.refresh(data, target.location, run_id="second", **given).close()
+    run = target.load()
+    totals, accuracy = collected(run.totals), collected(run.accuracy)
+    assert len(totals) == 11 * OPTIONS["horizon"]
+    assert_adds_up(collected(run.forecasts), totals, data)
+    assert accuracy.groupby("level")["actuals"].sum()[["total", "region/store", "series"]].tolist() == [
+        2,
+        4,
+        8,
+    ]
+    fs.refresh(data, target.location, run_id="third", keep=1, **given | {"hierarchy": None}).close()
+    assert target.load().totals is None
 
 
 def a_users_own_effects_table_stops_only_a_run_with_drivers(target):

@@ -49,6 +49,10 @@ def test_later_runs_change_columns_and_prune(target):
     scenarios.later_runs_change_columns_and_prune(target)
 
 
+def test_totals_come_and_go(target):
+    scenarios.totals_come_and_go(target)
+
+
 def test_drivers_come_and_go(target):
     root = Path(target.location)
 

@@ -57,6 +57,10 @@ def test_a_uri_takes_later_runs_and_prunes_only_its_own_files(lake, tmp_path):
         published(lake.location, lake.spark, run_id="oldest")
 
 
+def test_totals_come_and_go_at_a_uri(lake):
+    scenarios.totals_come_and_go(lake)
+
+
 def test_drivers_come_and_go_at_a_uri(lake, tmp_path):
     def stored_effects():
         files = tmp_path.glob("out/*/effects/*/part-*")

@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import foresel_udf as fs
+from tests.hierarchy.chain import CHEAP, chain, grand_total
 
 pytestmark = pytest.mark.services
 BROWSERS = (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
@@ -77,4 +78,14 @@ def test_markup_is_shown_as_text_on_a_phone(visit, table, markup, tmp_path):
     assert page.locator("#past .js-plotly-plot").count() == 2
     assert page.locator("img").count() == 0
     assert page.title() == f"Forecast of {markup} · Foresel"
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+
+
+def test_totals_are_drawn_and_their_names_are_text(visit, markup):
+    run = fs.forecast(chain().replace({"north": markup}), **CHEAP)
+    page = visit(run, 390)
+    assert page.locator("#totals .js-plotly-plot").count() == 5
+    drawn = page.evaluate("document.querySelector('#totals .figure').data.at(-1).y")
+    assert drawn == pytest.approx(grand_total(run).tolist(), rel=1e-5)
+    assert markup[:20] in page.inner_text("#totals") and page.locator("img").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") == 390

@@ -52,6 +52,10 @@ def test_later_runs_change_columns_and_prune(catalog, kind):
     scenarios.later_runs_change_columns_and_prune(catalog(kind))
 
 
+def test_totals_come_and_go(catalog):
+    scenarios.totals_come_and_go(catalog("plain"))
+
+
 def test_drivers_come_and_go(catalog, connect):
     target = catalog("plain")
     table = name_of(target, "effects")

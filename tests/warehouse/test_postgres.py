@@ -57,6 +57,10 @@ def test_later_runs_change_columns_and_prune(target):
     scenarios.later_runs_change_columns_and_prune(target)
 
 
+def test_totals_come_and_go(target):
+    scenarios.totals_come_and_go(target)
+
+
 def test_drivers_come_and_go(target, postgres):
     query = f'SELECT run_id FROM {SHOP}."{NAME}_effects"'
     scenarios.drivers_come_and_go(target, lambda: {row[0] for row in postgres.sql(query)})

@@ -8,6 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from foresel_udf.arrays import Ints, Texts
+from foresel_udf.errors import ForeselError
+from foresel_udf.pipeline.counts import id_text
 from foresel_udf.times.clock import NO_TIME
 
 _NEEDS_ESCAPE = r'[\x00-\x1f"\\]'
@@ -28,6 +30,22 @@ def group_rows(marks: Sequence[pa.Array], times: Ints, offsets: Ints) -> Ints:
     table = pa.table({str(position): column for position, column in enumerate(columns)})
     order = pc.sort_indices(table, [(name, "ascending") for name in table.column_names]).to_numpy()
     return rows[order[np.unique(owners[rows], return_index=True)[1]]]
+
+
+def one_value(name: str, column: pa.Array, keys: Texts, offsets: Ints) -> pa.Array:
+    """Each series' text in a column of the hierarchy. Nulls beside it, as in future rows, are passed over."""
+    coded = texts_of(column).dictionary_encode()
+    codes, count = coded.indices.fill_null(-1).to_numpy(), len(coded.dictionary)
+    greatest = np.maximum.reduceat(codes, offsets[:-1])
+    least = np.minimum.reduceat(np.where(codes < 0, count, codes), offsets[:-1])
+    for series in np.flatnonzero(least < greatest)[:1]:
+        one, other = sorted(coded.dictionary.take([least[series], greatest[series]]).to_pylist())
+        raise ForeselError(
+            f"Column {name!r} of hierarchy is both {one!r} and {other!r} in series "
+            f"{id_text(json.loads(keys[series]))}. Give each series its present value throughout, "
+            "or add the column to id_col."
+        )
+    return coded.dictionary.take(pa.array(greatest, mask=greatest < 0))
 
 
 def plain(column: pa.Array | pa.ChunkedArray) -> pa.Array:

@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
-from foresel_udf.pipeline.output.tables import column_names
+from foresel_udf.pipeline.output.tables import column_names, total_column_names
 from foresel_udf.pipeline.source import KEY, TIME
 
 COLUMNS_SHOWN = 20
@@ -14,7 +14,12 @@ COLUMNS_SHOWN = 20
 def describing_columns(options: Options) -> dict[str, tuple[str, ...]]:
     """By option, the columns that describe a series or a period. They hold no series themselves."""
     regions = () if options.holidays_col is None else (options.holidays_col,)
-    return {"pool_by": options.pool_by, "regressors": options.regressors, "holidays_col": regions}
+    return {
+        "pool_by": options.pool_by,
+        "regressors": options.regressors,
+        "holidays_col": regions,
+        "hierarchy": options.hierarchy_columns,
+    }
 
 
 def describing_names(options: Options) -> list[str]:
@@ -34,9 +39,15 @@ def check_columns(found: Sequence[str], options: Options) -> None:
             if name not in found:
                 raise missing_column(option, name, found)
             check_once(name, found)
-    # Spark and SQL read names without regard to case.
-    taken = {name.lower(): f"the output's {name!r}" for name in (*column_names(options), KEY, TIME)}
-    for name in (*options.id_col, options.time_col):
+    _check_clashes((*options.id_col, options.time_col), (*column_names(options), KEY, TIME))
+    if options.hierarchy:
+        _check_clashes((*options.hierarchy_columns, options.time_col), total_column_names(options))
+
+
+def _check_clashes(theirs: Sequence[str], ours: Sequence[str]) -> None:
+    """Spark and SQL read names without regard to case."""
+    taken = {name.lower(): f"the output's {name!r}" for name in ours}
+    for name in theirs:
         if name.lower() in taken:
             raise ForeselError(f"Column {name!r} clashes with {taken[name.lower()]}. Rename it in the input.")
         taken[name.lower()] = f"column {name!r}"
@@ -71,8 +82,8 @@ def missing_column(option: str, name: str, found: Sequence[str]) -> ForeselError
     plain = {column.strip().lower(): column for column in found}
     nearest = get_close_matches(name.strip().lower(), plain, n=1, cutoff=0.7)
     remedy = f"Set {option} to {plain[nearest[0]]!r}." if nearest else f"Set {option} to one of them."
-    if option == "regressors":
-        remedy = f"In regressors, name {repr(plain[nearest[0]]) if nearest else 'only those'}."
+    if option in ("regressors", "hierarchy"):
+        remedy = f"In {option}, name {repr(plain[nearest[0]]) if nearest else 'only those'}."
     if option == "value_col" and "," in name and all(part.strip() in found for part in name.split(",")):
         remedy = "Only a table without an id column may have several in value_col: name one."
     return ForeselError(f"There is no column {name!r}; the table has {listed(found)}. {remedy}")

@@ -57,6 +57,14 @@ def identify(columns: Sequence[pd.Series]) -> tuple[Ints, Ints, Texts]:
     return owner, examples, keys_of([distinct.take(ranks[examples]) for ranks, distinct in parts])
 
 
+def with_nulls(values: pd.Series, positions: Ints) -> pd.Series:
+    """The values at `positions`, and null at -1. Whole numbers and flags get a type that has a null."""
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iub":
+        values = values.convert_dtypes()
+    taken = pd.Series(values.array.take(positions, allow_fill=True), dtype=values.dtype)
+    return taken.where(positions >= 0, None) if values.dtype == object else taken
+
+
 def read_values(column: pd.Series) -> Floats:
     values = _arrow(column)
     check_values(str(column.name), values.type)

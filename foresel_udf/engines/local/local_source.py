@@ -1,5 +1,6 @@
 """A pandas frame as a source, in this process."""
 
+import json
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
@@ -13,23 +14,27 @@ from foresel_udf.cores import cores
 from foresel_udf.engines.batching import batch_starts
 from foresel_udf.engines.columns.driver_columns import PlannedRows, RegressorCells, regions_of, regressor_rows
 from foresel_udf.engines.columns.future_columns import blaming
-from foresel_udf.engines.columns.keys import group_rows
+from foresel_udf.engines.columns.keys import group_rows, keys_of, one_value, plain, texts_of
 from foresel_udf.engines.columns.names import check_columns, describing_names
 from foresel_udf.engines.local.conversion import (
     holds_words,
     identify,
     labelled,
+    ranked,
     read_times,
     read_values,
     region_array,
     regressor_array,
+    with_nulls,
     write_times,
 )
 from foresel_udf.engines.local.local_future import LocalFuture
 from foresel_udf.engines.local.threads import LocalShards
 from foresel_udf.errors import ForeselError
+from foresel_udf.hierarchy.structure import Structure
 from foresel_udf.options import Options
-from foresel_udf.pipeline.source import KEY, TIME
+from foresel_udf.pipeline.output.free_names import total_labels
+from foresel_udf.pipeline.source import KEY, TIME, TOTAL
 from foresel_udf.series.rows import Rows
 from foresel_udf.series.timeline import in_order
 
@@ -69,7 +74,7 @@ class LocalSource:
         # numpy sorts 16-bit numbers by radix, in linear time.
         order = np.argsort(owner.astype(np.min_scalar_type(len(keys))), kind="stable")
         offsets = offsets_of(np.bincount(owner))
-        groups = self._groups(order, offsets)
+        groups, places = self._groups(order, offsets), self._places(order, offsets)
 
         def batch(start: int, stop: int) -> Rows:
             rows = order[offsets[start] : offsets[stop]]
@@ -81,7 +86,8 @@ class LocalSource:
                 regressors = regressor_rows(self._regressors, rows, bounds, self._planned, series)
             if self._regions is not None:
                 regions = regions_of(self._regions.take(rows), times, bounds)
-            return Rows(keys[series], groups[series], bounds, times, self._values[rows], regressors, regions)
+            described = regressors, regions, None if places is None else places[series]
+            return Rows(keys[series], groups[series], bounds, times, self._values[rows], *described)
 
         starts = batch_starts(offsets, BATCHES_PER_CORE * cores())
         return LocalShards([partial(batch, start, stop) for start, stop in pairwise(starts)])
@@ -90,19 +96,24 @@ class LocalSource:
         table = pa.concat_tables([*tables.each(lambda part: part)] or [schema.empty_table()])
         _, examples, keys = self._series
         lists = [field.name for field in schema if pa.types.is_list(field.type)]
-        plain = table.select([name for name in schema.names if name not in (KEY, TIME, *lists)]).to_pandas()
+        numbers = table.select(
+            [name for name in schema.names if name not in (KEY, TOTAL, TIME, *lists)]
+        ).to_pandas()
         series = _positions(table[KEY], keys) if KEY in table.column_names else None
         columns = {}
         for name in table.column_names:
             if name == KEY:
                 for id_col in self._options.id_col:
                     columns[id_col] = self._columns[id_col].iloc[examples[series]].reset_index(drop=True)
+            elif name == TOTAL:
+                series, labels = self._total_labels(table[TOTAL])
+                columns |= labels
             elif name == TIME:
                 time_col = self._options.time_col
                 written = write_times(table[TIME].to_numpy(), self._format, self._columns[time_col])
                 columns[time_col] = written.copy()  # what Arrow hands over is read-only
             else:
-                columns[name] = _arrays(table[name]) if name in lists else plain[name]
+                columns[name] = _arrays(table[name]) if name in lists else numbers[name]
         frame = pd.DataFrame(columns, copy=False)
         if series is not None and (np.diff(series) < 0).any():
             frame = frame.take(np.argsort(series, kind="stable")).reset_index(drop=True)
@@ -116,6 +127,31 @@ class LocalSource:
         ids = {name: self._columns[name].iloc[examples] for name in self._options.id_col}
         with blaming("future"):
             return LocalFuture(future, self._options, self._format).planned(ids, self._as_words)
+
+    def _places(self, order: Ints, offsets: Ints) -> Texts | None:
+        cells, keys = [], self._series[2]
+        for name in self._options.hierarchy_columns:
+            ranks, distinct = ranked(self._columns[name])
+            coded = pa.DictionaryArray.from_arrays(ranks[order], texts_of(distinct))
+            cells.append(one_value(name, coded, keys, offsets))
+        return keys_of(cells) if cells else None
+
+    def _total_labels(self, column: pa.ChunkedArray) -> tuple[Ints, dict[str, pd.Series]]:
+        """Each row's rank, by level and then by value; and its labels, in the input's types."""
+        coded = plain(column).dictionary_encode()
+        keys, of_row = coded.dictionary.to_numpy(zero_copy_only=False), coded.indices.to_numpy()
+        (level_col, *names), (levels, *cells) = (
+            total_labels(self._options),
+            zip(*map(json.loads, keys), strict=True),
+        )
+        labels, ranks = {level_col: pd.Series(np.array(levels, object)[of_row])}, []
+        for name, texts in zip(names, cells, strict=True):
+            _, examples, spelled = identify([self._columns[name]])
+            position = {json.loads(key)[0]: at for at, key in enumerate(spelled)} | {None: -1}
+            ranks.append(np.array([position[text] for text in texts]))
+            labels[name] = with_nulls(self._columns[name].iloc[examples], ranks[-1][of_row])
+        order = np.lexsort((*ranks[::-1], Structure.of(self._options).levels_in(keys)))
+        return np.argsort(order)[of_row], labels
 
     def _groups(self, order: Ints, offsets: Ints) -> Texts:
         if not self._options.pool_by:

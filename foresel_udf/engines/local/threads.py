@@ -53,6 +53,14 @@ class LocalShards(Shards[Item]):
     def named(self, name: str) -> "LocalShards[Any]":
         return self.map(lambda item: [item.value] if isinstance(item, Named) and item.name == name else [])
 
+    def exchange(self) -> "LocalShards[list[Any]]":
+        """It reads the items at once."""
+        by_name: dict[str, list[Any]] = {}
+        items: Iterator[Any] = self.each(lambda item: item, "Adding up")
+        for item in items:
+            by_name.setdefault(item.name, []).append(item.value)
+        return LocalShards([by_name[name].copy for name in sorted(by_name)])
+
     def release(self) -> None:
         for task in self._tasks:
             getattr(task, "cache_clear", lambda: None)()

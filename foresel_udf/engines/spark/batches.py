@@ -13,11 +13,11 @@ import pyarrow.compute as pc
 from foresel_udf.arrays import Ints, offsets_of
 from foresel_udf.engines.batching import batch_starts
 from foresel_udf.engines.columns.driver_columns import PlannedRows, RegressorCells, regions_of, regressor_rows
-from foresel_udf.engines.columns.keys import group_rows, keys_of, plain
+from foresel_udf.engines.columns.keys import group_rows, keys_of, one_value, plain
 from foresel_udf.engines.columns.time_column import TimeFormat
 from foresel_udf.engines.columns.value_column import values_of
 from foresel_udf.errors import ForeselError
-from foresel_udf.pipeline.source import KEY, TIME
+from foresel_udf.pipeline.source import KEY, TIME, TOTAL
 from foresel_udf.series.rows import Rows
 
 
@@ -26,7 +26,7 @@ class Packing:
     """What a packed batch holds. It has a row per series, with these columns:
 
     - its ids;
-    - a list of (time, value, groups..., regressors..., and the region if there is one);
+    - a list of (time, value, groups..., the `places` that are no ids..., regressors..., and any region);
     - with `future`, a list of (time, `planned`...).
     """
 
@@ -35,6 +35,7 @@ class Packing:
     groups: int
     regressors: tuple[str, ...]
     planned: tuple[str, ...]  # the regressors that `future` has
+    places: dict[str, int | None]  # the hierarchy's columns, and where among the ids
 
 
 def as_rows(packing: Packing, batches: Iterable[pa.RecordBatch]) -> Iterator[Rows]:
@@ -53,6 +54,11 @@ def _rows_of(packing: Packing, batch: pa.RecordBatch) -> Iterator[Rows]:
     if marks:
         earliest = group_rows(marks, times, offsets)
         groups = keys_of([mark.take(earliest) for mark in marks])
+    cells = [
+        one_value(name, drivers.pop(0), keys, offsets) if at is None else ids[at]
+        for name, at in packing.places.items()
+    ]
+    places = keys_of(cells) if cells else None
     regions = regions_of(drivers.pop(), times, offsets) if len(drivers) > len(packing.regressors) else None
     own = RegressorCells.of(times, drivers) if drivers else None
     planned = _planned(packing, batch.column(packing.ids + 1)) if packing.planned else None
@@ -62,7 +68,10 @@ def _rows_of(packing: Packing, batch: pa.RecordBatch) -> Iterator[Rows]:
         rows = np.arange(offsets[start], offsets[stop])
         regressors = None if own is None else regressor_rows(own, rows, bounds, planned, series)
         codes = None if regions is None else regions[series]
-        yield Rows(keys[series], groups[series], bounds, times[rows], values[rows], regressors, codes)
+        own_places = None if places is None else places[series]
+        yield Rows(
+            keys[series], groups[series], bounds, times[rows], values[rows], regressors, codes, own_places
+        )
 
 
 def _planned(packing: Packing, lists: pa.Array) -> PlannedRows:
@@ -80,13 +89,13 @@ def with_own_columns(
     schema: pa.Schema,
     table: pa.Table,
 ) -> pa.Table:
-    """The table in `schema`, with KEY and TIME turned into the input's own columns."""
+    """The table in `schema`, with KEY or TOTAL turned into columns of `id_types`, and TIME into times."""
     if not table.num_rows:
         return schema.empty_table()
     columns = []
     for name in names:
-        if name == KEY:
-            columns += _ids(table[KEY], id_types)
+        if name in (KEY, TOTAL):
+            columns += _ids(table[name], id_types)
         else:
             columns.append(_times(table[TIME].to_numpy(), time_format) if name == TIME else table[name])
     return pa.table([c.cast(field.type) for c, field in zip(columns, schema, strict=True)], schema=schema)

@@ -7,6 +7,8 @@ value, with the name in a column by which the JVM can filter.
 
 import pickle
 from collections.abc import Iterable, Iterator
+from itertools import chain, groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -33,6 +35,13 @@ def read_items(batches: Iterable[pd.DataFrame]) -> Iterator[Any]:
     )
 
 
+def read_by_name(batches: Iterable[pd.DataFrame]) -> Iterator[list[Any]]:
+    """The items of each name together, from pieces that `by_name` has ordered."""
+    columns = (zip(b["name"], b["position"].tolist(), b["piece"], strict=True) for b in batches)
+    for _, rows in groupby(chain.from_iterable(columns), itemgetter(0)):
+        yield list(join_pieces(row[1:] for row in rows))
+
+
 def join_pieces(rows: Iterable[tuple[int, bytes]]) -> Iterator[Any]:
     """The items in a stream of (position, piece)."""
     blob = bytearray()
@@ -55,3 +64,8 @@ def numbered(pieces: Any) -> Any:
 def regrouped(pieces: Any, partitions: int) -> Any:
     """Numbered pieces shuffled into `partitions`, each item whole and in order."""
     return pieces.repartition(partitions, "item").sortWithinPartitions("item", "position")
+
+
+def by_name(pieces: Any, partitions: int) -> Any:
+    """Numbered pieces shuffled into `partitions`, with those of one name together."""
+    return pieces.repartition(partitions, "name").sortWithinPartitions("name", "item", "position")

@@ -11,7 +11,16 @@ from typing import Any
 import pyarrow as pa
 from pyspark import StorageLevel
 
-from foresel_udf.engines.spark.items import SCHEMA, join_pieces, numbered, read_items, regrouped, write_items
+from foresel_udf.engines.spark.items import (
+    SCHEMA,
+    by_name,
+    join_pieces,
+    numbered,
+    read_by_name,
+    read_items,
+    regrouped,
+    write_items,
+)
 from foresel_udf.engines.spark.scratch import Scratch
 from foresel_udf.engines.spark.stage import watched
 from foresel_udf.engines.spark.udf import Stream, udf_of
@@ -23,6 +32,7 @@ RESULTS_PER_MERGE = 32
 # until the driver has at most this many to collect.
 RESULTS_COLLECTED = 4
 
+_READ_PIECES = (read_items, read_by_name)
 _log = logging.getLogger("foresel")
 
 
@@ -101,6 +111,10 @@ class SparkShards:
     def named(self, name: str) -> "SparkShards":
         return replace(self, name=name)
 
+    def exchange(self) -> "SparkShards":
+        pieces = by_name(numbered(self.pieces()), self.partitioning.partitions)
+        return SparkShards(self.partitioning, pieces, (read_by_name,))
+
     def release(self) -> None:
         if isinstance(self.base, Kept) and len(self.steps) == 1:
             self.base.release()
@@ -121,7 +135,7 @@ class SparkShards:
 
     def pieces(self) -> Any:
         """The items as a frame of pickled pieces."""
-        if self.steps[0] is read_items:
+        if self.steps[0] in _READ_PIECES:
             return self._frame().mapInPandas(udf_of((*self.steps, write_items)), SCHEMA)
         return self._frame().mapInArrow(udf_of((*self.steps, write_items, _from_pandas)), SCHEMA)
 
@@ -129,7 +143,7 @@ class SparkShards:
         """The tables that `part` takes out of the items, as one frame with the Spark `schema`."""
         with watched(self.partitioning.spark, "output"):
             frame = self._frame()
-        first = (_to_pandas,) if self.steps[0] is read_items else ()
+        first = (_to_pandas,) if self.steps[0] in _READ_PIECES else ()
         return frame.mapInArrow(udf_of((*first, *self.steps, partial(_to_batches, part))), schema)
 
     def _then(self, step: Stream) -> "SparkShards":

@@ -19,7 +19,8 @@ from foresel_udf.engines.spark.stage import cores_of, watched
 from foresel_udf.engines.spark.types import arrow_type, regressor_type, sendable, spark_frame, spark_schema
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
-from foresel_udf.pipeline.source import KEY, TIME
+from foresel_udf.pipeline.output.free_names import total_labels
+from foresel_udf.pipeline.source import KEY, TIME, TOTAL
 
 # A partition of this many rows is some seconds of fitting: long beside the cost of starting a task,
 # and with series enough that a few long ones even out. It also bounds a worker's memory.
@@ -46,6 +47,7 @@ class SparkSource:
             return arrow_type(fields[names.index(name)], self._spark)
 
         self._id_types = [kind(name) for name in options.id_col]
+        self._place_types = [kind(name) for name in options.hierarchy_columns]
         for name in options.pool_by:
             kind(name)  # refuses a type that cannot be a label
         for name in options.regressors:
@@ -67,7 +69,11 @@ class SparkSource:
         options, partitioning = self._options, self._partitioning()
         ids = [self._sent[name] for name in options.id_col]
         regions = () if options.holidays_col is None else (options.holidays_col,)
-        inside = (options.time_col, options.value_col, *options.pool_by, *options.regressors, *regions)
+        places = {
+            n: options.id_col.index(n) if n in options.id_col else None for n in options.hierarchy_columns
+        }
+        labels = (*options.pool_by, *(name for name, at in places.items() if at is None))
+        inside = (options.time_col, options.value_col, *labels, *options.regressors, *regions)
         cells = ", ".join(f"{self._sent[name]} AS r{place}" for place, name in enumerate(inside))
         rows = self._frame.selectExpr(*ids, f"struct({cells}) AS cells")
         lists = ["cells"]
@@ -82,20 +88,23 @@ class SparkSource:
         if self._future is not None:
             packed = packed.where("size(cells) > 0")
         planned = self._future.regressors if self._future else ()
-        packing = Packing(self._format, len(ids), len(options.pool_by), options.regressors, planned)
+        packing = Packing(self._format, len(ids), len(options.pool_by), options.regressors, planned, places)
         return SparkShards(partitioning, packed, (partial(as_rows, packing),))
 
     def frame(self, tables: Any, schema: pa.Schema) -> Any:
         columns: list[tuple[str, pa.DataType]] = []
+        ids, types = self._options.id_col, self._id_types
+        if TOTAL in schema.names:
+            ids, types = total_labels(self._options), [pa.string(), *self._place_types]
         for field in schema:
-            if field.name == KEY:
-                columns += zip(self._options.id_col, self._id_types, strict=True)
+            if field.name in (KEY, TOTAL):
+                columns += zip(ids, types, strict=True)
             elif field.name == TIME:
                 columns.append((self._options.time_col, self._time_type))
             else:
                 columns.append((field.name, field.type))
         sent = pa.schema([(f"c{position}", sendable(kind)) for position, (_, kind) in enumerate(columns)])
-        table = partial(with_own_columns, schema.names, self._id_types, self._format, sent)
+        table = partial(with_own_columns, schema.names, types, self._format, sent)
         return tables.table(table, spark_schema(sent)).toDF(*(name for name, _ in columns))
 
     def small_frame(self, table: pa.Table) -> Any:

@@ -6,9 +6,8 @@ from scipy.special import stdtrit
 from foresel_udf.arrays import Floats
 from foresel_udf.histories.breaks import usual_shock
 from foresel_udf.histories.outline import HIGHEST, LONG_RUN, LOWEST
-from foresel_udf.pipeline.combine import Combined
 from foresel_udf.pipeline.intervals.factors import Factors, corrected
-from foresel_udf.pipeline.intervals.widths import TAILS, width_inputs
+from foresel_udf.pipeline.intervals.widths import TAILS, WidthInputs
 from foresel_udf.selectors.evidence import Evidence
 
 # Levels between and beyond TAILS follow the shape of Student's t with this many degrees of freedom.
@@ -24,18 +23,31 @@ PEAK_MARGIN = 1.2
 # Up to this share, zeros may be the edges of a season that moves by a period, and the network sizes them.
 RARE_ZEROS = 0.1
 
+# Its chance, and the least and greatest value that it brings, or NaN. Each broadcasts to S, O, H.
+Outcome = tuple[Floats, Floats, Floats]
 
-def bounds_of(evidence: Evidence, combined: Combined, model: Factors, levels: tuple[float, ...]) -> Floats:
+
+def bounds_of(
+    evidence: Evidence, forecasts: Floats, inputs: WidthInputs, model: Factors, levels: tuple[float, ...]
+) -> Floats:
     """Level by side (low, high) by S, O and H, before clipping."""
-    reach = corrected(evidence, width_inputs(evidence, combined), model)
-    for outer in range(1, len(TAILS)):
-        np.maximum(reach[..., outer], reach[..., outer - 1], out=reach[..., outer])
-    forecasts, bounds = combined.forecasts, np.empty((len(levels), 2, *combined.forecasts.shape))
-    outcomes = [
+    return around(forecasts, corrected(evidence, inputs, model), open_outcomes(evidence, forecasts), levels)
+
+
+def open_outcomes(evidence: Evidence, forecasts: Floats) -> list[Outcome]:
+    """Those that last, and then the one that is drawn anew in each period."""
+    return [
         _if_the_shift_passes(evidence),
         _if_a_peak_returns(evidence, forecasts),
         _if_nothing_sells(evidence),
     ]
+
+
+def around(forecasts: Floats, reach: Floats, outcomes: list[Outcome], levels: tuple[float, ...]) -> Floats:
+    """The bounds from `reach`, which is S, O, H, side, tail, and is changed."""
+    for outer in range(1, len(TAILS)):
+        np.maximum(reach[..., outer], reach[..., outer - 1], out=reach[..., outer])
+    bounds = np.empty((len(levels), 2, *forecasts.shape))
     for (low, high), level in zip(bounds, levels, strict=True):
         tail = (100 - level) / 200
         margins = (reach.reshape(-1, len(TAILS)) @ _interpolation(tail)).reshape(reach.shape[:-1])
@@ -58,14 +70,14 @@ def _interpolation(tail: float) -> Floats:
     return weights * max(1.0, wanted / knots[-1])
 
 
-def _if_the_shift_passes(evidence: Evidence) -> tuple[Floats, Floats, Floats]:
-    """Its chance, and the range of the values on both sides of the shift. Each broadcasts to S, O, H."""
+def _if_the_shift_passes(evidence: Evidence) -> Outcome:
+    """It brings the range of the values on both sides of the shift."""
     age, usual = evidence.breaks[..., :1], usual_shock(max(evidence.periods, default=1))
     chance = (age > 0) * FRESH_DOUBT * np.exp(-age / usual)
     return chance, evidence.landmarks[..., LOWEST, None], evidence.landmarks[..., HIGHEST, None]
 
 
-def _if_a_peak_returns(evidence: Evidence, forecasts: Floats) -> tuple[Floats, Floats, Floats]:
+def _if_a_peak_returns(evidence: Evidence, forecasts: Floats) -> Outcome:
     before, period = evidence.cycle_before(), max(evidence.periods, default=0)
     steps = np.arange(forecasts.shape[-1]) % max(period, 1)
     seen_once = evidence.lengths[..., None] + steps < 2 * period
@@ -73,7 +85,7 @@ def _if_a_peak_returns(evidence: Evidence, forecasts: Floats) -> tuple[Floats, F
     return ONE_PEAK_DOUBT * (seen_once & is_peak), np.array(np.nan), PEAK_MARGIN * before
 
 
-def _if_nothing_sells(evidence: Evidence) -> tuple[Floats, Floats, Floats]:
+def _if_nothing_sells(evidence: Evidence) -> Outcome:
     """Where periods without demand fall at random, a band that began just above 0 would miss them all.
 
     Closed days, an off season and the time before a launch are no such periods.

@@ -7,8 +7,8 @@ from scipy.special import ndtri
 
 from foresel_udf.arrays import Flags, Floats
 from foresel_udf.pipeline.combine import Combined
-from foresel_udf.pipeline.intervals.widths import SIDES, TAILS, WidthInputs, distances, width_inputs
-from foresel_udf.selectors.evidence import RECENT_ORIGINS, SPARSE, Evidence
+from foresel_udf.pipeline.intervals.widths import SIDES, TAILS, WidthInputs, distances
+from foresel_udf.selectors.evidence import FACTOR, RECENT_ORIGINS, SPARSE, Evidence
 
 # The factors are few, so fitting them on more series than this would add only cost.
 MAX_SERIES = 600
@@ -39,19 +39,27 @@ def sample_for(evidence: Evidence) -> Evidence:
     return evidence.latest(RECENT_ORIGINS + 1).take(np.arange(min(len(evidence), MAX_SERIES)))
 
 
-def fit(evidence: Evidence, combined: Combined) -> Factors:
+def fit(evidence: Evidence, combined: Combined, inputs: WidthInputs) -> Factors:
     """The coefficients of the `scale`; and for `smooth` and `sparse` series, a factor by side and tail."""
-    errors, inputs = evidence.actuals - combined.forecasts, width_inputs(evidence, combined)
-    reach = distances(inputs)
-    varies = (evidence.noise[..., 0] > CONSTANT * evidence.level) & (evidence.level > 0)
-    seen = evidence.ordinary() & varies[..., None]
-    sparse = (evidence.zeros > SPARSE)[..., None]
+    errors, reach = evidence.actuals - combined.forecasts, distances(inputs)
+    seen = evidence.ordinary() & varies(evidence)
+    smooth = seen & ~(evidence.zeros > SPARSE)[..., None]
     model: Factors = {"tails": list(TAILS), "errors": int(seen.sum())}
-    independent, as_one = _independent(evidence, seen & ~sparse), _as_one(evidence, errors, seen & ~sparse)
-    model["scale"] = _fit_scale(errors, reach, inputs, seen & ~sparse, independent)
+    independent, as_one = _independent(evidence, smooth), _as_one(evidence, errors, smooth)
+    model["scale"] = _fit_scale(errors, reach, inputs, smooth, independent)
     if model["scale"]["constant"] < 0:
         model["scale"]["constant"] *= (independent + PRIOR_ERRORS) / (independent + as_one * PRIOR_ERRORS)
-    reach = _scaled(reach, evidence, inputs, model)
+    return model | by_kind(evidence, errors, _scaled(reach, evidence, inputs, model), seen)
+
+
+def varies(evidence: Evidence) -> Flags:
+    """S, O, 1: whether the history has a width to learn from."""
+    return ((evidence.noise[..., 0] > CONSTANT * evidence.level) & (evidence.level > 0))[..., None]
+
+
+def by_kind(evidence: Evidence, errors: Floats, reach: Floats, seen: Flags) -> Factors:
+    """For `smooth` and `sparse` series, the factor by side and tail that makes `reach` fit the errors."""
+    sparse, model = (evidence.zeros > SPARSE)[..., None], {}
     for kind, chosen in (("smooth", seen & ~sparse), ("sparse", seen & sparse)):
         draws = errors[chosen][:, None, None] / reach[chosen] * np.array([[-1], [1]])
         skew_kept = SKEW_KEPT if kind == "smooth" else 1.0
@@ -62,16 +70,26 @@ def fit(evidence: Evidence, combined: Combined) -> Factors:
     return model
 
 
-def corrected(evidence: Evidence, inputs: WidthInputs, model: Factors) -> Floats:
-    """S, O, H, side, tail: how far each quantile lies from the forecast. The model may be empty."""
+def by_tail(evidence: Evidence, model: Factors) -> Floats:
+    """S, O, side, tail: the factors of `by_kind`, or 1 if the model is empty."""
     smooth, sparse = (
         np.array([model[kind][side] for side in SIDES])
         if kind in model
         else np.ones((len(SIDES), len(TAILS)))
         for kind in ("smooth", "sparse")
     )
-    by_tail = np.where((evidence.zeros > SPARSE)[..., None, None], sparse, smooth)
-    return _scaled(distances(inputs), evidence, inputs, model) * by_tail[:, :, None]
+    return np.where((evidence.zeros > SPARSE)[..., None, None], sparse, smooth)
+
+
+def corrected(evidence: Evidence, inputs: WidthInputs, model: Factors) -> Floats:
+    """S, O, H, side, tail: how far each quantile lies from the forecast. The model may be empty."""
+    return _scaled(distances(inputs), evidence, inputs, model) * by_tail(evidence, model)[:, :, None]
+
+
+def spread_of(evidence: Evidence, inputs: WidthInputs, model: Factors) -> Floats:
+    """S, O, H: the standard deviation of a normal error with as wide a band. It has the effects put back."""
+    reach = corrected(evidence, inputs, model)[..., TAILS.index(SCALED_TAIL)].mean(axis=3)
+    return reach / -ndtri(SCALED_TAIL) * (evidence.effects[:, :, FACTOR] if evidence.has_effects else 1.0)
 
 
 def _scaled(reach: Floats, evidence: Evidence, inputs: WidthInputs, model: Factors) -> Floats:

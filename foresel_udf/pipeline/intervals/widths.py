@@ -53,23 +53,35 @@ class WidthInputs:
         }
 
 
-def log_gaps(network: Network, of_origin: Any, of_step: Any) -> Any:
-    """Case by step by side by tail: the logarithm of each quantile's distance from the one inside it."""
+def outputs_of(network: Network, of_origin: Any, of_step: Any) -> Any:
+    """Case by step by output. One layer sums up the origin, and a second reads that beside each step."""
     cases, steps, inputs = of_step.shape
     summary = relu(of_origin @ network["summary"] + network["summary_bias"])
     hidden = (of_step.reshape(-1, inputs) @ network["of_step"]).reshape(cases, steps, -1)
     hidden += (summary @ network["of_summary"] + network["bias"])[:, None]
-    gaps = relu(hidden).reshape(cases * steps, -1) @ network["output"] + network["output_bias"]
-    return gaps.clip(-MAX_LOG_GAP, MAX_LOG_GAP).reshape(cases, steps, len(SIDES), len(TAILS))
+    outputs = relu(hidden).reshape(cases * steps, -1) @ network["output"] + network["output_bias"]
+    return outputs.reshape(cases, steps, -1)
+
+
+def log_gaps(network: Network, of_origin: Any, of_step: Any) -> Any:
+    """Case by step by side by tail: the logarithm of each quantile's distance from the one inside it."""
+    gaps = outputs_of(network, of_origin, of_step).clip(-MAX_LOG_GAP, MAX_LOG_GAP)
+    return gaps.reshape(*of_step.shape[:2], len(SIDES), len(TAILS))
+
+
+def summed_gaps(network: Network, of_origin: Floats, of_step: Floats) -> Floats:
+    """S, O, H, side, tail: each quantile's distance in yardsticks."""
+    by_case = (values.reshape(-1, *values.shape[2:]) for values in (of_origin, of_step))
+    gaps = np.exp(log_gaps(network, *by_case))
+    for tail in range(1, len(TAILS)):
+        gaps[..., tail] += gaps[..., tail - 1]
+    return gaps.reshape(*of_step.shape[:3], *gaps.shape[2:])
 
 
 def distances(inputs: WidthInputs) -> Floats:
     """S, O, H, side, tail: how far each quantile lies from the forecast, before the table's correction."""
-    by_case = (values.reshape(-1, *values.shape[2:]) for values in (inputs.of_origin, inputs.of_step))
-    gaps = np.exp(log_gaps(priors.network("widths"), *by_case))
-    for tail in range(1, len(TAILS)):
-        gaps[..., tail] += gaps[..., tail - 1]
-    return gaps.reshape(*inputs.yardstick.shape, *gaps.shape[2:]) * inputs.yardstick[..., None, None]
+    gaps = summed_gaps(priors.network("widths"), inputs.of_origin, inputs.of_step)
+    return gaps * inputs.yardstick[..., None, None]
 
 
 def width_inputs(evidence: Evidence, combined: Combined) -> WidthInputs:

@@ -35,6 +35,8 @@ def baseline_column(item: Decided, options: Options) -> dict[str, Any]:
     if facts is None:
         return {}
     baseline = decision.plain * facts.usual + facts.lifted[:, None] * (facts.usual - 1)
+    if item.unreconciled is not None:
+        baseline += decision.forecasts - item.unreconciled
     ceiling = np.inf if options.upper_bound is None else options.upper_bound
     return {
         baseline_names(options)[0]: np.minimum(np.maximum(baseline, decision.floor[:, None]), ceiling).ravel()

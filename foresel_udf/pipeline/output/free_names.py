@@ -2,15 +2,24 @@
 
 from typing import Any
 
+from foresel_udf.nesting import columns_of
 from foresel_udf.options import Options
 
 PREFIX = "foresel_"
 
 
 def free_name(name: str, options: Options | dict[str, Any]) -> str:
-    """With PREFIX if an id or time column has the name. `options` may be those of a stored record."""
+    """With PREFIX if an id, time or hierarchy column has the name. `options` may be a stored record's."""
     given = dict(options)
-    taken = {column.lower() for column in (*given["id_col"], given["time_col"])}
+    taken = {
+        column.lower()
+        for column in (*given["id_col"], given["time_col"], *columns_of(given.get("hierarchy")))
+    }
     while name in taken:
         name = PREFIX + name
     return name
+
+
+def total_labels(options: Options | dict[str, Any]) -> tuple[str, ...]:
+    """The columns that name a total."""
+    return (free_name("level", options), *columns_of(dict(options).get("hierarchy")))

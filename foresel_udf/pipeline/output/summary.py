@@ -42,6 +42,11 @@ def describe(record: dict[str, Any]) -> str:
             f"At earlier origins: MASE {backtest['mase']:.3f}, "
             f"seasonal naive {backtest['seasonal_naive_mase']:.3f}{covered}"
         )
+    if hierarchy := record.get("hierarchy"):
+        shares = ", ".join(f"{name} {share:.0%}" for name, share in hierarchy["shares"].items())
+        lines.append(
+            f"{hierarchy['totals']:,} totals at {len(hierarchy['levels'])} levels, reconciled by {shares}"
+        )
     for name, line in REPAIR_LINES.items():
         if repair := record["repairs"].get(name):
             lines.append(f"{line.format(**repair)}, such as {id_text(repair['example'])}")

@@ -5,6 +5,7 @@ An engine turns KEY and TIME into the input's own columns.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,14 +20,15 @@ from foresel_udf.options import Options
 from foresel_udf.pipeline.decide import Decided
 from foresel_udf.pipeline.output import drivers
 from foresel_udf.pipeline.output.found_breaks import EVENT_FIELDS, event_columns, event_names
+from foresel_udf.pipeline.output.free_names import free_name
 from foresel_udf.pipeline.plan import Plan
-from foresel_udf.pipeline.source import KEY, TIME
+from foresel_udf.pipeline.source import KEY, TIME, TOTAL
 from foresel_udf.selectors.registry import SELECTORS
 from foresel_udf.series.batch import COUNTS, Rejected
 
 Item = Decided | Rejected
 
-_KEY = (KEY, pa.dictionary(pa.int32(), pa.string()))
+KEY_TYPE = pa.dictionary(pa.int32(), pa.string())
 _TEXTS = ("status", "reason", "method", "calendar", "pool")
 _WHOLE = (*COUNTS, "trimmed")
 _REAL = ("season_length", "backtest_mae", "backtest_mase", "seasonal_naive_mase")
@@ -47,12 +49,17 @@ Fields = list[tuple[str, pa.DataType]]
 class OutputTable:
     """All that the pipeline, `Run` and publishing need to know of a table."""
 
-    fields: Callable[[Plan], Fields]  # those after KEY
+    fields: Callable[[Plan], Fields]  # those after KEY, or TOTAL
     columns: Callable[[Any, Plan], dict[str, Any]]  # of one item, KEY included
     row_key: tuple[str, ...] = ()  # what tells apart the rows of one series
     lists_rejected: bool = False  # whether `columns` takes `Rejected` items too
     published: bool = True
     only_if: Callable[[Options], bool] | None = None  # None if every run has it
+    of_totals: bool = False  # whether its items are a hierarchy's totals, and not series
+
+    @property
+    def key(self) -> str:
+        return TOTAL if self.of_totals else KEY
 
     def is_made(self, options: Options) -> bool:
         return self.only_if is None or self.only_if(options)
@@ -72,8 +79,13 @@ def column_names(options: Options) -> list[str]:
     features = tuple(name for name in FEATURES if {name, "all"} & set(options.features))
     plan = Plan(options, SELECTORS["mean"], None, features)
     made = [table for table in OUTPUT_TABLES.values() if table.published and table.is_made(options)]
-    ours = [name for table in made for name, _ in table.fields(plan)]
+    ours = [name for table in made if not table.of_totals for name, _ in table.fields(plan)]
     return [name for name in dict.fromkeys(ours) if name != TIME]
+
+
+def total_column_names(options: Options) -> list[str]:
+    """Every column that we put beside the hierarchy's own, but for the level."""
+    return [TOTAL, *(name for name, _ in _total_fields(options))]
 
 
 def check_feature_columns(plan: Plan) -> None:
@@ -92,18 +104,19 @@ def history_length(options: Options) -> int:
 
 def schemas(plan: Plan) -> dict[str, pa.Schema]:
     return {
-        name: pa.schema([_KEY, *table.fields(plan)])
+        name: pa.schema([(table.key, KEY_TYPE), *table.fields(plan)])
         for name, table in OUTPUT_TABLES.items()
         if table.is_made(plan.options)
     }
 
 
-def tables_of(item: Item, plan: Plan) -> dict[str, pa.Table]:
+def tables_of(item: Item, plan: Plan, of_totals: bool = False) -> dict[str, pa.Table]:
     """The item's rows of each table in which it has any."""
     return {
         name: with_nulls(OUTPUT_TABLES[name].columns(item, plan), schema)
         for name, schema in schemas(plan).items()
-        if isinstance(item, Decided) or OUTPUT_TABLES[name].lists_rejected
+        if OUTPUT_TABLES[name].of_totals == of_totals
+        and (isinstance(item, Decided) or OUTPUT_TABLES[name].lists_rejected)
     }
 
 
@@ -163,17 +176,29 @@ def _keys(item: Item, series: Ints) -> pa.Array:
     return pa.DictionaryArray.from_arrays(series.astype(np.int32), pa.array(item.keys, pa.string()))
 
 
-def _forecasts(item: Decided, plan: Plan) -> dict[str, Any]:
-    count, horizon = item.decision.forecasts.shape
-    bounds = item.decision.bounds.reshape(count, -1, horizon)
+def _by_step(item: Decided, plan: Plan, key: str) -> dict[str, Any]:
+    """The columns that series and totals both have."""
+    decision, (count, horizon) = item.decision, item.decision.forecasts.shape
+    numbers = [decision.forecasts, *decision.bounds.reshape(count, -1, horizon).swapaxes(0, 1)]
+    if plan.options.cumulative:
+        numbers += [
+            decision.cumulative,
+            *decision.cumulative_bounds.reshape(count, -1, horizon).swapaxes(0, 1),
+        ]
+    names = ["forecast", *bound_names(plan.options), *_cumulative_names(plan.options)]
     return {
-        KEY: _keys(item, np.repeat(np.arange(count), horizon)),
+        key: _keys(item, np.repeat(np.arange(count), horizon)),
         TIME: item.batch.future.ravel(),
         "step": np.tile(np.arange(1, horizon + 1), count),
-        "forecast": item.decision.forecasts.ravel(),
-        **{name: bounds[:, column].ravel() for column, name in enumerate(bound_names(plan.options))},
-        **drivers.baseline_column(item, plan.options),
+        **{name: values.ravel() for name, values in zip(names, numbers, strict=True)},
     }
+
+
+def _forecasts(item: Decided, plan: Plan) -> dict[str, Any]:
+    columns = _by_step(item, plan, KEY) | drivers.baseline_column(item, plan.options)
+    if item.unreconciled is not None:
+        columns[free_name("unreconciled", plan.options)] = item.unreconciled.ravel()
+    return columns
 
 
 def _weights(item: Decided, plan: Plan) -> dict[str, Any]:
@@ -231,8 +256,22 @@ def _typed(names: Any, kind: pa.DataType) -> Fields:
 
 
 def _forecast_fields(plan: Plan) -> Fields:
-    numbers = ["forecast", *bound_names(plan.options), *drivers.baseline_names(plan.options)]
+    options = plan.options
+    numbers = [
+        *drivers.baseline_names(options),
+        *[free_name("unreconciled", options)] * bool(options.hierarchy),
+    ]
+    return _total_fields(options) + _typed(numbers, pa.float64())
+
+
+def _total_fields(options: Options) -> Fields:
+    numbers = ["forecast", *bound_names(options), *_cumulative_names(options)]
     return _typed([TIME, "step"], pa.int64()) + _typed(numbers, pa.float64())
+
+
+def _cumulative_names(options: Options) -> list[str]:
+    names = ["cumulative", *(f"cumulative_{name}" for name in bound_names(options))]
+    return [free_name(name, options) for name in names] if options.cumulative else []
 
 
 def _series_fields(plan: Plan) -> Fields:
@@ -252,6 +291,13 @@ OUTPUT_TABLES = {
     "weights": OutputTable(lambda plan: list(_WEIGHTS), _weights, row_key=("method",)),
     "effects": OutputTable(
         drivers.effect_fields, _effects, row_key=("driver",), only_if=lambda options: options.has_drivers
+    ),
+    "totals": OutputTable(
+        lambda plan: _total_fields(plan.options),
+        partial(_by_step, key=TOTAL),
+        row_key=("step",),
+        only_if=lambda options: bool(options.hierarchy),
+        of_totals=True,
     ),
     "history": OutputTable(_history_fields, _history, published=False),
 }

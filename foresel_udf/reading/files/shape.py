@@ -137,7 +137,7 @@ def flags(mask: pa.Array) -> np.ndarray:
 
 def label_names(options: Options) -> list[str]:
     regions = [] if options.holidays_col is None else [options.holidays_col]
-    return list(dict.fromkeys([*options.id_col, *options.pool_by, *regions]))
+    return list(dict.fromkeys([*options.id_col, *options.pool_by, *options.hierarchy_columns, *regions]))
 
 
 def regressor_names(options: Options) -> list[str]:

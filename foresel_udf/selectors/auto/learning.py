@@ -65,6 +65,9 @@ MAX_CASES = 4000
 # it does not vanish however many there are.
 RIDGE = (0.01, 3.0)
 ITERATIONS = 12
+# A correction from this many series counts half. The prior has read each series' own record already, and
+# both halves of one history may lie in a regime that has since ended, as on an S-curve.
+HALF_TRUSTED = 4
 # A smaller weight moves no forecast, and would only add a row to `weights`.
 MIN_WEIGHT = 1e-6
 
@@ -102,6 +105,7 @@ class Auto(Selector):
         cases = cases_of(replace(sample, actuals=np.where(sample.ordinary(), sample.actuals, np.nan)), inputs)
         cases = cases.take(np.random.default_rng(0).permutation(len(cases))[:MAX_CASES])
         trust, correction = _judged_correction(_scored(cases.inputs, sample.methods), cases)
+        trust *= len(sample) / (len(sample) + HALF_TRUSTED)
         coefficients = trust * correction
         final = inputs.take(np.arange(len(sample)) * sample.lengths.shape[1])
 

@@ -1,0 +1,1 @@
+"""Totals of series, and forecasts that agree with them. Everything here works on arrays."""

@@ -1,0 +1,113 @@
+"""Which reconcilers to use: each is tried at earlier origins, with only what was known there."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from foresel_udf.arrays import Flags, Floats, Ints
+from foresel_udf.hierarchy.reconcilers import (
+    MIN_ERRORS,
+    MINT,
+    RECONCILERS,
+    SUMS,
+    VARIANCE,
+    Case,
+    Cells,
+    Nodes,
+    shrinkage_of,
+)
+from foresel_udf.hierarchy.solving import Members, Solution, SumOf, solve
+
+# MinT estimates a correlation for every pair of nodes, which few errors cannot do for more nodes than this.
+MAX_MINT_NODES = 2000
+# A reconciler's share falls by a factor of e for each such share of error more than the best one has.
+TEMPERATURE = 0.02
+# Every merit, which is 1 for the best, is lowered by this much. So a poor reconciler need not be solved.
+LEAST_MERIT = 0.1
+# Trials need only rank the reconcilers.
+TRIAL_TOLERANCE = 1e-2
+# The totals are sums of their series however far the solver got, so this bounds only the last digits.
+TOLERANCE = 1e-7
+MAX_ITERATIONS = 300
+
+
+@dataclass(frozen=True)
+class Reconciliation:
+    shares: dict[str, float]  # of each reconciler in the result, `sums` among them
+    errors: dict[str, list[float]]  # of each at earlier origins: the WAPE by level, the series' last
+    solutions: list[Solution]  # at the final origin, for those with a share
+
+    def forecasts(self, members: Members, cells: Cells) -> Floats:
+        """By series and step. Forecasts that add up still do when they are mixed."""
+        plain = self.shares.get(SUMS, 0.0) * members.nodes.forecasts[:, cells.origins == 0]
+        return sum(
+            (self.shares[one.case.reconciler] * one.forecasts(members) for one in self.solutions), plain
+        )
+
+
+def choose(totals: Nodes, levels: Ints, cells: Cells, sum_of: SumOf, series: Nodes | None) -> Reconciliation:
+    """`levels` is by total, and 0 for the grand total. `series` are all of them, if they are at hand."""
+    names = [name for name in RECONCILERS if name != MINT]
+    everyone = None
+    if series and len(series.sizes) + len(levels) <= MAX_MINT_NODES and cells.known_at(0).sum() >= MIN_ERRORS:
+        names, everyone = [*names, MINT], Nodes.join([totals, series])
+    errors = {}
+    if origins := np.unique(cells.origins)[1:].tolist():
+        trials = [_case(name, cells, origin, everyone) for name in names for origin in origins]
+        solutions = solve(trials, totals, sum_of, TRIAL_TOLERANCE, MAX_ITERATIONS)
+        by_name = [solutions[start : start + len(origins)] for start in range(0, len(trials), len(origins))]
+        errors = dict(zip([SUMS, *names], _errors(by_name, totals, levels, cells, sum_of), strict=True))
+    shares = shares_of({name: float(np.mean(by_level)) for name, by_level in errors.items()})
+    final = [_case(name, cells, 0, everyone) for name in names if name in shares]
+    return Reconciliation(
+        shares, errors, solve(final, totals, sum_of, TOLERANCE, MAX_ITERATIONS) if final else []
+    )
+
+
+def shares_of(errors: dict[str, float]) -> dict[str, float]:
+    """Few origins cannot tell close rivals apart, so those share. With no error to go by, plain sums."""
+    least = min(errors.values(), default=0.0)
+    if not least > 0:
+        return {SUMS: 1.0}
+    merits = {name: np.exp((1 - error / least) / TEMPERATURE) - LEAST_MERIT for name, error in errors.items()}
+    total = sum(merit for merit in merits.values() if merit > 0)
+    return {name: float(merit / total) for name, merit in merits.items() if merit > 0}
+
+
+def _case(name: str, cells: Cells, origin: int, everyone: Nodes | None) -> Case:
+    """At an origin that has seen too few errors, MinT goes by the bands alone."""
+    if name != MINT or everyone is None:
+        return Case(name, cells, origin)
+    known = cells.known_at(origin)
+    if known.sum() < MIN_ERRORS:
+        return Case(VARIANCE, cells, origin)
+    return Case(MINT, cells, origin, shrinkage_of(everyone.errors(known)))
+
+
+def _errors(
+    trials: list[list[Solution]], totals: Nodes, levels: Ints, cells: Cells, sum_of: SumOf
+) -> list[list[float]]:
+    """The WAPE by level of plain sums, and then of each reconciler's trials."""
+    past, count = cells.origins > 0, len(trials) + 1
+    sums = sum_of(partial(_tried, trials=trials, past=past))
+    forecasts = sums[:, count + 1 :].reshape(len(levels), count, -1)
+    errors = np.abs(totals.actuals[:, None, past] - forecasts).sum(axis=2)
+    by_total = np.column_stack([errors, np.abs(totals.actuals[:, past]).sum(axis=1)])
+    # The grand total holds every series, so its row has the sums of their own errors.
+    by_level = np.array(
+        [
+            *(by_total[levels == level].sum(axis=0) for level in np.unique(levels)),
+            *sums[levels == 0, : count + 1],
+        ]
+    )
+    return (100 * by_level[:, :-1] / np.where(by_level[:, -1:] > 0, by_level[:, -1:], np.inf)).T.tolist()
+
+
+def _tried(members: Members, trials: list[list[Solution]], past: Flags) -> Floats:
+    """Side by side: each candidate's absolute error, the size of the actuals, and each one's forecasts."""
+    actuals = members.nodes.actuals[:, past]
+    forecasts = [members.nodes.forecasts[:, past]]
+    forecasts += [np.hstack([one.forecasts(members) for one in solutions]) for solutions in trials]
+    errors = [np.abs(actuals - one).sum(axis=1) for one in (*forecasts, 0.0)]
+    return np.column_stack([*errors, *forecasts])

@@ -1,0 +1,105 @@
+"""Bands for the total from step 1 through each step.
+
+Quantiles do not add: errors partly cancel, and how far depends on the series. So a network that was trained
+on the errors of whole paths sizes these bands, and a cohort's own paths correct it. Everything here has its
+effects put back, since a promoted week weighs more in the total.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from foresel_udf import priors
+from foresel_udf.arrays import Floats
+from foresel_udf.histories.movement import MIN_CHANGE
+from foresel_udf.pipeline.expected import deviation_of, scatter_inputs
+from foresel_udf.pipeline.intervals import factors
+from foresel_udf.pipeline.intervals.bands import around, open_outcomes
+from foresel_udf.pipeline.intervals.factors import SCALED_TAIL, Factors
+from foresel_udf.pipeline.intervals.widths import TAILS, WidthInputs, summed_gaps
+from foresel_udf.selectors.evidence import FACTOR, Evidence
+
+# The yardstick has this much of the history's deviation in it, since a rare large order is in no step's band.
+DEVIATION_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class PathInputs:
+    """S, O and H are as in `Evidence`."""
+
+    totals: Floats  # S, O, H: the expected total through each step
+    yardstick: Floats  # S, O, H
+    of_origin: Floats  # S, O, any
+    of_step: Floats  # S, O, H, any
+
+
+def path_inputs(evidence: Evidence, expected: Floats, widths: WidthInputs, model: Factors) -> PathInputs:
+    """`expected` is S, O, H, with effects. `model` is the correction of the single steps' bands."""
+    factor = evidence.effects[:, :, FACTOR] if evidence.has_effects else np.ones(expected.shape)
+    reach = factors.corrected(evidence, widths, model)[..., TAILS.index(SCALED_TAIL)]
+    spread = factor * np.hypot(reach.mean(axis=3), DEVIATION_SHARE * deviation_of(evidence)[..., None])
+    totals, steps = expected.cumsum(axis=2), np.arange(1, expected.shape[2] + 1)
+    # The total's spread if the steps' errors were independent, and if they were all the same.
+    apart, together = np.sqrt((spread**2).cumsum(axis=2)) + MIN_CHANGE, spread.cumsum(axis=2) + MIN_CHANGE
+    below, above = ((factor * reach[..., side]).cumsum(axis=2) / together for side in (0, 1))
+    means = widths.of_step.cumsum(axis=2) / steps[:, None]
+    of_step = [
+        np.log(together / apart),
+        np.log(together / steps / (spread[..., :1] + together / steps)) + 1,
+        np.log(np.abs(totals) / apart + 0.05).clip(max=4) / 2,
+        np.log(steps * (1 - evidence.zeros[..., None]) + 0.05) / 2,
+        2 * (above - below),
+        above + below - 2,
+    ]
+    return PathInputs(
+        totals,
+        np.sqrt(apart * together),
+        np.concatenate([widths.of_origin, scatter_inputs(evidence)], axis=2),
+        np.nan_to_num(np.concatenate([np.stack(of_step, axis=3), means], axis=3)),
+    )
+
+
+def path_errors(evidence: Evidence, inputs: PathInputs) -> Floats:
+    """S, O, H: NaN from the first period on whose value is unknown."""
+    return evidence.followed().cumsum(axis=2) - inputs.totals
+
+
+def fit(evidence: Evidence, inputs: PathInputs) -> Factors:
+    """For `smooth` and `sparse` series, a factor by side and tail."""
+    errors = path_errors(evidence, inputs)
+    seen = np.isfinite(errors) & ~(np.isfinite(evidence.actuals) & ~evidence.ordinary()).cumsum(
+        axis=2
+    ).astype(bool)
+    return factors.by_kind(evidence, errors, _reach(inputs), seen & factors.varies(evidence))
+
+
+def bounds_of(evidence: Evidence, inputs: PathInputs, model: Factors, levels: tuple[float, ...]) -> Floats:
+    """Level by side (low, high) by S, O and H, before clipping."""
+    expected, outcomes = np.diff(inputs.totals, axis=2, prepend=0), []
+    *lasting, (no_sale, nothing, _) = open_outcomes(evidence, expected)
+    for chance, *ends in lasting:
+        lowest, highest = (np.where(chance > 0, end, expected).cumsum(axis=2) for end in ends)
+        outcomes.append((np.maximum.accumulate(chance, axis=2), lowest, highest))
+    outcomes.append((no_sale ** np.arange(1, expected.shape[2] + 1), nothing, np.array(np.nan)))
+    reach = _reach(inputs) * factors.by_tail(evidence, model)[:, :, None]
+    return around(inputs.totals, reach, outcomes, levels)
+
+
+def in_order(bounds: Floats, totals: Floats, floor: Floats, ceiling: Floats) -> Floats:
+    """Series by level by side by step: within what the steps' bounds allow, and around `totals`.
+
+    Where no value is negative, a bound on the total cannot fall from one step to the next.
+    """
+    steps = np.arange(1, totals.shape[1] + 1)
+    with np.errstate(over="ignore"):
+        lowest, highest = (limit[:, None, None, None] * steps for limit in (floor, ceiling))
+    bounds = np.minimum(np.maximum(bounds, lowest), highest)
+    bounds = np.where(lowest >= 0, np.maximum.accumulate(bounds, axis=3), bounds)
+    bounds[:, :, 0] = np.minimum(bounds[:, :, 0], totals[:, None])
+    bounds[:, :, 1] = np.maximum(bounds[:, :, 1], totals[:, None])
+    return bounds
+
+
+def _reach(inputs: PathInputs) -> Floats:
+    gaps = summed_gaps(priors.network("paths"), inputs.of_origin, inputs.of_step)
+    return gaps * inputs.yardstick[..., None, None]

@@ -1,0 +1,64 @@
+"""The totals as series of their own. Workers add up what they hold, and one exchange completes each total."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from foresel_udf.arrays import Flags
+from foresel_udf.hierarchy import summing
+from foresel_udf.hierarchy.structure import Structure
+from foresel_udf.hierarchy.summing import PartialSums
+from foresel_udf.histories.effects.shared import Learned
+from foresel_udf.pipeline.intake import Batches
+from foresel_udf.pipeline.plan import Plan
+from foresel_udf.pipeline.source import Named
+from foresel_udf.pipeline.totals.aligning import Extent
+from foresel_udf.series.batch import Batch, Rejected
+
+# Totals are dealt into batches of about this many periods, and into at most this many batches.
+BATCH_PERIODS = 25_000
+MAX_BATCHES = 4000
+
+
+def totals_of(batches: Batches, extent: Extent, plan: Plan, effects: dict[str, Learned]) -> Batches:
+    """`effects` are those that the series share, which say what a null in a regressor means."""
+    assert extent.longest is not None
+    described = effects.get(extent.longest.calendar, {}).get("regressors", {})
+    null_is_none = np.array(
+        [described.get(n, {}).get("null_is_none", False) for n in plan.options.regressors], bool
+    )
+    count = min(1 + len(extent.marks) * len(extent.longest.values) // BATCH_PERIODS, MAX_BATCHES)
+    dealt = batches.map_together(partial(_deal, plan=plan, null_is_none=null_is_none, count=count))
+    return dealt.exchange().map(partial(_whole, longest=extent.longest))
+
+
+def plan_for_totals(plan: Plan) -> Plan:
+    """Totals are calibrated among themselves, anew in each run. The bounds are those of single series."""
+    floor = plan.options.lower_bound
+    changes = {
+        "pool_by": (),
+        "upper_bound": None,
+        "lower_bound": floor if floor is None or floor >= 0 else None,
+    }
+    return replace(plan.afresh(), options=plan.options.model_copy(update=changes))
+
+
+def _deal(items: Iterable[Batch | Rejected], plan: Plan, null_is_none: Flags, count: int) -> Iterator[Named]:
+    structure, horizon = Structure.of(plan.options), plan.options.horizon
+    parts = [
+        part
+        for item in items
+        if isinstance(item, Batch)
+        for part in summing.partial_sums(item, structure, null_is_none)
+    ]
+    if parts:
+        sums = summing.merged(parts, horizon)
+        batch_of = sums.marks % count
+        for batch in np.unique(batch_of):
+            yield Named(str(batch), sums.take(np.flatnonzero(batch_of == batch), horizon))
+
+
+def _whole(parts: list[PartialSums], longest: Batch) -> Iterator[Batch | Rejected]:
+    yield summing.as_batch(summing.merged(parts, longest.future.shape[1]), longest)

@@ -1,0 +1,71 @@
+"""Between the pipeline's decisions and the arrays that reconcilers take."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from foresel_udf.arrays import Floats, Ints
+from foresel_udf.hierarchy.reconcilers import Cells, Nodes
+from foresel_udf.hierarchy.summing import filled
+from foresel_udf.pipeline.decide import Decided
+from foresel_udf.pipeline.intervals.cumulative import in_order
+from foresel_udf.pipeline.plan import Plan
+from foresel_udf.selectors.evidence import RECENT_ORIGINS
+
+# Earlier origins keep at most this many steps each, and fewer where the totals would pass MAX_NUMBERS.
+MAX_STEPS = 16
+MAX_NUMBERS = 500_000
+
+
+def cells_of(plan: Plan, totals: int) -> Cells:
+    """Every step of the final origin. Of each earlier one, steps spread over those that have come true."""
+    horizon, back = plan.options.horizon, plan.periods_back[: RECENT_ORIGINS + 1]
+    wanted = int(np.clip(MAX_NUMBERS // (totals * RECENT_ORIGINS), 1, MAX_STEPS))
+    steps = [np.arange(horizon)]
+    for passed in np.minimum(back[1:][back[1:] != plan.span], horizon):
+        count = min(wanted, passed)
+        steps.append(((np.arange(count) + 0.5) * passed / count).astype(np.int64))
+    return Cells(np.repeat(np.arange(len(steps)), list(map(len, steps))), np.concatenate(steps), back)
+
+
+def nodes_of(item: Decided, cells: Cells) -> Nodes:
+    """Where a series was too young for an origin, its last value stands in. Before its start it is 0."""
+    values, offsets = filled(item.batch), item.batch.offsets
+
+    def before_the_end(periods: Ints) -> Floats:
+        positions = offsets[1:, None] - periods
+        inside = (positions >= offsets[:-1, None]) & (periods > 0)
+        return np.where(inside, values[positions * inside], 0)
+
+    back = cells.periods_back[cells.origins]
+    forecasts, spreads = (
+        one[:, cells.origins, cells.steps] for one in (item.decision.by_origin, item.decision.spreads)
+    )
+    forecasts = np.where(np.isfinite(forecasts), forecasts, before_the_end(back + 1))
+    spreads = np.where(np.isfinite(spreads), spreads, np.abs(forecasts))
+    return Nodes(forecasts, spreads, before_the_end(back - cells.steps), np.ones(len(forecasts)))
+
+
+def moved(item: Decided, forecasts: Floats, cumulative: Floats, lowest: Floats, highest: Floats) -> Decided:
+    """With these forecasts, and its own bands around them. `lowest` and `highest` are by series."""
+    decision, low, high = item.decision, lowest[:, None, None, None], highest[:, None, None, None]
+    bounds = np.minimum(np.maximum(_along(decision.bounds, forecasts - decision.forecasts), low), high)
+    bounds[:, :, 0] = np.minimum(bounds[:, :, 0], forecasts[:, None])
+    bounds[:, :, 1] = np.maximum(bounds[:, :, 1], forecasts[:, None])
+    through = _along(decision.cumulative_bounds, cumulative - decision.cumulative)
+    through[..., :1] = bounds[..., : min(cumulative.shape[1], 1)]
+    changed = replace(
+        decision,
+        forecasts=forecasts,
+        bounds=bounds,
+        cumulative=cumulative,
+        cumulative_bounds=in_order(through, cumulative, lowest, highest),
+    )
+    return replace(item, decision=changed, unreconciled=decision.forecasts)
+
+
+def _along(bounds: Floats, distance: Floats) -> Floats:
+    """A low bound of 0 says that nothing may sell, which stays true wherever the forecast goes."""
+    shifted = bounds + distance[:, None, None]
+    shifted[:, :, 0] = np.where(bounds[:, :, 0] == 0, np.minimum(shifted[:, :, 0], 0), shifted[:, :, 0])
+    return shifted

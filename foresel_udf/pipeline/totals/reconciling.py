@@ -1,0 +1,189 @@
+"""A whole hierarchy: series and totals are each forecast, and then moved until they add up.
+
+The driver holds a row for each total. Series stay on the workers, which the solver asks for sums.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from foresel_udf.arrays import Floats, Ints
+from foresel_udf.hierarchy.choosing import Reconciliation, choose
+from foresel_udf.hierarchy.reconcilers import Cells, Nodes
+from foresel_udf.hierarchy.solving import ByTotal, Members, SumOf, summed
+from foresel_udf.hierarchy.structure import Membership, Structure, marks_of
+from foresel_udf.pipeline.calibration import Calibration
+from foresel_udf.pipeline.decide import Decided
+from foresel_udf.pipeline.intake import Batches
+from foresel_udf.pipeline.plan import Plan
+from foresel_udf.pipeline.source import Named, Shards, kept
+from foresel_udf.pipeline.strategies import calibration_and_decisions
+from foresel_udf.pipeline.totals.adding import plan_for_totals, totals_of
+from foresel_udf.pipeline.totals.aligning import Extent, aligned
+from foresel_udf.pipeline.totals.nodes import cells_of, moved, nodes_of
+from foresel_udf.series.batch import Rejected
+
+# Up to this many numbers, all series go to one worker, which solves without a pass for each iteration.
+ONE_WORKER_NUMBERS = 10_000_000
+_DECIDED, _MEMBERS = "decided", "members"
+
+
+@dataclass(frozen=True)
+class Reconciled:
+    calibration: Calibration  # of the series
+    extent: Extent
+    series: Shards[Decided | Rejected]
+    totals: Shards[Decided]
+    counts: Ints  # by level: its totals
+    reconciliation: Reconciliation
+
+
+@dataclass(frozen=True)
+class _Placing:
+    """What every worker needs to place its series among the totals."""
+
+    plan: Plan
+    marks: Ints
+    cells: Cells
+    unit: float  # near the size of the grand total, so that squares stay finite
+
+    @property
+    def ceiling(self) -> float:
+        return np.inf if self.plan.options.upper_bound is None else self.plan.options.upper_bound
+
+    def members(self, item: Decided) -> Members:
+        assert item.batch.places is not None
+        keys = Structure.of(self.plan.options).totals_of(item.batch.places)
+        membership = Membership.of(np.searchsorted(self.marks, marks_of(keys)))
+        with np.errstate(over="ignore"):
+            bounds = item.decision.floor / self.unit, self.ceiling / self.unit
+        return Members(nodes_of(item, self.cells).over(self.unit), membership, *bounds, _carried(item))
+
+    def reconciled(self, members: Members, found: Reconciliation) -> tuple[Floats, Floats, Floats]:
+        """By series, in the data's units: the forecasts, the cumulative ones, and the withheld values."""
+        first, lowest = members.nodes.forecasts[:, self.cells.origins == 0], members.lowest[:, None]
+        forecasts = np.minimum(np.maximum(found.forecasts(members, self.cells), lowest), members.highest)
+        means, withheld = np.split(members.carried, [first.shape[1] * self.plan.options.cumulative], axis=1)
+        if self.plan.options.cumulative:
+            means = np.minimum(np.maximum(means / self.unit + forecasts - first, lowest), members.highest)
+        return forecasts * self.unit, means.cumsum(axis=1) * self.unit, withheld
+
+
+def forecast_hierarchy(batches: Batches, plan: Plan, held: ExitStack) -> Reconciled:
+    """Its shards can be read until `held` closes."""
+    batches, plan, extent = aligned(batches, plan)
+    calibration, decided = calibration_and_decisions(batches, plan, held)
+    summed_up = kept(totals_of(batches, extent, plan, calibration.effects), held)
+    totals: Shards = kept(calibration_and_decisions(summed_up, plan_for_totals(plan), held)[1], held)
+    placing = _Placing(plan, extent.marks, cells_of(plan, len(extent.marks)), 1.0)
+    nodes, levels = _on_the_driver(totals, placing)
+    unit = float(np.ldexp(1.0, np.frexp(np.abs(nodes.forecasts).max())[1]))
+    nodes, placing = nodes.over(unit), replace(placing, unit=unit)
+    series = kept(decided.map_together(partial(_with_members, placing=placing)), held)
+    members = kept(series.named(_MEMBERS), held)
+    if extent.series * len(placing.cells.origins) <= ONE_WORKER_NUMBERS:
+        together = members.map(lambda part: [Named("", part)]).exchange()
+        solved = together.reduce(
+            partial(_solve_here, placing=placing, totals=nodes, levels=levels),
+            lambda one, _: one,
+            "Reconciling",
+        )
+        assert solved is not None
+    else:
+        solved = _solve(partial(_by_workers, members, len(levels)), None, placing, nodes, levels)
+    found, sums = solved
+    return Reconciled(
+        calibration,
+        extent,
+        series.named(_DECIDED).map(partial(_move_series, placing=placing, found=found)),
+        totals.map(partial(_move_totals, placing=placing, sums=sums)),
+        np.bincount(levels),
+        found,
+    )
+
+
+def _carried(item: Decided) -> Floats:
+    """Side by side: the expected values if the run is cumulative, and the withheld ones in a backtest."""
+    means, withheld = np.diff(item.decision.cumulative, axis=1, prepend=0), item.batch.withheld
+    return means if withheld is None else np.hstack([means, withheld[:, 1]])
+
+
+def _on_the_driver(totals: Shards[Decided], placing: _Placing) -> tuple[Nodes, Ints]:
+    """The totals in the order of their marks, and the level of each."""
+    parts = totals.reduce(partial(_of_totals, placing=placing), list.__iadd__, "Forecasting totals") or []
+    marks, levels, nodes = zip(*parts, strict=True)
+    order = np.argsort(np.concatenate(marks))
+    return Nodes.join(nodes).take(order), np.concatenate(levels)[order]
+
+
+def _of_totals(item: Decided, placing: _Placing) -> list[tuple[Ints, Ints, Nodes]]:
+    levels = Structure.of(placing.plan.options).levels_in(item.keys)
+    return [(marks_of(item.keys), levels, nodes_of(item, placing.cells))]
+
+
+def _with_members(items: Iterable[Decided | Rejected], placing: _Placing) -> Iterator[Named]:
+    """Each item, and then in one part the little that the solver reads of them."""
+    parts = []
+    for item in items:
+        yield Named(_DECIDED, item)
+        if isinstance(item, Decided):
+            parts.append(placing.members(item))
+    if parts:
+        yield Named(_MEMBERS, Members.join(parts))
+
+
+def _solve(
+    sum_of: SumOf, series: Nodes | None, placing: _Placing, totals: Nodes, levels: Ints
+) -> tuple[Reconciliation, Floats]:
+    """Also, by total, the sums of `_final`."""
+    totals = replace(totals, sizes=sum_of(lambda members: members.nodes.sizes))
+    found = choose(totals, levels, placing.cells, sum_of, series)
+    return found, sum_of(partial(_final, placing=placing, found=found))
+
+
+def _solve_here(
+    parts: list[Members], placing: _Placing, totals: Nodes, levels: Ints
+) -> tuple[Reconciliation, Floats]:
+    members = Members.join(parts)
+    return _solve(
+        lambda function: members.membership.up(function(members)), members.nodes, placing, totals, levels
+    )
+
+
+def _by_workers(members: Shards[Members], count: int, function: Callable[[Members], Floats]) -> Floats:
+    sums = members.reduce(partial(summed, function=function, count=count), ByTotal.merge, "Reconciling")
+    assert sums is not None
+    return sums.whole().values
+
+
+def _final(members: Members, placing: _Placing, found: Reconciliation) -> Floats:
+    """Side by side: the floor, 1, and the three parts of `_Placing.reconciled`."""
+    return np.column_stack(
+        [members.lowest * placing.unit, members.nodes.sizes, *placing.reconciled(members, found)]
+    )
+
+
+def _move_series(
+    item: Decided | Rejected, placing: _Placing, found: Reconciliation
+) -> Iterator[Decided | Rejected]:
+    if isinstance(item, Decided):
+        forecasts, cumulative, _ = placing.reconciled(placing.members(item), found)
+        item = moved(
+            item, forecasts, cumulative, item.decision.floor, np.full(len(forecasts), placing.ceiling)
+        )
+    yield item
+
+
+def _move_totals(item: Decided, placing: _Placing, sums: Floats) -> Iterator[Decided]:
+    own, options = sums[np.searchsorted(placing.marks, marks_of(item.keys))], placing.plan.options
+    forecasts, cumulative, withheld = np.split(
+        own[:, 2:], [options.horizon, options.horizon * (1 + options.cumulative)], axis=1
+    )
+    if withheld.size:
+        item = replace(item, batch=replace(item.batch, withheld=np.stack([withheld, withheld], axis=1)))
+    # A total that has never been negative keeps its floor of 0, unless its series take it below.
+    lowest = np.maximum(own[:, 0], np.minimum(item.decision.floor, forecasts.min(axis=1)))
+    yield moved(item, forecasts, cumulative, lowest, own[:, 1] * placing.ceiling)
