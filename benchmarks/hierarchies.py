@@ -30,7 +30,6 @@ class Task:
     hierarchy: str
     horizon: int
     cutoffs: list[pd.Timestamp]
-    freq: str
     season: int
 
     @property
@@ -52,7 +51,6 @@ def three(folder: Path) -> dict[str, Task]:
             pd.read_parquet(folder / f"{name}.parquet"),
             *(task[part] for part in ("id_col", "hierarchy", "horizon")),
             list(pd.to_datetime(task["cutoffs"])),
-            task["freq"],
             {"MS": 12, "D": 7}[task["freq"]],
         )
         for name, task in json.loads((folder / "tasks.json").read_text()).items()
@@ -78,22 +76,22 @@ def others() -> dict[str, Task]:
     nights = nights.melt(var_name="zone", value_name="y", ignore_index=False).reset_index()
     diseases = r_data("dslabs", "us_contagious_diseases").query("disease == 'Hepatitis A'")
     return {
-        "prisons": _task(prisons, "state * gender * legal", 4, "QS", 4),
-        "houses": _task(houses, "city", 12, "MS", 12),
-        "flights": _task(flights, "origin * carrier", 14, "D", 7),
-        "nights": _task(nights.assign(state=nights["zone"].str[:3]), "state/zone", 8, "QS", 4),
+        "prisons": _task(prisons, "state * gender * legal", 4, 4),
+        "houses": _task(houses, "city", 12, 12),
+        "flights": _task(flights, "origin * carrier", 14, 7),
+        "nights": _task(nights.assign(state=nights["zone"].str[:3]), "state/zone", 8, 4),
         "hepatitis": _task(
-            diseases.assign(ds=dates_of(diseases["year"]), y=diseases["count"]), "state", 3, "YS", 1
+            diseases.assign(ds=dates_of(diseases["year"]), y=diseases["count"]), "state", 3, 1
         ),
     }
 
 
-def _task(frame: pd.DataFrame, hierarchy: str, horizon: int, freq: str, season: int) -> Task:
+def _task(frame: pd.DataFrame, hierarchy: str, horizon: int, season: int) -> Task:
     """The last three horizons are scored. A period without a row has 0."""
     ids = hierarchy.replace("*", " ").replace("/", " ").split()
     wide = frame.groupby([*ids, "ds"])["y"].sum().astype(float).unstack(fill_value=0)
     cutoffs = [wide.columns[-1 - horizon * back] for back in (3, 2, 1)]
-    return Task(wide.stack().rename("y").reset_index(), ids, hierarchy, horizon, cutoffs, freq, season)
+    return Task(wide.stack().rename("y").reset_index(), ids, hierarchy, horizon, cutoffs, season)
 
 
 def wape(task: Task, forecasts: pd.DataFrame, column: str = "forecast") -> float:
@@ -136,7 +134,7 @@ def references(task: Task, cutoff: pd.Timestamp) -> dict[str, float]:
     mint = MinTrace("mint_shrink").fit_predict(
         S=summing, y_hat=first, y_insample=values, y_hat_insample=fitted
     )
-    ahead = pd.date_range(cutoff, periods=task.horizon + 1, freq=task.freq, name="ds")[1:]
+    ahead = pd.Index(np.unique(task.data.loc[task.data["ds"] > cutoff, "ds"])[: task.horizon], name="ds")
     return {
         name: wape(
             task, pd.DataFrame(found[-len(ids) :], wide.index, ahead).stack().rename("forecast").reset_index()

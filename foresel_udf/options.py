@@ -7,14 +7,11 @@ import re
 import sys
 from contextlib import suppress
 from datetime import date, datetime, timedelta
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import (
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
     Field,
     TypeAdapter,
     ValidationError,
@@ -23,8 +20,9 @@ from pydantic import (
     model_validator,
 )
 
-from foresel_udf.errors import ForeselError, unknown_name
+from foresel_udf.errors import ForeselError
 from foresel_udf.nesting import columns_of, spelled
+from foresel_udf.option_set import Names, Numbers, OptionSet, listed_values, several
 from foresel_udf.times.frequency import parse_frequency
 from foresel_udf.times.holidays import region_of
 
@@ -42,61 +40,6 @@ MAX_REGRESSORS = 20
 NO_FLOOR = -sys.float_info.max
 _FLAG = TypeAdapter(bool)
 _COLUMN_OPTIONS = ("id_col", "pool_by", "time_col", "value_col", "regressors", "holidays_col")
-
-
-def _several(value: Any) -> Any:
-    """One value, a collection or comma-separated text, as a tuple."""
-    if isinstance(value, str):
-        return tuple(part.strip() for part in value.split(",")) if value else ()
-    if isinstance(value, set | frozenset):
-        return tuple(sorted(value, key=str))
-    return tuple(value) if pd.api.types.is_list_like(value) else (value,)
-
-
-Names = Annotated[tuple[str, ...], BeforeValidator(_several)]
-Numbers = Annotated[tuple[float, ...], BeforeValidator(_several)]
-
-
-class OptionSet(BaseModel):
-    """A group of options. The command line and the manual are generated from the fields."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    @classmethod
-    def parse(cls, given: dict[str, Any]) -> Self:
-        """Check every option, or raise a `ForeselError` about the first wrong one."""
-        for name in given:
-            if name not in cls.model_fields:
-                raise unknown_name("option", name, cls.model_fields)
-        try:
-            return cls(**{name: value for name, value in given.items() if value is not None})
-        except ValidationError as error:
-            raise ForeselError(cls._explain(error.errors()[0])) from None
-
-    @classmethod
-    def _explain(cls, fault: Any) -> str:
-        if not fault["loc"]:
-            return str(fault["ctx"]["error"])
-        name = fault["loc"][0]
-        if fault["type"] == "value_error":
-            return f"Option {name}: {fault['ctx']['error']}."
-        if fault["type"] == "missing":
-            return f"Option {name} is not set. It is required: {cls.model_fields[name].description}"
-        shown = " ".join(repr(fault["input"]).split())[:60]
-        return f"Option {name} cannot be {shown}. {fault['msg'].replace('Input', 'It', 1)}."
-
-    @field_validator("*", mode="before")
-    @classmethod
-    def _no_flag_for_a_number(cls, value: Any, info: ValidationInfo) -> Any:
-        """Python counts True as 1, which is never what was meant."""
-        is_flag = cls.model_fields[str(info.field_name)].annotation in (bool, bool | None)
-        if not is_flag and any(isinstance(part, bool | np.bool_) for part in _listed(value)):
-            raise ValueError(f"{value!r} is not a value that it takes; it is not a switch")
-        return value.item() if isinstance(value, np.number | np.bool_) and value.dtype.kind != "m" else value
-
-
-def _listed(value: Any) -> list[Any] | tuple[Any, ...]:
-    return value if isinstance(value, list | tuple) else [value]
 
 
 class Options(OptionSet):
@@ -181,7 +124,7 @@ class Options(OptionSet):
     @classmethod
     def _labels_as_text(cls, value: Any) -> Any:
         """pandas labels columns 0, 1, 2 where a file has no header."""
-        texts = [str(label) if type(label) is int else label for label in _listed(value)]
+        texts = [str(label) if type(label) is int else label for label in listed_values(value)]
         return texts if isinstance(value, list | tuple) else texts[0]
 
     @field_validator("value_col", mode="before")
@@ -190,7 +133,7 @@ class Options(OptionSet):
         """A table without ids may have several. They are kept as the command line gives them, in CSV."""
         if not pd.api.types.is_list_like(value):
             return value
-        names, line = [str(name) for name in _several(value)], io.StringIO()
+        names, line = [str(name) for name in several(value)], io.StringIO()
         if not names:
             raise ValueError("it is empty; give at least one name, or leave it unset")
         csv.writer(line, lineterminator="").writerow(names)

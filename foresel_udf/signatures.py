@@ -13,7 +13,7 @@ from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from foresel_udf.options import OptionSet
+from foresel_udf.option_set import OptionSet
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

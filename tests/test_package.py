@@ -34,6 +34,7 @@ ORDER = (
     *(
         "times",
         "nesting",
+        "option_set",
         "options",
         "signatures",
         "series",

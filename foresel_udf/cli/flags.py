@@ -11,7 +11,8 @@ from pydantic import Field
 from pydantic.fields import FieldInfo
 
 from foresel_udf.errors import ForeselError, unknown_name
-from foresel_udf.options import Options, OptionSet
+from foresel_udf.option_set import OptionSet
+from foresel_udf.options import Options
 from foresel_udf.pipeline.backtest import BacktestOptions
 from foresel_udf.publishing.publish_options import RefreshOptions
 from foresel_udf.reading.files.file_options import FileOptions

@@ -1,4 +1,8 @@
-"""How a history's values scatter about their level: what parts its mean from its typical value."""
+"""How a history's values scatter about their level: what parts its mean from its typical value.
+
+A peak is a spike, or a boom that was repaired since the latest shift. Peaks that keep coming belong to the
+mean. The largest may be an accident, so it counts as usual only up to the size of the second largest.
+"""
 
 import numpy as np
 
@@ -11,16 +15,16 @@ from foresel_udf.histories.views import View, Views
 from foresel_udf.jit import inner, kernel
 
 # Columns. All are discounted means in units of the history's scale, over MEMORY unless they say otherwise.
-SHORT_MEAN = 0  # of the repaired history, over SHORT_MEMORY
+SHORT_MEAN = 0  # of the history with its usual peaks, over SHORT_MEMORY
 MEAN = 1
 LONG_MEAN = 2  # over LONG_MEMORY
-NET_MEAN = 3  # without seasons and spikes
+NET_MEAN = 3  # without seasons and peaks
 SKEW = 4  # the mean distance of those net values above their running median
 DEVIATION = 5  # the root mean square of that distance
-SPIKE_MEAN = 6  # of what the removal of spikes took out
-SPIKE_DEVIATION = 7
-SHOCK_MEAN = 8  # of the booms that were repaired since the latest shift, as far as peaks keep coming
-SHOCK_DEVIATION = 9
+PEAK_MEAN = 6  # of the usual peaks
+PEAK_DEVIATION = 7
+ACCIDENT_MEAN = 8  # of what the largest peak has beyond the usual
+ACCIDENT_DEVIATION = 9
 COLUMNS = 10
 
 # A period's weight falls by a factor of e over this many periods.
@@ -29,8 +33,6 @@ MEMORY = 60.0
 LONG_MEMORY = 400.0
 # The running median takes this many values on either side.
 NEIGHBOURS = 3
-# One boom is an accident. With this many peaks, booms belong to the series, and so to its mean.
-RECURRING = 3
 
 
 def scatter_of(views: Views) -> Floats:
@@ -57,35 +59,43 @@ def _scatter_each(
     for case in range(len(found)):
         y, net = repaired[offsets[case] : offsets[case + 1]], adjusted[offsets[case] : offsets[case + 1]]
         n, out = len(y), found[case]
-        out[SHORT_MEAN], out[LONG_MEAN] = _moments(y, SHORT_MEMORY)[0], _moments(y, LONG_MEMORY)[0]
-        out[MEAN], out[NET_MEAN] = _moments(y, MEMORY)[0], _moments(net, MEMORY)[0]
-        excess = y.copy()
-        remove_spikes(y, periods[case], excess)
+        calm, peaks, accident = y.copy(), np.empty(n), np.zeros(n)
+        remove_spikes(y, periods[case], calm)
+        since = shift_ages[case] if 0 < shift_ages[case] < n else n
         for t in range(n):
-            excess[t] = y[t] - excess[t]
-        peaks = _peaks(excess)
-        out[SPIKE_MEAN], out[SPIKE_DEVIATION] = _moments(excess, MEMORY)
+            boom = raw[raw_offsets[case + 1] - n + t] - y[t] if t >= n - since else 0.0
+            peaks[t] = y[t] - calm[t] + max(boom, 0.0)
+        _part_off_the_largest(peaks, accident)
+        out[PEAK_MEAN], out[PEAK_DEVIATION] = _moments(peaks, MEMORY)
+        out[ACCIDENT_MEAN], out[ACCIDENT_DEVIATION] = _moments(accident, MEMORY)
+        for t in range(n):
+            calm[t] += peaks[t]
+        out[SHORT_MEAN], out[LONG_MEAN] = _moments(calm, SHORT_MEMORY)[0], _moments(calm, LONG_MEMORY)[0]
+        out[MEAN], out[NET_MEAN] = _moments(calm, MEMORY)[0], _moments(net, MEMORY)[0]
         for t in range(n):
             first, end = max(t - NEIGHBOURS, 0), min(t + NEIGHBOURS + 1, n)
             for near in range(first, end):
                 window[near - first] = net[near]
-            excess[t] = net[t] - quantile(window[: end - first], 0.5)
-        out[SKEW], out[DEVIATION] = _moments(excess, MEMORY)
-        since = shift_ages[case] if 0 < shift_ages[case] < n else n
-        for t in range(since):
-            excess[t] = max(raw[raw_offsets[case + 1] - since + t] - y[n - since + t], 0.0)
-        recurs = min(max(peaks + _peaks(excess[:since]) - 1, 0) / (RECURRING - 1), 1.0)
-        mean, deviation = _moments(excess[:since], MEMORY)
-        out[SHOCK_MEAN], out[SHOCK_DEVIATION] = recurs * mean, recurs * deviation
+            calm[t] = net[t] - quantile(window[: end - first], 0.5)
+        out[SKEW], out[DEVIATION] = _moments(calm, MEMORY)
 
 
 @inner
-def _peaks(excess: Floats) -> int:
-    """How many separate runs of values were lowered."""
-    count = 0
-    for t in range(len(excess)):
-        count += excess[t] > MIN_CHANGE and (t == 0 or excess[t - 1] <= MIN_CHANGE)
-    return count
+def _part_off_the_largest(peaks: Floats, accident: Floats) -> None:
+    """A peak is a run of positive values, and its size is their sum."""
+    largest, second, size, start, first, end = 0.0, 0.0, 0.0, 0, 0, 0
+    for t in range(len(peaks) + 1):
+        if t < len(peaks) and peaks[t] > MIN_CHANGE:
+            size += peaks[t]
+            continue
+        if size > largest:
+            largest, second, first, end = size, largest, start, t
+        elif size > second:
+            second = size
+        size, start = 0.0, t + 1
+    for t in range(first, end):
+        accident[t] = peaks[t] * (1 - second / largest)
+        peaks[t] -= accident[t]
 
 
 @inner

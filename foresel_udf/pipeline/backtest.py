@@ -10,7 +10,8 @@ from pydantic import Field
 
 from foresel_udf.arrays import Floats
 from foresel_udf.errors import ForeselError
-from foresel_udf.options import Names, Options, OptionSet
+from foresel_udf.option_set import Names, OptionSet
+from foresel_udf.options import Options
 from foresel_udf.pipeline.calibrate import calibrate
 from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.pipeline.decide import MIN_OBSERVATIONS, decide

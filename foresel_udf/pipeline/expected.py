@@ -35,9 +35,9 @@ ALL_SPARSE = 0.5
 KNOWN_POWER = 3
 # The network's output stays within this. A mean is never more than a deviation from the median.
 MAX_OUTPUT = 1.5
-_DEVIATIONS = [scatter.DEVIATION, scatter.SPIKE_DEVIATION, scatter.SHOCK_DEVIATION]
+_DEVIATIONS = [scatter.DEVIATION, scatter.PEAK_DEVIATION, scatter.ACCIDENT_DEVIATION]
 _MEANS = [scatter.SHORT_MEAN, scatter.MEAN, scatter.LONG_MEAN, scatter.NET_MEAN]
-_EXCESSES = [scatter.SKEW, scatter.SPIKE_MEAN, scatter.SHOCK_MEAN]
+_EXCESSES = [scatter.SKEW, scatter.PEAK_MEAN, scatter.ACCIDENT_MEAN]
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,8 @@ class MeanInputs:
 
 
 def deviation_of(evidence: Evidence) -> Floats:
-    """S, O: how far a value usually lies from its level, with spikes counted in."""
-    parts = evidence.scatter[..., _DEVIATIONS]
+    """S, O: how far a value usually lies from its level, with its usual peaks counted in."""
+    parts = evidence.scatter[..., [scatter.DEVIATION, scatter.PEAK_DEVIATION]]
     return np.sqrt((parts**2).sum(axis=2) + evidence.landmarks[..., CHANGES] ** 2 / 4)
 
 

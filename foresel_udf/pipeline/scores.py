@@ -15,8 +15,8 @@ from foresel_udf.histories.movement import naive_error
 from foresel_udf.nesting import SERIES
 from foresel_udf.pipeline.counts import SeriesCounts, id_text
 from foresel_udf.pipeline.decide import Decided
+from foresel_udf.pipeline.output.by_step import level_name
 from foresel_udf.pipeline.output.summary import REPAIR_LINES
-from foresel_udf.pipeline.output.tables import level_name
 from foresel_udf.pipeline.plan import BENCHMARK, FALLBACK, Plan
 from foresel_udf.pipeline.source import Source
 from foresel_udf.selectors.selector import added

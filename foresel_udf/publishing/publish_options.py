@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from foresel_udf.options import OptionSet
+from foresel_udf.option_set import OptionSet
 
 # What is safe in a folder name and a partition value, and covers Airflow's ids.
 RUN_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.:+-]{0,99}")

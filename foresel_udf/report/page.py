@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from foresel_udf.methods.registry import METHODS
+from foresel_udf.pipeline.output.by_step import level_name
 from foresel_udf.pipeline.output.summary import REPAIR_LINES, SALES_ADVICE, describe
-from foresel_udf.pipeline.output.tables import level_name
 from foresel_udf.report import style
 from foresel_udf.report.explain import compared, heaviest_first, number, rule_of, sentences, share
 from foresel_udf.report.learned import cohorts

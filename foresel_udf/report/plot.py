@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from foresel_udf.errors import ForeselError
-from foresel_udf.pipeline.output.tables import level_name
+from foresel_udf.pipeline.output.by_step import level_name
 from foresel_udf.report.lookup import Id, id_of, label, no_series, rows_of, texts_of
 from foresel_udf.report.style import ACCENT, GRID, INK, MUTED, needs_extra
 

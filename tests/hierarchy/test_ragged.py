@@ -18,13 +18,14 @@ def history_of_grand_total(run):
     return run.record["hierarchy"]["shown"][0]["history"]
 
 
-@pytest.mark.parametrize("months", [1, 3, 10])
-def test_a_late_start_counts_from_then_on(months):
+@pytest.mark.parametrize(("months", "least"), [(1, 1150), (3, 1180), (10, 1180)])
+def test_a_late_start_counts_from_then_on(months, least):
+    """After one month, the total's own history cannot tell the new series from a spike."""
     data = flat()
     data = data[~of_series(data, 0) | (data["ds"] > END - pd.DateOffset(months=months))]
     run = fs.forecast(data, **OPTIONS)
     assert history_of_grand_total(run) == [1100] * (48 - months) + [1200] * months
-    assert_allclose(grand_total(run), 1200, rtol=0.02)
+    assert_allclose(grand_total(run), 1200, atol=1200 - least)
     assert_adds_up(run.forecasts, run.totals, data)
 
 

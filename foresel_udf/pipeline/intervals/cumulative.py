@@ -5,7 +5,7 @@ on the errors of whole paths sizes these bands, and a cohort's own paths correct
 effects put back, since a promoted week weighs more in the total.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -67,9 +67,9 @@ def path_errors(evidence: Evidence, inputs: PathInputs) -> Floats:
 def fit(evidence: Evidence, inputs: PathInputs) -> Factors:
     """For `smooth` and `sparse` series, a factor by side and tail."""
     errors = path_errors(evidence, inputs)
-    seen = np.isfinite(errors) & ~(np.isfinite(evidence.actuals) & ~evidence.ordinary()).cumsum(
-        axis=2
-    ).astype(bool)
+    # Only a lasting shift disturbs a path. Booms that keep coming are what a lead time must cover.
+    shifts = replace(evidence, breaks=evidence.breaks * [1, 0, 0])
+    seen = np.isfinite(errors) & np.logical_and.accumulate(shifts.undisturbed(0, slice(None)), axis=2)
     return factors.by_kind(evidence, errors, _reach(inputs), seen & factors.varies(evidence))
 
 

@@ -11,6 +11,8 @@ from foresel_udf.arrays import Floats, Ints, offsets_of
 from foresel_udf.pipeline.decide import Decided
 from foresel_udf.pipeline.gathering import hashes_of
 from foresel_udf.pipeline.output import drivers, tables
+from foresel_udf.pipeline.output.arrow_columns import lists, with_nulls
+from foresel_udf.pipeline.output.by_step import bound_names
 from foresel_udf.pipeline.output.found_breaks import EVENT_FIELDS, event_names
 from foresel_udf.pipeline.output.time_text import as_text
 from foresel_udf.pipeline.plan import Plan
@@ -45,7 +47,7 @@ def candidates_of(item: tables.Item, columns: dict[str, Any], plan: Plan) -> pa.
             name: np.where(columns[column].astype(bool), -size, np.nan) for name, column in EVENTS.items()
         }
     ranked = {f"rank_{name}": rank for name, rank in ranks.items()}
-    return tables.with_nulls(columns | ranked | {KEY: item.keys}, _schema(plan))
+    return with_nulls(columns | ranked | {KEY: item.keys}, _schema(plan))
 
 
 def merge_candidates(left: pa.Table, right: pa.Table) -> pa.Table:
@@ -60,7 +62,7 @@ def sample_of(candidates: pa.Table, clock: Clock, plan: Plan) -> dict[str, Any]:
     for name in candidates.column_names:
         if name in _TIMES:
             columns[name] = _each_list(candidates[name], lambda times: as_text(times, clock))
-        elif name in (*_VALUES, *tables.bound_names(plan.options), "weights", "method_errors"):
+        elif name in (*_VALUES, *bound_names(plan.options), "weights", "method_errors"):
             columns[name] = _each_list(candidates[name], _rounded)
         elif name != KEY and not name.startswith("rank_"):
             columns[name] = candidates[name].to_pylist()
@@ -71,7 +73,7 @@ def sample_of(candidates: pa.Table, clock: Clock, plan: Plan) -> dict[str, Any]:
 
 
 def _schema(plan: Plan) -> pa.Schema:
-    numbers = (*_VALUES, *tables.bound_names(plan.options), "weights", "method_errors")
+    numbers = (*_VALUES, *bound_names(plan.options), "weights", "method_errors")
     renamed = event_names(plan.options).values()
     return pa.schema(
         [
@@ -94,14 +96,14 @@ def _curves(item: Decided, plan: Plan) -> dict[str, pa.Array]:
     used = decision.mean_weights > 0
     by_series = offsets_of(used.sum(axis=1))
     return {
-        "history_times": tables.lists(item.batch.times[positions], offsets),
-        "history": tables.lists(item.batch.values[positions], offsets),
-        "times": tables.lists(item.batch.future[:, :MAX_STEPS]),
-        "forecast": tables.lists(decision.forecasts[:, :MAX_STEPS]),
-        **{name: tables.lists(bounds[:, k]) for k, name in enumerate(tables.bound_names(plan.options))},
-        "methods": tables.lists(pa.array(item.methods).take(np.nonzero(used)[1]), by_series),
-        "weights": tables.lists(decision.mean_weights[used], by_series),
-        "method_errors": tables.lists(decision.method_errors[used], by_series),
+        "history_times": lists(item.batch.times[positions], offsets),
+        "history": lists(item.batch.values[positions], offsets),
+        "times": lists(item.batch.future[:, :MAX_STEPS]),
+        "forecast": lists(decision.forecasts[:, :MAX_STEPS]),
+        **{name: lists(bounds[:, k]) for k, name in enumerate(bound_names(plan.options))},
+        "methods": lists(pa.array(item.methods).take(np.nonzero(used)[1]), by_series),
+        "weights": lists(decision.mean_weights[used], by_series),
+        "method_errors": lists(decision.method_errors[used], by_series),
         **({"effects": drivers.clearest_lists(item.facts.drivers)} if item.facts.drivers else {}),
     }
 
@@ -124,9 +126,9 @@ def _listed(candidates: pa.Table, name: str) -> Ints:
 
 
 def _each_list(column: pa.ChunkedArray, convert: Any) -> list[list[Any]]:
-    lists = column.chunk(0)
-    flat = convert(lists.flatten().to_numpy(zero_copy_only=False))
-    offsets = offsets_of(lists.value_lengths().fill_null(0).to_numpy()).tolist()
+    cells = column.chunk(0)
+    flat = convert(cells.flatten().to_numpy(zero_copy_only=False))
+    offsets = offsets_of(cells.value_lengths().fill_null(0).to_numpy()).tolist()
     return [flat[start:end] for start, end in pairwise(offsets)]
 
 

@@ -19,8 +19,9 @@ from foresel_udf.methods.registry import METHODS
 from foresel_udf.options import Options
 from foresel_udf.pipeline.decide import Decided
 from foresel_udf.pipeline.output import drivers
+from foresel_udf.pipeline.output.arrow_columns import Fields, key_column, lists, typed, with_nulls
+from foresel_udf.pipeline.output.by_step import forecast_columns, forecast_fields, step_columns, total_fields
 from foresel_udf.pipeline.output.found_breaks import EVENT_FIELDS, event_columns, event_names
-from foresel_udf.pipeline.output.free_names import free_name
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.pipeline.source import KEY, TIME, TOTAL
 from foresel_udf.selectors.registry import SELECTORS
@@ -40,9 +41,6 @@ _WEIGHTS = (
     ("parameters", pa.string()),
     ("backtest_mae", pa.float64()),
 )
-
-
-Fields = list[tuple[str, pa.DataType]]
 
 
 @dataclass(frozen=True)
@@ -65,15 +63,6 @@ class OutputTable:
         return self.only_if is None or self.only_if(options)
 
 
-def level_name(level: float) -> str:
-    """80 for 80, and 97_5 for 97.5, since a dot in a column name needs quoting in SQL."""
-    return np.format_float_positional(level, trim="-").replace(".", "_")
-
-
-def bound_names(options: Options) -> list[str]:
-    return [f"{side}_{level_name(level)}" for level in options.levels for side in ("lo", "hi")]
-
-
 def column_names(options: Options) -> list[str]:
     """Every column that we put beside the id columns, but for the features that a selector adds."""
     features = tuple(name for name in FEATURES if {name, "all"} & set(options.features))
@@ -85,7 +74,7 @@ def column_names(options: Options) -> list[str]:
 
 def total_column_names(options: Options) -> list[str]:
     """Every column that we put beside the hierarchy's own, but for the level."""
-    return [TOTAL, *(name for name, _ in _total_fields(options))]
+    return [TOTAL, *(name for name, _ in total_fields(options))]
 
 
 def check_feature_columns(plan: Plan) -> None:
@@ -120,27 +109,6 @@ def tables_of(item: Item, plan: Plan, of_totals: bool = False) -> dict[str, pa.T
     }
 
 
-def with_nulls(columns: dict[str, Any], schema: pa.Schema) -> pa.Table:
-    """A table in which NaN, and every column that is not given, is null."""
-    rows = len(next(iter(columns.values())))
-    arrays = [
-        pa.nulls(rows, field.type) if field.name not in columns else _array(columns[field.name], field.type)
-        for field in schema
-    ]
-    return pa.Table.from_arrays(arrays, schema=schema)
-
-
-def _array(column: Any, kind: pa.DataType) -> pa.Array:
-    return column if isinstance(column, pa.Array) else pa.array(column, kind, from_pandas=True)
-
-
-def lists(values: Any, offsets: Ints | None = None) -> pa.Array:
-    """One list per row of a matrix, or per span of a ragged array."""
-    if offsets is None:
-        offsets, values = np.arange(len(values) + 1) * values.shape[1], values.ravel()
-    return pa.ListArray.from_arrays(offsets.astype(np.int32), pa.array(values, from_pandas=True))
-
-
 def series_columns(item: Item, plan: Plan) -> dict[str, Any]:
     if isinstance(item, Rejected):
         return {"status": _repeated("rejected", item.keys), "reason": item.reasons} | item.counts
@@ -172,35 +140,6 @@ def _repeated(text: str, like: Texts) -> Texts:
     return np.full(len(like), text, object)
 
 
-def _keys(item: Item, series: Ints) -> pa.Array:
-    return pa.DictionaryArray.from_arrays(series.astype(np.int32), pa.array(item.keys, pa.string()))
-
-
-def _by_step(item: Decided, plan: Plan, key: str) -> dict[str, Any]:
-    """The columns that series and totals both have."""
-    decision, (count, horizon) = item.decision, item.decision.forecasts.shape
-    numbers = [decision.forecasts, *decision.bounds.reshape(count, -1, horizon).swapaxes(0, 1)]
-    if plan.options.cumulative:
-        numbers += [
-            decision.cumulative,
-            *decision.cumulative_bounds.reshape(count, -1, horizon).swapaxes(0, 1),
-        ]
-    names = ["forecast", *bound_names(plan.options), *_cumulative_names(plan.options)]
-    return {
-        key: _keys(item, np.repeat(np.arange(count), horizon)),
-        TIME: item.batch.future.ravel(),
-        "step": np.tile(np.arange(1, horizon + 1), count),
-        **{name: values.ravel() for name, values in zip(names, numbers, strict=True)},
-    }
-
-
-def _forecasts(item: Decided, plan: Plan) -> dict[str, Any]:
-    columns = _by_step(item, plan, KEY) | drivers.baseline_column(item, plan.options)
-    if item.unreconciled is not None:
-        columns[free_name("unreconciled", plan.options)] = item.unreconciled.ravel()
-    return columns
-
-
 def _weights(item: Decided, plan: Plan) -> dict[str, Any]:
     decision = item.decision
     series, method = np.nonzero(decision.mean_weights > 0)
@@ -209,7 +148,7 @@ def _weights(item: Decided, plan: Plan) -> dict[str, Any]:
         for n, fit in zip(item.methods, item.facts.parameters, strict=True)
     ]
     return {
-        KEY: _keys(item, series),
+        KEY: key_column(item.keys, series),
         "method": pa.array(item.methods).take(method),
         "weight": decision.mean_weights[series, method],
         "step_weights": lists(decision.weights[series, method]),
@@ -231,7 +170,7 @@ def _as_json(names: tuple[str, ...], values: Floats) -> pa.Array:
 def _effects(item: Decided, plan: Plan) -> dict[str, Any]:
     assert item.facts.drivers is not None
     return {
-        KEY: _keys(item, item.facts.drivers.series),
+        KEY: key_column(item.keys, item.facts.drivers.series),
         **drivers.effect_columns(item.facts.drivers, plan.options),
     }
 
@@ -239,7 +178,7 @@ def _effects(item: Decided, plan: Plan) -> dict[str, Any]:
 def _history(item: Decided, plan: Plan) -> dict[str, Any]:
     positions, offsets = recent_positions(item, plan.options)
     return {
-        KEY: _keys(item, np.repeat(np.arange(len(item.keys)), np.diff(offsets))),
+        KEY: key_column(item.keys, np.repeat(np.arange(len(item.keys)), np.diff(offsets))),
         TIME: item.batch.times[positions],
         plan.options.value_col: item.batch.values[positions],
     }
@@ -248,36 +187,13 @@ def _history(item: Decided, plan: Plan) -> dict[str, Any]:
 def _series(item: Item, plan: Plan) -> dict[str, Any]:
     names = event_names(plan.options)
     columns = {names.get(name, name): column for name, column in series_columns(item, plan).items()}
-    return columns | {KEY: _keys(item, np.arange(len(item.keys)))}
-
-
-def _typed(names: Any, kind: pa.DataType) -> Fields:
-    return [(name, kind) for name in names]
-
-
-def _forecast_fields(plan: Plan) -> Fields:
-    options = plan.options
-    numbers = [
-        *drivers.baseline_names(options),
-        *[free_name("unreconciled", options)] * bool(options.hierarchy),
-    ]
-    return _total_fields(options) + _typed(numbers, pa.float64())
-
-
-def _total_fields(options: Options) -> Fields:
-    numbers = ["forecast", *bound_names(options), *_cumulative_names(options)]
-    return _typed([TIME, "step"], pa.int64()) + _typed(numbers, pa.float64())
-
-
-def _cumulative_names(options: Options) -> list[str]:
-    names = ["cumulative", *(f"cumulative_{name}" for name in bound_names(options))]
-    return [free_name(name, options) for name in names] if options.cumulative else []
+    return columns | {KEY: key_column(item.keys, np.arange(len(item.keys)))}
 
 
 def _series_fields(plan: Plan) -> Fields:
     events = [(name, EVENT_FIELDS[event]) for event, name in event_names(plan.options).items()]
-    reals = _typed(_REAL + plan.features, pa.float64())
-    return _typed(_TEXTS, pa.string()) + _typed(_WHOLE, pa.int64()) + reals + events
+    reals = typed(_REAL + plan.features, pa.float64())
+    return typed(_TEXTS, pa.string()) + typed(_WHOLE, pa.int64()) + reals + events
 
 
 def _history_fields(plan: Plan) -> Fields:
@@ -286,15 +202,15 @@ def _history_fields(plan: Plan) -> Fields:
 
 # A table that is added here is made, becomes an attribute of `Run`, and is published and loaded.
 OUTPUT_TABLES = {
-    "forecasts": OutputTable(_forecast_fields, _forecasts, row_key=("step",)),
+    "forecasts": OutputTable(forecast_fields, forecast_columns, row_key=("step",)),
     "series": OutputTable(_series_fields, _series, lists_rejected=True),
     "weights": OutputTable(lambda plan: list(_WEIGHTS), _weights, row_key=("method",)),
     "effects": OutputTable(
         drivers.effect_fields, _effects, row_key=("driver",), only_if=lambda options: options.has_drivers
     ),
     "totals": OutputTable(
-        lambda plan: _total_fields(plan.options),
-        partial(_by_step, key=TOTAL),
+        lambda plan: total_fields(plan.options),
+        partial(step_columns, key=TOTAL),
         row_key=("step",),
         only_if=lambda options: bool(options.hierarchy),
         of_totals=True,

@@ -16,6 +16,7 @@ import numpy as np
 from foresel_udf.hierarchy.structure import Structure
 from foresel_udf.pipeline.decide import Decided
 from foresel_udf.pipeline.output import tables
+from foresel_udf.pipeline.output.by_step import bound_names
 from foresel_udf.pipeline.output.report_sample import MAX_STEPS
 from foresel_udf.pipeline.output.time_text import as_text
 from foresel_udf.pipeline.plan import Plan
@@ -71,7 +72,7 @@ def _entry(item: Decided, at: int, structure: Structure, plan: Plan) -> dict[str
         max(batch.offsets[at], batch.offsets[at + 1] - tables.history_length(plan.options)),
         batch.offsets[at + 1],
     )
-    names = ["forecast", "unreconciled", *tables.bound_names(plan.options)]
+    names = ["forecast", "unreconciled", *bound_names(plan.options)]
     by_step = [
         decision.forecasts[at],
         item.unreconciled[at],

@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from foresel_udf.options import Names, OptionSet
+from foresel_udf.option_set import Names, OptionSet
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 

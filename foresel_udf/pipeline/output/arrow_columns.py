@@ -1,0 +1,39 @@
+"""Arrays as the columns of an Arrow table."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from foresel_udf.arrays import Ints, Texts
+
+Fields = list[tuple[str, pa.DataType]]
+
+
+def with_nulls(columns: dict[str, Any], schema: pa.Schema) -> pa.Table:
+    """A table in which NaN, and every column that is not given, is null."""
+    rows = len(next(iter(columns.values())))
+    arrays = [
+        pa.nulls(rows, field.type) if field.name not in columns else _array(columns[field.name], field.type)
+        for field in schema
+    ]
+    return pa.Table.from_arrays(arrays, schema=schema)
+
+
+def _array(column: Any, kind: pa.DataType) -> pa.Array:
+    return column if isinstance(column, pa.Array) else pa.array(column, kind, from_pandas=True)
+
+
+def lists(values: Any, offsets: Ints | None = None) -> pa.Array:
+    """One list per row of a matrix, or per span of a ragged array."""
+    if offsets is None:
+        offsets, values = np.arange(len(values) + 1) * values.shape[1], values.ravel()
+    return pa.ListArray.from_arrays(offsets.astype(np.int32), pa.array(values, from_pandas=True))
+
+
+def key_column(keys: Texts, series: Ints) -> pa.Array:
+    return pa.DictionaryArray.from_arrays(series.astype(np.int32), pa.array(keys, pa.string()))
+
+
+def typed(names: Any, kind: pa.DataType) -> Fields:
+    return [(name, kind) for name in names]
