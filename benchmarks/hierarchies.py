@@ -114,6 +114,9 @@ def ours(task: Task, cutoff: pd.Timestamp, **options: Any) -> dict[str, float]:
     return {
         "wape": wape(task, run.forecasts),
         "unreconciled": wape(task, run.forecasts, "unreconciled"),
+        "point_typical": wape(
+            task, fs.forecast(known, hierarchy=task.hierarchy, point="typical", **given).forecasts
+        ),
         "typical_summed": wape(task, fs.forecast(known, **given).forecasts),
         "totals_coverage_80": float(np.mean(inside)),
     }

@@ -23,7 +23,7 @@ BATCH = 256
 LEARNING_RATE = 4e-3
 SCORER_STEPS = 20_000
 WIDTHS_STEPS = 6000
-MEAN_STEPS = 20_000
+MEAN_STEPS = 30_000
 # Real series are noisy, and without a strong decay the scorer learns their accidents.
 SCORER_DECAY = 0.35
 WIDTHS_DECAY = 0.1

@@ -35,7 +35,9 @@ SIMULATED = {
 # These are drawn more often, since the repair of breaks does not make them easy.
 HARD_KINDS = ("seasonal", "seasonal", "short_season", "sparse", "lumpy", "lumpy", "saturation", "combined")
 # This many times as many series again have skewed demand.
-SKEWED_SHARE = 0.8
+SKEWED_SHARE = 1.0
+# These are drawn more often, since the mean of sparse demand needs no teaching.
+COMMON_SKEWED = ("skewed", "skewed_moving")
 # A competition set is also forecast at this share of its horizon, so that a horizon does not name a set.
 OTHER_HORIZON = 0.5
 # A real table counts by the square root of its series, up to this many.
@@ -77,7 +79,7 @@ def simulated() -> Iterator[Lesson]:
 
 
 def skewed() -> Iterator[Lesson]:
-    return _drawn(np.array(list(SKEWED)), SKEWED_SHARE, SEED + 1)
+    return _drawn(np.array([*SKEWED, *COMMON_SKEWED]), SKEWED_SHARE, SEED + 1)
 
 
 def _drawn(kinds: np.ndarray, scale: float, seed: int) -> Iterator[Lesson]:

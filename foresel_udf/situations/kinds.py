@@ -225,6 +225,28 @@ def skewed(sketch: Sketch) -> None:
     _skew(sketch)
 
 
+def skewed_moving(sketch: Sketch) -> None:
+    """The same around a level that moves, so that the mean of the history is no guide."""
+    courses = (growing, shift, saturation, _steep, _steep, _wandering, _wandering)
+    courses[sketch.random.integers(len(courses))](sketch)
+    _skew(sketch)
+
+
+def _steep(sketch: Sketch) -> None:
+    """A decay or a rise by a large factor, over all of the history or its later part."""
+    sketch.add_background()
+    start = sketch.n * sketch.random.uniform(0, 0.8) * sketch.maybe(0.6)
+    rate = np.log(sketch.between((2, 40))) / (sketch.n - start) * (-1 if sketch.maybe(0.7) else 0.6)
+    sketch.path *= np.exp(rate * (sketch.t.clip(start, sketch.n + 4) - start))
+
+
+def _wandering(sketch: Sketch) -> None:
+    sketch.add_background()
+    steps = sketch.random.normal(0, sketch.between((0.4, 2)) / min(sketch.n, 200) ** 0.5, len(sketch.t))
+    walk = np.cumsum(steps * (sketch.t < sketch.n))
+    sketch.path *= np.exp(walk - walk[-1])
+
+
 def skewed_lumps(sketch: Sketch) -> None:
     """Occasional orders, most of them small and a few large."""
     sketch.size = sketch.between((1, 200))
@@ -267,4 +289,4 @@ UNDECIDABLE: dict[str, Kind] = {
     kind.__name__: kind for kind in (ongoing_shock, brand_new, first_sale, smooth, fading)
 }
 # Those whose mean is far from their typical value. They teach expected values and totals.
-SKEWED: dict[str, Kind] = {kind.__name__: kind for kind in (skewed, skewed_lumps)}
+SKEWED: dict[str, Kind] = {kind.__name__: kind for kind in (skewed, skewed_moving, skewed_lumps)}

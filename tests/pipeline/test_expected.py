@@ -46,6 +46,22 @@ def test_means_add_up_and_the_total_is_covered(kind):
     assert (found.filter(like="cumulative").groupby(found["unique_id"]).diff().fillna(0) >= 0).all(axis=None)
 
 
+@pytest.mark.parametrize("factor", [0.05, 0.25, 4])
+def test_the_mean_follows_a_level_that_moves(factor):
+    random = np.random.default_rng(0)
+    means = random.uniform(500, 5000, (300, 1)) * factor ** (np.arange(60 + STEPS) / 60)
+    values = means * random.lognormal(-0.125, 0.5, means.shape)
+    found = fs.forecast(table(dict(enumerate(values[:, :60]))), STEPS, point="mean").forecasts
+    assert found["forecast"].sum() == pytest.approx(means[:, 60:].sum(), rel=0.1)
+
+
+def test_one_freak_peak_is_in_no_mean():
+    values = np.random.default_rng(0).normal(100, 10, (30, 60))
+    values[:, 45] = 5000
+    found = fs.forecast(table(dict(enumerate(values))), STEPS, point="mean").forecasts
+    assert found["forecast"].mean() == pytest.approx(100, rel=0.05)
+
+
 def test_the_typical_forecast_stays_the_default_and_lies_under_the_mean():
     data, means, _ = demand("lognormal", 200)
     typical = fs.forecast(data, STEPS).forecasts
