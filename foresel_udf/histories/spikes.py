@@ -16,6 +16,10 @@ USUAL_SHARE = 0.8
 SHORT = 15
 # With more than this share of zeros, peaks are the demand itself.
 MAX_ZEROS = 1 / 3
+# Some exports write a tiny number for none. A value counts as 0 under this share of the greatest,
+TINY = 1e-4
+# once this many are passed over, which may be slips.
+SLIPS = 3
 # A spike is also held against this many changes on either side, and this many cycles.
 NEIGHBOURS = 5
 CYCLES = 2
@@ -29,19 +33,32 @@ def _middle(a: float, b: float, c: float) -> float:
     return low if c < low else high if c > high else c
 
 
+@inner
+def _zeros(y: Floats, work: Floats) -> int:
+    least, greatest, count = np.inf, 0.0, 0
+    for t in range(len(y)):
+        work[t] = abs(y[t])
+        least, greatest = min(least, work[t]), max(greatest, work[t])
+    if least > TINY * greatest:
+        return 0
+    limit = TINY * quantile(work, 1 - SLIPS / (len(y) - 1))
+    for value in work:
+        count += value <= limit
+    return count
+
+
 @kernel
 def remove_spikes(y: Floats, periods: Floats, out: Floats) -> None:
     """`out` holds a copy of `y`. A peak that other cycles share is no spike, nor is sparse demand."""
     n = len(y)
     if n < MIN_LENGTH:
         return
-    base, work, zeros = np.empty(n), np.empty(n), 0
+    base, work = np.empty(n), np.empty(n)
+    if _zeros(y, work) > MAX_ZEROS * n:
+        return
     for t in range(1, n):
         work[t - 1] = abs(y[t] - y[t - 1])
-        zeros += y[t] == 0
     usual = quantile(work[: n - 1], USUAL_SHARE if n > SHORT else 1 - 3 / n)
-    if zeros > MAX_ZEROS * n:
-        return
     base[0] = base[1] = _middle(y[0], y[1], y[2])
     base[n - 2] = base[n - 1] = _middle(y[n - 3], y[n - 2], y[n - 1])
     for t in range(2, n - 2):

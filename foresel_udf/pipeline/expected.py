@@ -32,7 +32,7 @@ FEW_VALUES = 4
 # From this share of zeros on, it does not count.
 ALL_SPARSE = 0.5
 # A short history shows less of its skew. So an earlier origin counts by this power of the share that it knew.
-KNOWN_POWER = 3
+KNOWN_POWER = 6
 # The network's output stays within this. A mean is never more than a deviation from the median.
 MAX_OUTPUT = 1.5
 _DEVIATIONS = [scatter.DEVIATION, scatter.PEAK_DEVIATION, scatter.ACCIDENT_DEVIATION]

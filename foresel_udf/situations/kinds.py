@@ -232,6 +232,16 @@ def skewed_moving(sketch: Sketch) -> None:
     _skew(sketch)
 
 
+def burst(sketch: Sketch) -> None:
+    """Sudden fame, which fades within a few periods and does not come again. It is no sign of skew."""
+    sketch.add_background()
+    start = sketch.n - round(sketch.between((2, min(0.7 * sketch.n, 120) + 2)))
+    fading = np.exp(-(sketch.t - start).clip(0) / sketch.between((0.5, 6)))
+    sketch.path *= 1 + sketch.between((4, 1000)) * fading * (sketch.t >= start)
+    if sketch.maybe(0.5):
+        sketch.noise = sketch.between((0.1, 0.5))
+
+
 def _steep(sketch: Sketch) -> None:
     """A decay or a rise by a large factor, over all of the history or its later part."""
     sketch.add_background()
@@ -288,5 +298,5 @@ KINDS: dict[str, Kind] = {
 UNDECIDABLE: dict[str, Kind] = {
     kind.__name__: kind for kind in (ongoing_shock, brand_new, first_sale, smooth, fading)
 }
-# Those whose mean is far from their typical value. They teach expected values and totals.
-SKEWED: dict[str, Kind] = {kind.__name__: kind for kind in (skewed, skewed_moving, skewed_lumps)}
+# Those whose mean is far from their typical value, or seems to be. They teach expected values and totals.
+SKEWED: dict[str, Kind] = {kind.__name__: kind for kind in (skewed, skewed_moving, skewed_lumps, burst)}

@@ -56,6 +56,13 @@ def test_alone(name):
     assert_right(alone(name).forecasts, name)
 
 
+def test_a_tiny_number_in_place_of_none_changes_little():
+    random = np.random.default_rng(0)
+    demand = {k: (random.random(120) < 0.1) * random.uniform(50, 300, 120) for k in range(60)}
+    runs = (fs.forecast(table({k: y + floor for k, y in demand.items()}), 12) for floor in (0, 0.001))
+    assert_allclose(*(run.forecasts["forecast"] for run in runs), rtol=0.5)
+
+
 def test_together(engine):
     data = table({name: case[0] for name, case in CASES.items()} | SCALED | LENGTHS)
     with fs.forecast(engine.frame(data), horizon=12) as run:

@@ -55,6 +55,19 @@ def test_the_mean_follows_a_level_that_moves(factor):
     assert found["forecast"].sum() == pytest.approx(means[:, 60:].sum(), rel=0.1)
 
 
+@pytest.mark.parametrize("age", [4, 10, 20])
+def test_a_burst_that_has_faded_does_not_lift_the_mean(age):
+    random, since = np.random.default_rng(age), np.arange(200) - (200 - age)
+    values = (
+        100 * (1 + 300 * np.exp(-since.clip(0) / 1.5) * (since >= 0)) * random.lognormal(0, 0.2, (20, 200))
+    )
+    data = table(dict(enumerate(values)), "D")
+    mean, typical = (
+        fs.forecast(data, 7, point=point).forecasts["forecast"].sum() for point in ("mean", "typical")
+    )
+    assert mean < 1.2 * typical
+
+
 def test_one_freak_peak_is_in_no_mean():
     values = np.random.default_rng(0).normal(100, 10, (30, 60))
     values[:, 45] = 5000

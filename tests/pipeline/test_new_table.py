@@ -12,9 +12,12 @@ from numpy.testing import assert_allclose
 import foresel_udf as fs
 
 DECLARATION = """
-OUTPUT_TABLES["totals"] = OutputTable(
+OUTPUT_TABLES["sums"] = OutputTable(
     lambda plan: [("total", pa.float64())],
-    lambda item, plan: {KEY: _keys(item, np.arange(len(item.keys))), "total": item.decision.forecasts.sum(1)},
+    lambda item, plan: {
+        KEY: key_column(item.keys, np.arange(len(item.keys))),
+        "total": item.decision.forecasts.sum(1),
+    },
 )
 """
 PROGRAM = """
@@ -23,8 +26,8 @@ import foresel_udf as fs
 run = fs.forecast(fs.simulate(5, 20), 3, methods="drift")
 run.write("out", run_id="old")
 run.write("out", run_id="new", keep=1)
-run.totals.to_parquet("made.parquet")
-fs.load("out").totals.to_parquet("loaded.parquet")
+run.sums.to_parquet("made.parquet")
+fs.load("out").sums.to_parquet("loaded.parquet")
 """
 
 
@@ -38,8 +41,8 @@ def test_a_table_added_to_the_list_alone_is_made_published_loaded_and_pruned(tmp
 
     expected = pd.read_parquet(tmp_path / "out/new/forecasts").groupby("unique_id")["forecast"].sum()
     assert len(expected) == 5
-    for place in ("made.parquet", "out/new/totals", "loaded.parquet"):
-        totals = pd.read_parquet(tmp_path / place).set_index("unique_id")["total"].sort_index()
-        assert list(totals.index) == list(expected.index)
-        assert_allclose(totals, expected)
+    for place in ("made.parquet", "out/new/sums", "loaded.parquet"):
+        sums = pd.read_parquet(tmp_path / place).set_index("unique_id")["total"].sort_index()
+        assert list(sums.index) == list(expected.index)
+        assert_allclose(sums, expected)
     assert not (tmp_path / "out/old").exists()
