@@ -90,9 +90,8 @@ def test_small_results_go_to_a_uri_through_spark(spark, monthly_sales, tmp_path,
         saving.check_vacant(uri, spark)
 
     table = spark.sql("SELECT 'leic' AS selector, 0.5 AS mase")
-    saving.save_backtest(
-        fs.Backtest(*[table] * len(saving.BACKTEST_TABLES), ""), (tmp_path / "scores").as_uri()
-    )
+    saving.save_backtest(fs.Backtest(*[table] * 5, ""), (tmp_path / "scores").as_uri())
+    assert not (tmp_path / "scores/by_level").exists()
     assert pd.read_csv(next(tmp_path.glob("scores/accuracy/*.csv"))).values.tolist() == [["leic", 0.5]]
 
 
