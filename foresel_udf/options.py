@@ -259,6 +259,11 @@ class Options(OptionSet):
         return columns_of(self.hierarchy)
 
     @property
+    def ceiling(self) -> float:
+        """`upper_bound`, or infinity."""
+        return np.inf if self.upper_bound is None else self.upper_bound
+
+    @property
     def needs_mean(self) -> bool:
         """Whether any column holds expected values."""
         return self.point == "mean" or self.cumulative

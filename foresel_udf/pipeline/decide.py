@@ -18,7 +18,7 @@ from foresel_udf.pipeline.intervals.bands import bounds_of
 from foresel_udf.pipeline.intervals.factors import Factors, spread_of
 from foresel_udf.pipeline.intervals.widths import WidthInputs, width_inputs
 from foresel_udf.pipeline.plan import BENCHMARK, Plan
-from foresel_udf.selectors.evidence import FACTOR, PLAIN_BENCHMARK, RECENT_ORIGINS, Evidence
+from foresel_udf.selectors.evidence import PLAIN_BENCHMARK, RECENT_ORIGINS, Evidence
 from foresel_udf.series.batch import Batch
 
 # With fewer values there is nothing to tell the methods apart by.
@@ -116,7 +116,7 @@ def _decide(evidence: Evidence, pool: tuple[str, ...], entry: dict, borrowed: Fl
     if options.point == "mean":
         # Every method moves by as much, so that the weights still account for the forecast.
         forecasts, moved = means, (means - typical)[:, 0]
-        factor = evidence.effects[:, 0, FACTOR] if evidence.has_effects else 1.0
+        factor = evidence.factor[:, 0]
         final, plain = final + moved[:, None], plain + moved / np.where(factor > 0, factor, np.inf)
     bounds = np.empty((len(unit), len(options.levels), 2, options.horizon))
     coverage = np.empty(bounds.shape[:2])
@@ -168,9 +168,8 @@ def _through_each_step(
     found = cumulative.bounds_of(evidence, inputs, model.get("cumulative", {}), options.levels)
     found = found[:, :, :, 0].transpose(2, 0, 1, 3).copy()
     found[..., 0] = bounds[..., 0]
-    ceiling = np.inf if options.upper_bound is None else options.upper_bound
     totals = inputs.totals[:, 0]
-    return totals, cumulative.in_order(found, totals, evidence.floor[:, 0], ceiling / evidence.unit)
+    return totals, cumulative.in_order(found, totals, evidence.floor[:, 0], options.ceiling / evidence.unit)
 
 
 def _padded(by_origin: Floats) -> Floats:

@@ -153,7 +153,7 @@ class Scores:
 def score(item: Decided, actuals: Floats, plan: Plan, window: int) -> Scores:
     scores, decision, selector = Scores(), item.decision, plan.options.selector
     scales = {1: item.scale[:, None], 2: naive_error(item.batch, 2)[:, None]}
-    ceiling = np.inf if plan.options.upper_bound is None else plan.options.upper_bound
+    ceiling = plan.options.ceiling
     candidates = np.minimum(np.maximum(decision.candidates, decision.floor[:, None, None]), ceiling)
     by_method = dict(zip(item.methods, candidates.swapaxes(0, 1), strict=True))
     benchmark = np.minimum(np.maximum(decision.benchmark, decision.floor[:, None]), ceiling)

@@ -92,6 +92,11 @@ class Evidence:
     def has_effects(self) -> bool:
         return self.effects.shape[2] > 0
 
+    @property
+    def factor(self) -> Floats:
+        """S, O, H: by which dates and drivers move each period; 1 without effects."""
+        return self.effects[:, :, FACTOR] if self.has_effects else np.ones(self.actuals.shape)
+
     def restored(self, values: Floats) -> Floats:
         """Values (S, the first of O, any, H) with the effects of dates and drivers put back."""
         if not self.has_effects:

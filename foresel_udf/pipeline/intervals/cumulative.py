@@ -17,7 +17,7 @@ from foresel_udf.pipeline.intervals import factors
 from foresel_udf.pipeline.intervals.bands import around, open_outcomes
 from foresel_udf.pipeline.intervals.factors import SCALED_TAIL, Factors
 from foresel_udf.pipeline.intervals.widths import TAILS, WidthInputs, summed_gaps
-from foresel_udf.selectors.evidence import FACTOR, Evidence
+from foresel_udf.selectors.evidence import Evidence
 
 # The yardstick has this much of the history's deviation in it, since a rare large order is in no step's band.
 DEVIATION_SHARE = 0.5
@@ -35,7 +35,7 @@ class PathInputs:
 
 def path_inputs(evidence: Evidence, expected: Floats, widths: WidthInputs, model: Factors) -> PathInputs:
     """`expected` is S, O, H, with effects. `model` is the correction of the single steps' bands."""
-    factor = evidence.effects[:, :, FACTOR] if evidence.has_effects else np.ones(expected.shape)
+    factor = evidence.factor
     reach = factors.corrected(evidence, widths, model)[..., TAILS.index(SCALED_TAIL)]
     spread = factor * np.hypot(reach.mean(axis=3), DEVIATION_SHARE * deviation_of(evidence)[..., None])
     totals, steps = expected.cumsum(axis=2), np.arange(1, expected.shape[2] + 1)

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from foresel_udf.arrays import Flags, Floats
 from foresel_udf.pipeline.combine import Combined
 from foresel_udf.pipeline.intervals.widths import SIDES, TAILS, WidthInputs, distances
-from foresel_udf.selectors.evidence import FACTOR, RECENT_ORIGINS, SPARSE, Evidence
+from foresel_udf.selectors.evidence import RECENT_ORIGINS, SPARSE, Evidence
 
 # The factors are few, so fitting them on more series than this would add only cost.
 MAX_SERIES = 600
@@ -89,7 +89,7 @@ def corrected(evidence: Evidence, inputs: WidthInputs, model: Factors) -> Floats
 def spread_of(evidence: Evidence, inputs: WidthInputs, model: Factors) -> Floats:
     """S, O, H: the standard deviation of a normal error with as wide a band. It has the effects put back."""
     reach = corrected(evidence, inputs, model)[..., TAILS.index(SCALED_TAIL)].mean(axis=3)
-    return reach / -ndtri(SCALED_TAIL) * (evidence.effects[:, :, FACTOR] if evidence.has_effects else 1.0)
+    return reach / -ndtri(SCALED_TAIL) * evidence.factor
 
 
 def _scaled(reach: Floats, evidence: Evidence, inputs: WidthInputs, model: Factors) -> Floats:

@@ -37,9 +37,10 @@ def baseline_column(item: Decided, options: Options) -> dict[str, Any]:
     baseline = decision.plain * facts.usual + facts.lifted[:, None] * (facts.usual - 1)
     if item.unreconciled is not None:
         baseline += decision.forecasts - item.unreconciled
-    ceiling = np.inf if options.upper_bound is None else options.upper_bound
     return {
-        baseline_names(options)[0]: np.minimum(np.maximum(baseline, decision.floor[:, None]), ceiling).ravel()
+        baseline_names(options)[0]: np.minimum(
+            np.maximum(baseline, decision.floor[:, None]), options.ceiling
+        ).ravel()
     }
 
 

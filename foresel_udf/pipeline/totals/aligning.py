@@ -18,7 +18,7 @@ from foresel_udf.pipeline.plan import Plan
 from foresel_udf.series.batch import Batch, Rejected, take
 from foresel_udf.series.reasons import AFTER_CUTOFF
 
-# The driver holds a few numbers for each total and step, and sends them to every worker.
+# The driver holds some 30 numbers for each total and step, and sends them to every worker.
 MAX_TOTALS = 1_000_000
 MAX_TOTAL_STEPS = 15_000_000
 

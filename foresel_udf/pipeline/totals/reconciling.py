@@ -50,16 +50,12 @@ class _Placing:
     cells: Cells
     unit: float  # near the size of the grand total, so that squares stay finite
 
-    @property
-    def ceiling(self) -> float:
-        return np.inf if self.plan.options.upper_bound is None else self.plan.options.upper_bound
-
     def members(self, item: Decided) -> Members:
         assert item.batch.places is not None
         keys = Structure.of(self.plan.options).totals_of(item.batch.places)
         membership = Membership.of(np.searchsorted(self.marks, marks_of(keys)))
         with np.errstate(over="ignore"):
-            bounds = item.decision.floor / self.unit, self.ceiling / self.unit
+            bounds = item.decision.floor / self.unit, self.plan.options.ceiling / self.unit
         return Members(nodes_of(item, self.cells).over(self.unit), membership, *bounds, _carried(item))
 
     def reconciled(self, members: Members, found: Reconciliation) -> tuple[Floats, Floats, Floats]:
@@ -172,7 +168,11 @@ def _move_series(
     if isinstance(item, Decided):
         forecasts, cumulative, _ = placing.reconciled(placing.members(item), found)
         item = moved(
-            item, forecasts, cumulative, item.decision.floor, np.full(len(forecasts), placing.ceiling)
+            item,
+            forecasts,
+            cumulative,
+            item.decision.floor,
+            np.full(len(forecasts), placing.plan.options.ceiling),
         )
     yield item
 
@@ -186,4 +186,4 @@ def _move_totals(item: Decided, placing: _Placing, sums: Floats) -> Iterator[Dec
         item = replace(item, batch=replace(item.batch, withheld=np.stack([withheld, withheld], axis=1)))
     # A total that has never been negative keeps its floor of 0, unless its series take it below.
     lowest = np.maximum(own[:, 0], np.minimum(item.decision.floor, forecasts.min(axis=1)))
-    yield moved(item, forecasts, cumulative, lowest, own[:, 1] * placing.ceiling)
+    yield moved(item, forecasts, cumulative, lowest, own[:, 1] * placing.plan.options.ceiling)
