@@ -9,7 +9,7 @@ with the versions that the tests have met, and only for Foresel's own functions.
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, get_args, get_origin
+from typing import Any, ClassVar, get_args, get_origin
 
 import numba
 from numba.core import codegen, compiler
@@ -18,8 +18,21 @@ from numba.core.registry import CPUDispatcher
 NEWEST_TESTED = (0, 68)
 # The numpy functions with which kernels make arrays. numba refuses any other where references go uncounted.
 _ALLOCATORS = {"empty", "zeros", "ones", "full", "copy"}
-# They serve closures, comprehensions, `with` and arithmetic on whole arrays, which no kernel has.
-_IDLE_PASSES = {"InlineClosureLikes", "MakeFunctionToJitFunction", "NopythonRewrites", "WithLifting"}
+# They serve what no kernel has: closures, comprehensions, `with`, `raise`, arithmetic on whole arrays,
+# inlining by numba, and branches on types or constants.
+_IDLE_PASSES = {
+    "DeadBranchPrune",
+    "FindLiterallyCalls",
+    "InlineClosureLikes",
+    "InlineInlinables",
+    "LiteralPropagationSubPipelinePass",
+    "LiteralUnroll",
+    "MakeFunctionToJitFunction",
+    "NopythonRewrites",
+    "RewriteDynamicRaises",
+    "RewriteSemanticConstants",
+    "WithLifting",
+}
 
 
 class Inner(CPUDispatcher):
@@ -112,11 +125,31 @@ class _Unbuilt(_OptimisedOnce):
         self._finalized = True
 
 
+class _Remembering:
+    """numba's typing context, which would work out the type of `a + b` anew at every use, several times."""
+
+    _signatures: ClassVar[dict[Any, Any]] = {}
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, args: Any, keywords: Any) -> Any:
+        call = function, tuple(args), tuple(dict(keywords).items())
+        if self._signatures.get(call) is None:
+            self._signatures[call] = self._context.resolve_function_type(function, args, keywords)
+        return self._signatures[call]
+
+
 class _ForCalling(compiler.Compiler):
     library = _OptimisedOnce
 
     def define_pipelines(self) -> Any:
         state = self.state
+        state.typingctx = _Remembering(state.typingctx)
+        state.flags.enable_ssa = False  # LLVM does that again. Without it, a variable has one type.
         state.library = self.library(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
         pipelines = super().define_pipelines()
