@@ -1,6 +1,7 @@
 """The first stage: a source's rows become batches of regular series, or the run stops with the cause."""
 
 import logging
+from collections.abc import Iterable
 from contextlib import ExitStack
 from functools import partial
 
@@ -28,6 +29,8 @@ from foresel_udf.times.clock import Clock
 
 NO_ROWS = "The table has no rows to forecast from. Check the input, and cutoff if it is set."
 _NOT_IN_TOTALS = " The totals would lack these series. To accept that, raise max_rejected."
+# Series with more periods than this for each row are laid out again in each pass, which bounds memory.
+MAX_PERIODS_A_ROW = 2
 
 Batches = Shards[Batch | Rejected]
 _Found = tuple[TableCalendars, OddIds]
@@ -60,7 +63,25 @@ def regular_batches(
     if cautions is not None:
         cautions += lines
     empty_ids = tuple(options.id_col[position] for position in sorted(odd_ids.empty))
-    return rows.map(partial(regularise, setting=Setting(clock, number_form, votes, options, empty_ids)))
+    setting = Setting(clock, number_form, votes, options, empty_ids)
+    laid = rows.map(partial(_laid_if_small, setting=setting)).keep_if_free()
+    held.callback(laid.release)
+    return laid.map(partial(_laid, setting=setting))
+
+
+def _laid_if_small(rows: Rows, setting: Setting) -> list[Batch | Rejected] | list[Rows]:
+    """The batches, to be kept for all passes; or the rows, if filling their gaps takes much more room."""
+    items, room = [], MAX_PERIODS_A_ROW * len(rows.times)
+    for item in regularise(rows, setting):
+        items.append(item)
+        room -= len(item.values) if isinstance(item, Batch) else 0
+        if room < 0:
+            return [rows]
+    return items
+
+
+def _laid(item: Batch | Rejected | Rows, setting: Setting) -> Iterable[Batch | Rejected]:
+    return regularise(item, setting) if isinstance(item, Rows) else [item]
 
 
 def _look_over(rows: Rows, clock: Clock, options: Options) -> _Found:

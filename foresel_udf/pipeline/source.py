@@ -41,6 +41,9 @@ class Shards(Protocol[Item]):
     def keep(self) -> "Shards[Item]":
         """The same items, computed once however often they are read, until `release`."""
 
+    def keep_if_free(self) -> "Shards[Item]":
+        """As `keep` where items need not be copied to be stored. Elsewhere they are computed at each read."""
+
     def named(self, name: str) -> "Shards[Any]":
         """Straight after `keep`: the values of the `Named` items with this name. No other is unpacked."""
 

@@ -55,6 +55,11 @@ class RegularChunk:
     nulls: Ints  # per series: rows with a null value that stand for a filled period
 
 
+def _where(chosen: Flags) -> Ints | slice:
+    """An index that makes no copy if all are chosen."""
+    return slice(None) if chosen.all() else np.flatnonzero(chosen)
+
+
 class PeriodLayout:
     """Numbers the periods at once, and allocates them only in `chunks`, for the series without a reason."""
 
@@ -114,7 +119,7 @@ class PeriodLayout:
         series = np.repeat(np.arange(len(index)), np.diff(rows.offsets))
         moments = moments_of(rows.times, setting.number_form, setting.options)
         low, high = (EARLIEST, LATEST) if self.dating else (-LARGEST_NUMBER, LARGEST_NUMBER)
-        usable = np.flatnonzero((moments >= low) & (moments < high))
+        usable = _where((moments >= low) & (moments < high))
         series, moments, planned = series[usable], moments[usable], rows.planned[usable]
         owner, zone = index[series], setting.clock.zone
         local = moments + self._skew + (offsets_at(moments, zone) * self._in_zone[owner] if zone else 0)
@@ -124,12 +129,8 @@ class PeriodLayout:
         inside = (place >= 0) & (place < np.diff(reach)[series]) & ~(planned & (periods <= self._last[owner]))
         if calendar.hours and not rolls_up(setting.options):
             inside &= calendar.slot_of(periods) == slots
-        laid = by_period(
-            rows.cells.take(usable[inside], axis=0),
-            (reach[series] + place)[inside],
-            planned[inside],
-            reach[-1],
-        )
+        used = _where(inside)
+        laid = by_period(rows.cells[usable][used], (reach[series] + place)[used], planned[used], reach[-1])
         ahead = (place >= lengths[series]) & ~planned
         if setting.options.cutoff is not None:
             ahead &= rows.times[usable] <= cutoff_on(setting.clock, setting.options.cutoff)

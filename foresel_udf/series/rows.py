@@ -21,6 +21,8 @@ class RegressorRows:
     words: dict[float, str]  # by their numbers
 
     def take(self, index: Ints) -> "RegressorRows":
+        if np.array_equal(index, np.arange(len(self.offsets) - 1)):
+            return self
         rows, offsets = spans(self.offsets[index], np.diff(self.offsets)[index])
         cells = self.cells.take(rows, axis=0)  # several times as fast as indexing
         return RegressorRows(offsets, self.times[rows], cells, self.planned[rows], self.words)

@@ -30,7 +30,7 @@ class RegressorCells:
     """Rows of the table or of `future`, before they are brought together by series."""
 
     times: Ints
-    cells: Floats  # row by regressor
+    columns: list[Floats]  # by regressor
     words: dict[float, str]
 
     @staticmethod
@@ -38,13 +38,17 @@ class RegressorCells:
         times: Ints, columns: Sequence[pa.Array | None], as_words: Sequence[bool] = ()
     ) -> "RegressorCells":
         """A column that is None is all null. Those marked in `as_words` hold categories, even as numbers."""
-        cells = np.full((len(times), len(columns)), np.nan)
+        cells: list[Floats] = [np.broadcast_to(np.nan, len(times))] * len(columns)
         words: dict[float, str] = {}
         for place, column in enumerate(columns):
             if column is not None:
-                cells[:, place], found = _cells_of(plain(column), bool(as_words) and as_words[place])
+                cells[place], found = _cells_of(plain(column), bool(as_words) and as_words[place])
                 words |= found
         return RegressorCells(times, cells, words)
+
+    def cells(self, rows: Ints) -> Floats:
+        """Row by regressor."""
+        return np.column_stack([column[rows] for column in self.columns])
 
 
 @dataclass(frozen=True)
@@ -60,14 +64,14 @@ def regressor_rows(
     own: RegressorCells, rows: Ints, offsets: Ints, future: PlannedRows | None, series: slice
 ) -> RegressorRows:
     """Of one batch: each series' `rows` of the table, then its rows of `future`."""
-    times, cells, planned = own.times[rows], own.cells.take(rows, axis=0), np.zeros(len(rows), bool)
+    times, cells, planned = own.times[rows], own.cells(rows), np.zeros(len(rows), bool)
     if future is not None:
         counts, lengths = future.counts[series], np.diff(offsets)
         later, _ = spans(future.starts[series], counts)
         owners = np.repeat(np.tile(np.arange(len(counts)), 2), np.concatenate([lengths, counts]))
         order = np.argsort(owners, kind="stable")
         times = np.concatenate([times, future.rows.times[later]])[order]
-        cells = np.concatenate([cells, future.rows.cells[later]])[order]
+        cells = np.concatenate([cells, future.rows.cells(later)])[order]
         offsets, planned = offsets_of(lengths + counts), order >= len(rows)
     known = future.rows.words if future is not None else {}
     numbers = np.unique(cells[(cells >= LEAST_WORD) & np.isfinite(cells)]).tolist()

@@ -51,6 +51,9 @@ class LocalShards(Shards[Item]):
     def keep(self) -> "LocalShards[Item]":
         return self._of(cache(task) for task in self._tasks)
 
+    def keep_if_free(self) -> "LocalShards[Item]":
+        return self.keep()
+
     def named(self, name: str) -> "LocalShards[Any]":
         return self.map(lambda item: [item.value] if isinstance(item, Named) and item.name == name else [])
 

@@ -110,6 +110,9 @@ class SparkShards:
     def keep(self) -> "SparkShards":
         return SparkShards(self.partitioning, Kept(self), reader=read_items)
 
+    def keep_if_free(self) -> "SparkShards":
+        return self
+
     def named(self, name: str) -> "SparkShards":
         return replace(self, name=name)
 
