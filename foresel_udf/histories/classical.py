@@ -9,7 +9,7 @@ import numpy as np
 from foresel_udf.arrays import Floats, Ints
 from foresel_udf.histories.cutting import Histories
 from foresel_udf.jit import inner, kernel
-from foresel_udf.literals import any_bool
+from foresel_udf.literals import any_bool, any_int
 
 # The seasonal autocorrelation must exceed this many of Bartlett's standard errors: a test at 90%.
 CRITICAL_VALUE = 1.645
@@ -48,24 +48,32 @@ def moving_average(y: Floats, width: int, trend: Floats) -> None:
         total -= y[t - half]
 
 
+@inner
+def _covariance(y: Floats, mean: float, lag: int) -> float:
+    total, later = 0.0, y[lag:]
+    for t in range(len(later)):
+        total += (y[t] - mean) * (later[t] - mean)
+    return total
+
+
 @kernel
 def has_season(y: Floats, lag: int) -> bool:
     n = len(y)
     mean = 0.0
     for t in range(n):
         mean += y[t] / n
-    variance, bartlett, correlation, halfway = 0.0, 1.0, 0.0, 0.0
-    for k in range(lag + 1):
-        total, later = 0.0, y[k:]
-        for t in range(n - k):
-            total += (y[t] - mean) * (later[t] - mean)
-        if k == 0:
-            variance = total
-        else:
-            bartlett += 2 * correlation * correlation
-            correlation = total / variance
-            halfway = correlation if k == lag // 2 else halfway
-    return correlation > CRITICAL_VALUE * np.sqrt(bartlett / n) or (correlation > SWING and halfway < -SWING)
+    variance = _covariance(y, mean, any_int(0))
+    correlation = _covariance(y, mean, lag) / variance
+    if correlation > SWING and _covariance(y, mean, lag // 2) / variance < -SWING:
+        return True
+    # The standard error only grows with each shorter lag, so most histories fail before the last.
+    bartlett, shorter = 1.0, any_int(1)
+    while correlation > CRITICAL_VALUE * np.sqrt(bartlett / n):
+        if shorter >= lag:
+            return True
+        other = _covariance(y, mean, shorter) / variance
+        bartlett, shorter = bartlett + 2 * other * other, shorter + 1
+    return False
 
 
 @inner

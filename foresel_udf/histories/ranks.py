@@ -7,6 +7,12 @@ from foresel_udf.jit import inner, kernel
 from foresel_udf.literals import any_bool, any_int
 
 
+@inner
+def middle_of(a: float, b: float, c: float) -> float:
+    low, high = (a, b) if a < b else (b, a)
+    return low if c < low else high if c > high else c
+
+
 @kernel
 def quantile(values: Floats, share: float) -> float:
     """numpy's default quantile of finite values, by selection. Reorders `values`."""
@@ -15,7 +21,8 @@ def quantile(values: Floats, share: float) -> float:
     k = int(position)
     low, high = any_int(0), n
     while high - low > 1:
-        pivot = values[(low + high) // 2]
+        quarter = (high - low) // 4
+        pivot = middle_of(values[low + quarter], values[low + 2 * quarter], values[low + 3 * quarter])
         split = _move_to_front(values, low, high, pivot, any_bool(False))
         if k < split:
             high = split

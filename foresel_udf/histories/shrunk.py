@@ -194,9 +194,9 @@ def _smooth_indices(index: Floats, n: int, period: float, shrink: bool) -> None:
         raw[t] = rows[0, phase(t - half - n, period, bins)]
     taps = _filter(rows, errors, certainty if shrink else np.inf)
     for start in range(0, len(index), WIDTH):
-        smoothed = spread(0.0)
-        for k in range(len(taps)):
-            smoothed += taps[k] * load(raw, start + k)
+        smoothed = taps[half] * load(raw, start + half)
+        for k in range(half):  # the taps are symmetric
+            smoothed += taps[k] * (load(raw, start + k) + load(raw, start + 2 * half - k))
         store(raw, start, smoothed)
     for t in range(len(index)):
         index[t] = raw[t]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from foresel_udf.arrays import Floats
-from foresel_udf.histories.ranks import quantile
+from foresel_udf.histories.ranks import middle_of, quantile
 from foresel_udf.jit import inner, kernel
 
 MIN_LENGTH = 8
@@ -25,12 +25,6 @@ NEIGHBOURS = 5
 CYCLES = 2
 # Another cycle's peak is scaled to this one's level, unless that is this many times as high.
 MAX_GROWTH = 3
-
-
-@inner
-def _middle(a: float, b: float, c: float) -> float:
-    low, high = (a, b) if a < b else (b, a)
-    return low if c < low else high if c > high else c
 
 
 @inner
@@ -59,13 +53,13 @@ def remove_spikes(y: Floats, periods: Floats, out: Floats) -> None:
     for t in range(1, n):
         work[t - 1] = abs(y[t] - y[t - 1])
     usual = quantile(work[: n - 1], USUAL_SHARE if n > SHORT else 1 - 3 / n)
-    base[0] = base[1] = _middle(y[0], y[1], y[2])
-    base[n - 2] = base[n - 1] = _middle(y[n - 3], y[n - 2], y[n - 1])
+    base[0] = base[1] = middle_of(y[0], y[1], y[2])
+    base[n - 2] = base[n - 1] = middle_of(y[n - 3], y[n - 2], y[n - 1])
     for t in range(2, n - 2):
         # The median of five is that of the centre and the middle two of the others.
         low, high = (y[t - 2], y[t - 1]) if y[t - 2] < y[t - 1] else (y[t - 1], y[t - 2])
         lower, higher = (y[t + 1], y[t + 2]) if y[t + 1] < y[t + 2] else (y[t + 2], y[t + 1])
-        base[t] = _middle(low if low > lower else lower, high if high < higher else higher, y[t])
+        base[t] = middle_of(low if low > lower else lower, high if high < higher else higher, y[t])
     for t in range(n):
         work[t] = y[t] - base[t]
     for t in range(n):
@@ -94,7 +88,7 @@ def _unusual_part(y: Floats, base: Floats, excesses: Floats, t: int, periods: Fl
                 count += 1
         if count:
             shared = quantile(work[:count], 0.5)
-            excess -= _middle(0.0, shared, excess)
+            excess -= middle_of(0.0, shared, excess)
             local = abs(shared) / SPIKE if abs(shared) / SPIKE > local else local
-    removed = _middle(0.0, 2 * (abs(excess) - SPIKE * (usual if usual > local else local)), abs(excess))
+    removed = middle_of(0.0, 2 * (abs(excess) - SPIKE * (usual if usual > local else local)), abs(excess))
     return removed if excess > 0 else -removed

@@ -6,6 +6,7 @@ import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
 from foresel_udf.jit import inner, kernel
+from foresel_udf.literals import any_int
 from foresel_udf.methods.least_squares import solve
 
 # What `lag_regression` explains: the values, their changes over one step, or over one cycle.
@@ -33,6 +34,8 @@ NEAR_LAGS, CYCLES, EXPLAINS, RIDGE, WINDOW = range(5)
 MAX_CYCLES = 8
 # Bounds the cost of the normal equations.
 MAX_LAGS = 64
+# Longer than any history.
+NO_LAG = 2**62
 # A lag is taken only while this many values remain to fit each weight on.
 VALUES_PER_LAG = 4
 # A lag whose variance is under this is all rounding, and gets no weight.
@@ -78,21 +81,46 @@ def usual_cycle(y: Floats, periods: Floats, settings: Floats, forecast: Floats, 
 @inner
 def _choose_lags(n: int, periods: Floats, settings: Floats, lags: Ints) -> int:
     """Fill `lags` with the nearest ones and those around whole cycles, up to `n / 2`. Returns how many."""
-    count = 0
-    for lag in range(1, n // 2 + 1):
-        wanted = lag <= settings[NEAR_LAGS]
-        for period in periods:
-            cycle = int(lag / period + 0.5) if period > 0 else 0
-            distance = lag - int(cycle * period + 0.5)
-            wanted = (
-                wanted
-                or (1 <= cycle <= settings[CYCLES] and 0 <= distance <= 1)
-                or (cycle == 1 and distance == -1)
-            )
-        if wanted and count < MAX_LAGS and VALUES_PER_LAG * (count + 1) <= n - lag:
-            lags[count] = lag
-            count += 1
+    count, lag = 0, any_int(0)
+    while count < MAX_LAGS:
+        lag = _next_lag(lag, periods, settings)
+        if lag > n // 2 or VALUES_PER_LAG * (count + 1) > n - lag:
+            break
+        lags[count] = lag
+        count += 1
     return count
+
+
+@inner
+def _next_lag(after: int, periods: Floats, settings: Floats) -> int:
+    """A near lag, a whole cycle or the lag beyond it, or the lag before the first cycle."""
+    least = after + 1 if after < settings[NEAR_LAGS] else NO_LAG
+    for period in periods:
+        for cycle in range(1, int(settings[CYCLES]) + 1 if period > 0 else 0):
+            whole = int(cycle * period + 0.5)
+            for lag in range(whole - (cycle == 1), whole + 2):
+                if after < lag < least and int(lag / period + 0.5) == cycle:
+                    least = lag
+    return least
+
+
+@inner
+def _products(w: Floats, start: int, lags: Ints, sums: Floats) -> None:
+    """For each two `lags`, the sum of the products of `w` that far back, from `start` on. Lags must rise.
+
+    Where both follow on from the lags before them, the sum is that of those but for a term at each end.
+    """
+    n = len(w)
+    for i in range(len(lags)):
+        for j in range(i + 1):
+            one, other = lags[i], lags[j]
+            if j and one == lags[i - 1] + 1 and other == lags[j - 1] + 1:
+                total = sums[i - 1, j - 1] + w[start - one] * w[start - other] - w[n - one] * w[n - other]
+            else:
+                total, left, right = 0.0, w[start - one :], w[start - other :]
+                for t in range(n - start):
+                    total += left[t] * right[t]
+            sums[i, j] = total
 
 
 @kernel
@@ -102,8 +130,8 @@ def lag_regression(y: Floats, periods: Floats, settings: Floats, forecast: Float
     gap = 0 if explains == VALUES else 1 if explains == STEP_CHANGES else int(periods[0] + 0.5)
     n, horizon = len(y) - gap, len(forecast)
     n = n if n < settings[WINDOW] else int(settings[WINDOW])
-    lags = np.empty(MAX_LAGS, np.int64)
-    count = _choose_lags(n, periods, settings, lags)
+    lags = np.zeros(MAX_LAGS + 1, np.int64)  # the first is 0, for the value that is explained
+    count = _choose_lags(n, periods, settings, lags[1:])
     if count == 0 or (gap == 0 and explains != VALUES):
         return False
     w, matrix, weights, mean = np.empty(n + horizon), np.empty(count * count), np.empty(count), 0.0
@@ -112,22 +140,18 @@ def lag_regression(y: Floats, periods: Floats, settings: Floats, forecast: Float
         mean += w[t] / n
     for t in range(n):
         w[t] -= mean
-    start = lags[count - 1]
+    start, sums = lags[count], np.empty((count + 1, count + 1))
+    _products(w[:n], start, lags[: count + 1], sums)
     for i in range(count):
-        for j in range(-1, i + 1):
-            total, left, right = 0.0, w[start - lags[i] :], w[start - (lags[j] if j >= 0 else 0) :]
-            for t in range(n - start):
-                total += left[t] * right[t]
-            if j < 0:
-                weights[i] = total
-            else:
-                matrix[i * count + j] = total * (1 + settings[RIDGE] / (n - start) if i == j else 1.0)
-        matrix[i * count + i] += n * ROUNDING
+        weights[i] = sums[i + 1, 0]
+        for j in range(i):
+            matrix[i * count + j] = sums[i + 1, j + 1]
+        matrix[i * count + i] = sums[i + 1, i + 1] * (1 + settings[RIDGE] / (n - start)) + n * ROUNDING
     solve(matrix, count, weights)
     for step in range(horizon):
         value = 0.0
         for i in range(count):
-            value += weights[i] * w[n + step - lags[i]]
+            value += weights[i] * w[n + step - lags[i + 1]]
         w[n + step] = value
         earlier = 0.0 if gap == 0 else forecast[step - gap] if step >= gap else y[len(y) + step - gap]
         forecast[step] = value + mean + earlier

@@ -22,9 +22,9 @@ from foresel_udf.histories.effects.response import (
     SLOPE,
     apply_slopes,
     deflate,
+    factors_of,
     lay_terms,
     normal_equations,
-    set_response,
     step_slopes,
 )
 from foresel_udf.histories.effects.terms import TermArrays
@@ -218,7 +218,7 @@ def _fit(
     for mark in range(lifts.shape[1]):
         lifts[LIFT, mark] = lift_prior[lift_rows.MEAN, mark]
     if count:
-        set_response(state, laid, slopes[SLOPE])
+        factors_of(laid, slopes[SLOPE], state.response)
     apply_lifts(marked, lifts, state.lift)
     refit_base(state, kept)
     noise, by_slopes, by_lifts, steps = 1.0, 0.0, 0.0, 1 if count else 0
@@ -241,7 +241,7 @@ def _fit(
                 )
             for term in range(count):
                 slopes[SLOPE, term] += move[term] * MAX_MOVE / largest
-            set_response(state, laid, slopes[SLOPE])
+            factors_of(laid, slopes[SLOPE], state.response)
         if sweep >= 0 and lifts.shape[1]:
             if sweep < 2:
                 _rest_gaps(state, rest_phase, marked.rest_gap)
@@ -276,14 +276,14 @@ def _carry_slopes(
     count, width, reach = len(terms.main), slopes.shape[1], len(closed)
     if not count:
         return
-    own, logs = np.zeros((2, width)), np.empty((2, reach))
+    own = np.zeros((2, width))
     for term in range(count):
         own[1 if terms.is_flag[terms.signal[term]] else 0, term] = slopes[SLOPE, term]
-    apply_slopes(laid, own[0], logs[0])
-    apply_slopes(laid, own[1], logs[1])
+    by_flags = out.parts[FLAGS, first : first + reach]
+    factors_of(laid, own[0], out.parts[NUMBERS, first : first + reach])
+    factors_of(laid, own[1], by_flags)
     for t in range(reach):
-        out.parts[NUMBERS, first + t] = np.exp(logs[0, t])
-        out.parts[FLAGS, first + t] = 0.0 if closed[t] else np.exp(logs[1, t])
+        by_flags[t] = 0.0 if closed[t] else by_flags[t]
     for t in range(n, reach):
         row = laid[t * width : t * width + count]
         for term in range(count):

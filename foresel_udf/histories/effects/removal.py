@@ -88,7 +88,7 @@ def remove_effects(setting: EffectSetting, learned: Learned, series: Ints, lengt
         scattered = sizes_of(parts[:, in_results]) * scatter_of(shared)[:, chosen, None] ** 2
         doubt = np.sqrt(results.doubt[in_results] + scattered.sum(axis=0)).clip(max=MAX_DOUBT)
         if setting.follows_dates and 0 < setting.step <= DAY and (values == 0).any():
-            closed = closed_times(values, owner, setting.phases[0][positions], setting.phases[2][-1][0])
+            closed = closed_times(values, offsets, setting.phases[0][positions], setting.phases[2][-1][0])
             factor[closed], usual[closed[ahead]] = 0.0, 0.0
         values = divided(values, factor, lifted[owner])
     for number, one in enumerate(shared):
@@ -149,11 +149,12 @@ def _fit(
 def _trusted(parts: Floats, trust: Floats, fit: Ints, lengths: Ints) -> Floats:
     history = np.empty(len(lengths), np.int64)
     history[fit] = np.arange(len(fit))
-    parts, history = parts.copy(), np.repeat(history, lengths)
-    for part, (small, large) in zip(parts, trust, strict=True):
-        if min(small.min(), large.min()) < 1:
-            at = np.flatnonzero((part != 1) & (part > 0))
-            part[at] = np.exp(trusted(np.log(part[at]), small[history[at]], large[history[at]]))
+    parts = parts.copy()
+    for part, shares in zip(parts, trust, strict=True):
+        if shares.min() < 1 and (part != 1).any():
+            small, large = np.repeat(shares[:, history], lengths, axis=1)
+            is_open = part > 0
+            np.exp(trusted(np.log(np.where(is_open, part, 1)), small, large), out=part, where=is_open)
     return parts
 
 

@@ -28,6 +28,9 @@ MAX_GAP = 1.5
 # The logarithm of the factor stays within this of 0, and one step moves it by at most this.
 MAX_LOG = 5.0
 MAX_MOVE = 2.0
+# Up to MAX_LOG, `exp` is exact to 14 digits as a Taylor series of this many powers, squared this many times.
+EXP_POWERS = 12
+EXP_SQUARINGS = 4
 # In the first step residuals are logarithms, after adding this share of the mean so that 0 has one.
 LOG_OFFSET = 0.3
 
@@ -47,6 +50,10 @@ def lay_terms(
     """
     n, reach, count = len(weight), len(signals), len(arrays.signal)
     width, values, work, far = len(out) // reach, np.empty(reach), np.empty(reach), -1
+    drift, fade, kept = np.empty(reach), 1.0, 1 - 1 / (1 + DRIFT_SHARE * n)
+    for t in range(reach - 1, -1, -1):
+        fade *= kept if t < n else 1.0
+        drift[t] = fade - DRIFT_SHARE
     for signal in range(signals.shape[1]):
         total, mean, square, low, high, known = TINY, 0.0, 0.0, np.inf, -np.inf, 0
         for t in range(n):
@@ -70,14 +77,18 @@ def lay_terms(
         for term in range(count):
             if arrays.signal[term] == signal:
                 _bent(values, weight, mean, usual, mean + arrays.knot[term] * size, work)
-                pattern, fade, kept = arrays.pattern[term], 1.0, 1 - 1 / (1 + DRIFT_SHARE * n)
+                pattern, column = arrays.pattern[term], out[term:]
                 if pattern <= BY_SIGNAL:
                     other = BY_SIGNAL - pattern
                     _times_signal(signals[:, other], arrays.size[other], weight, work)
-                for t in range(reach - 1, -1, -1):
-                    fade *= kept if t < n else 1.0
-                    by = patterns[periods[t], pattern] if pattern >= 0 else 1.0
-                    out[t * width + term] = work[t] * (fade - DRIFT_SHARE if pattern == DRIFT else by)
+                for t in range(reach if pattern == DRIFT else 0):
+                    work[t] *= drift[t]
+                for t in range(reach if pattern >= 0 else 0):
+                    work[t] *= patterns[periods[t], pattern]
+                for t in range(reach):
+                    column[np.uint64(t * width)] = work[
+                        t
+                    ]  # unsigned, so that no negative index is allowed for
     return far
 
 
@@ -118,10 +129,16 @@ def apply_slopes(terms: Floats, slopes: Floats, out: Floats) -> None:
 
 
 @inner
-def set_response(state: State, terms: Floats, slopes: Floats) -> None:
-    apply_slopes(terms, slopes, state.response)
-    for t in range(len(state.y)):
-        state.response[t] = np.exp(state.response[t])
+def factors_of(terms: Floats, slopes: Floats, out: Floats) -> None:
+    """The factor itself. Its `exp` is written out, since the C library's takes one value at a time."""
+    apply_slopes(terms, slopes, out)
+    for t in range(len(out)):
+        x, series = out[t] / (1 << EXP_SQUARINGS), 1.0
+        for power in range(EXP_POWERS, 0, -1):
+            series = 1 + x * (1 / power) * series
+        for _ in range(EXP_SQUARINGS):
+            series *= series
+        out[t] = series
 
 
 @inner

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from foresel_udf.arrays import Flags, Floats, Ints, offsets_of
 from foresel_udf.cores import kept_property
@@ -113,7 +114,7 @@ class EffectSetting:
         written = [None] * len(self.lengths) if self.batch.regions is None else self.batch.regions
         codes = {code: region_of(code) if code else self.options.holidays for code in set(written)}
         region, regions = numbered([codes[code] for code in written])
-        walls, place = np.unique(self.walls, return_inverse=True)
+        place, walls = pd.factorize(self.walls, sort=True)
         pairs, place = _distinct((region[self.owner] + 1) * len(walls) + place)
         return Periods(self.step, walls[pairs % len(walls)], pairs // len(walls), [None, *regions]), place
 

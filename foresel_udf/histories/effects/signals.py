@@ -55,8 +55,8 @@ def signals_of(
         for kept in memories(step) if kind != "empty" else ():
             # What lingers of a flag counts once it is off, as in the dip after a promotion.
             pasts.append(_past(mains[-1], reach, kept) * (1 - mains[-1] if kept and kind == "flag" else 1))
-    values = np.column_stack([*mains, *pasts]).astype(float) if mains else np.empty((len(cells), 0))
-    return Signals(values, absent, unseen)
+    values = np.column_stack([*mains, *pasts]) if mains else np.empty((len(cells), 0))
+    return Signals(values.astype(float, copy=False), absent, unseen)
 
 
 def _numbers(column: Floats, reach: Ints, horizon: int, regressor: Regressor) -> Floats:

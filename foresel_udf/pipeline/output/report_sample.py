@@ -55,12 +55,17 @@ def with_candidates(
         return so_far
     columns = {name: column.take(chosen) for name, column in columns.items()}
     own = with_nulls(columns | (_curves(item, chosen, plan) if isinstance(item, Decided) else {}), schema)
-    return pa.concat_tables([so_far.take(kept[kept < len(so_far)]), own])
+    return _thinned(pa.concat_tables([so_far, own]))
 
 
 def merge_candidates(left: pa.Table, right: pa.Table) -> pa.Table:
-    candidates = pa.concat_tables([left, right])
-    return candidates.take(_kept(candidates))
+    return _thinned(pa.concat_tables([left, right]))
+
+
+def _thinned(candidates: pa.Table) -> pa.Table:
+    """Dropping the beaten ones copies all the others, so it waits until they are as many."""
+    kept = _kept(candidates)
+    return candidates.take(kept) if len(candidates) >= 2 * len(kept) else candidates
 
 
 def sample_of(candidates: pa.Table, clock: Clock, plan: Plan) -> dict[str, Any]:
