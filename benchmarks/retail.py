@@ -11,6 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import holidays
+import numpy as np
 import pandas as pd
 
 import foresel_udf as fs
@@ -58,22 +59,23 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         table = pd.read_parquet(synthetic.write_daily(Path(name, "input"), count))
         table["ds"] = pd.to_datetime(table["ds"])
-        few, one, costs = peers.sample(table, PEER_SERIES), peers.sample(table, 1), {}
+        few = peers.sample(table, PEER_SERIES)
         _ours(few)
-        ours = cpu(lambda: _ours(table)) / count
-        for peer, work in {"Prophet": _prophet, "Chronos-2": _chronos}.items():
-            work(one)
-            costs[peer] = cpu(lambda work=work: work(few)) / PEER_SERIES
-        print(
-            f"ms a series: {1e3 * ours:.2f}",
-            *(f"{peer} {1e3 * cost:.0f}" for peer, cost in costs.items()),
-            sep="; ",
+        for work in (_prophet, _chronos):
+            work(peers.sample(table, 1))
+        ours, *theirs = speed.in_turns(
+            lambda: cpu(lambda: _ours(table)) / count,
+            lambda: cpu(lambda: _prophet(few)) / PEER_SERIES,
+            lambda: cpu(lambda: _chronos(few)) / PEER_SERIES,
         )
         sizes = {kind: _output_over_forecasts(table, kind, Path(name, kind)) for kind in ("full", "summary")}
-    for peer, target in (("Prophet", 50), ("Chronos-2", 100)):
-        print(f"{peer} takes {costs[peer] / ours:.0f} times our CPU. The target is at least {target}.")
+    print(f"Foresel takes {1e3 * np.median(ours):.2f} ms a series.")
+    for peer, cost, target in zip(("Prophet", "Chronos-2"), theirs, (50, 100), strict=True):
+        ratio = f"{speed.with_range(cost / ours)} times our CPU"
+        print(f"{peer} takes {1e3 * np.median(cost):.0f} ms, {ratio}. The target is at least {target}.")
     print(f"Output over forecasts: {sizes['summary']:.2f} with weights='summary'. The target is at most 2.")
     print(f"With full weights it is {sizes['full']:.1f}.")
+    speed.print_start_times(table, horizon=DAILY_HORIZON, **DRIVERS)
     for stage, share in speed.profile(lambda: _ours(table)).items():
         print(f"  {stage}: {share:.0%}")
 

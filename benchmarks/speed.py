@@ -1,10 +1,12 @@
 """CPU on one machine, as ratios to statsforecast in the same run: python -m benchmarks.speed DATA
 
-Ours is the whole `fs.forecast` call with intervals. The peer's is its models alone, on a sample.
+Ours is the whole `fs.forecast` call with intervals. The peer's is its models alone, on a sample. The speed
+of a shared machine drifts, so the two take turns, and a ratio is the median of several rounds.
 """
 
 import argparse
 import cProfile
+import json
 import os
 import pstats
 import re
@@ -31,6 +33,8 @@ from foresel_udf.methods import averaged
 # The set, the season given to the peer, and how many series it gets.
 SAMPLES = (("m3_monthly", 12, 150), ("m4_hourly", 24, 8), ("m4_weekly", 52, 12))
 ENSEMBLE_SERIES = 20
+ROUNDS = 3
+START_SERIES = 100
 # The functions of each stage, by file.
 STAGES = {
     "Read, pack, calendars": [
@@ -56,9 +60,10 @@ STAGES = {
 }
 # In a step of `averaged._sweep`, counting a fused multiply-add as two.
 SWEEP_OPERATIONS = 34
-FIRST_RUN = (
-    "import foresel_udf as fs, pandas as pd, sys; fs.forecast(pd.read_parquet(sys.argv[1]), horizon=18)"
-)
+NEW_PROCESS = """
+import json, sys, foresel_udf as fs, pandas as pd
+fs.forecast(pd.read_parquet(sys.argv[1]), **json.loads(sys.argv[2]))
+"""
 
 
 def cpu(work: Callable[[], object]) -> float:
@@ -79,16 +84,37 @@ def our_cpu(data: datasets.Dataset, **options: object) -> float:
     return float(np.median(runs)) / data.train["unique_id"].nunique()
 
 
-def start_times(train: pd.DataFrame) -> list[float]:
-    """Wall seconds of a new process that forecasts 100 series, with no compiled kernel and then with all."""
+def in_turns(*measures: Callable[[], float]) -> np.ndarray:
+    """Each measure's result in each round."""
+    return np.array([[measure() for measure in measures] for _ in range(ROUNDS)]).T
+
+
+def with_range(ratios: np.ndarray) -> str:
+    return f"{np.median(ratios):.0f} ({ratios.min():.0f} to {ratios.max():.0f})"
+
+
+def start_times(table: pd.DataFrame, **options: object) -> list[float]:
+    """Wall seconds of a new process on a few series, with no compiled kernel and then with all."""
     with tempfile.TemporaryDirectory() as folder:
-        peers.sample(train, 100).to_parquet(f"{folder}/input.parquet")
-        command, times = [sys.executable, "-c", FIRST_RUN, f"{folder}/input.parquet"], []
+        peers.sample(table, START_SERIES).to_parquet(f"{folder}/input.parquet")
+        command, times = (
+            [sys.executable, "-c", NEW_PROCESS, f"{folder}/input.parquet", json.dumps(options)],
+            [],
+        )
         for _ in range(2):
             started = time.perf_counter()
             subprocess.run(command, env=os.environ | {jit.CACHE_VARIABLE: f"{folder}/kernels"}, check=True)
             times.append(time.perf_counter() - started)
     return times
+
+
+def print_start_times(table: pd.DataFrame, **options: object) -> None:
+    """Beside AutoETS on M3 monthly, whatever the table."""
+    name, season, count = SAMPLES[0]
+    ets = partial(peer_cpu, peers.auto_ets(season), datasets.load(name), count)
+    rounds = np.array([[*start_times(table, **options), ets()] for _ in range(ROUNDS)]).T
+    for label, seconds in zip(("First run", "Second start"), rounds[:2], strict=True):
+        print(f"{label}: {np.median(seconds):.1f} s, as AutoETS on {with_range(seconds / rounds[2])} series")
 
 
 def profile(run: Callable[[], object]) -> dict[str, float]:
@@ -140,18 +166,23 @@ def kernel_rates() -> tuple[float, float, str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="?", help="the folder with the M4 files; without it, M3 alone")
-    folder, costs = parser.parse_args().data, {}
+    folder = parser.parse_args().data
     for name, season, count in SAMPLES if folder else SAMPLES[:1]:
         data = datasets.load(name, folder)
-        ours, theirs = costs[name] = our_cpu(data), peer_cpu(peers.auto_ets(season), data, count)
-        print(f"{name}: {1e3 * ours:.2f} ms each; AutoETS {1e3 * theirs:.0f}, {theirs / ours:.1f} times that")
-    data, (ours, ets) = datasets.load("m3_monthly"), costs["m3_monthly"]
-    theirs = peer_cpu(peers.ensemble(12), data, ENSEMBLE_SERIES)
-    print(f"m3_monthly: the ensemble {1e3 * theirs:.0f} ms, {theirs / ours:.0f} times as much")
-    refresh = our_cpu(data, calibration=fs.calibrate(data.train, horizon=data.horizon))
-    print(f"Refresh with a saved calibration: {refresh / ours:.2f} of a full run")
-    for label, seconds in zip(("First run", "Second start"), start_times(data.train), strict=True):
-        print(f"{label}: {seconds:.1f} s, in which AutoETS does {seconds / ets:.0f} series")
+        ours, ets = in_turns(partial(our_cpu, data), partial(peer_cpu, peers.auto_ets(season), data, count))
+        costs = f"{1e3 * np.median(ours):.2f} ms each; AutoETS {1e3 * np.median(ets):.0f}"
+        print(f"{name}: {costs}, {with_range(ets / ours)} times that")
+    data = datasets.load("m3_monthly")
+    theirs, ours, refresh = in_turns(
+        partial(peer_cpu, peers.ensemble(12), data, ENSEMBLE_SERIES),
+        partial(our_cpu, data),
+        partial(our_cpu, data, calibration=fs.calibrate(data.train, horizon=data.horizon)),
+    )
+    print(
+        f"m3_monthly: the ensemble {1e3 * np.median(theirs):.0f} ms, {with_range(theirs / ours)} times that"
+    )
+    print(f"Refresh with a saved calibration: {np.median(refresh / ours):.2f} of a full run")
+    print_start_times(data.train, horizon=data.horizon)
     rate, peak, registers = kernel_rates()
     print(f"Smoothing sweep: {rate / 1e9:.0f} of a peak {peak / 1e9:.0f} GFLOP/s, in {registers} registers")
     for stage, share in profile(lambda: fs.forecast(data.train, horizon=data.horizon)).items():
