@@ -36,4 +36,5 @@ def forget() -> None:
 
 
 def relu(values: Any) -> Any:
-    return values.clip(0)
+    """It may overwrite `values`."""
+    return np.maximum(values, 0, out=values) if isinstance(values, np.ndarray) else values.clip(0)

@@ -54,6 +54,7 @@ class PackedEvidence:
         )
 
     def unpack(self, index: Ints | None, origins: int | None) -> Evidence:
+        index = None if index is None or np.array_equal(index, np.arange(len(self.rest))) else index
         evidence = self.rest if index is None else self.rest.take(index)
         chosen = slice(None) if index is None else index
         earlier = self.distances[self.rows[chosen, :origins]]

@@ -28,7 +28,9 @@ def lists(values: Any, offsets: Ints | None = None) -> pa.Array:
     """One list per row of a matrix, or per span of a ragged array."""
     if offsets is None:
         offsets, values = np.arange(len(values) + 1) * values.shape[1], values.ravel()
-    return pa.ListArray.from_arrays(offsets.astype(np.int32), pa.array(values, from_pandas=True))
+    # Arrow looks for NaN several times as slowly as numpy.
+    has_nan = isinstance(values, np.ndarray) and values.dtype.kind == "f" and np.isnan(values).any()
+    return pa.ListArray.from_arrays(offsets.astype(np.int32), pa.array(values, from_pandas=has_nan))
 
 
 def key_column(keys: Texts, series: Ints) -> pa.Array:

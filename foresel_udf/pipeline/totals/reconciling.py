@@ -6,12 +6,13 @@ The driver holds a row for each total. Series stay on the workers, which the sol
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
+from itertools import chain
 
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
-from foresel_udf.hierarchy.choosing import Reconciliation, choose
+from foresel_udf.hierarchy.choosing import MAX_MINT_NODES, Reconciliation, choose
 from foresel_udf.hierarchy.reconcilers import Cells, Nodes
 from foresel_udf.hierarchy.solving import ByTotal, Members, SumOf, summed
 from foresel_udf.hierarchy.structure import Membership, Structure, marks_of
@@ -28,6 +29,8 @@ from foresel_udf.series.batch import Rejected
 
 # Up to this many numbers, all series go to one worker, which solves without a pass for each iteration.
 ONE_WORKER_NUMBERS = 10_000_000
+# It works on about this many at a time, since a pass makes some ten times as many.
+BLOCK_NUMBERS = 300_000
 _DECIDED, _MEMBERS = "decided", "members"
 
 
@@ -81,7 +84,7 @@ def forecast_hierarchy(batches: Batches, plan: Plan, held: ExitStack) -> Reconci
     series = kept(decided.map_together(partial(_with_members, placing=placing)), held)
     members = kept(series.named(_MEMBERS), held)
     if extent.series * len(placing.cells.origins) <= ONE_WORKER_NUMBERS:
-        together = members.map(lambda part: [Named("", part)]).exchange(Members.join)
+        together = members.map(lambda part: [Named("", [part])]).exchange(_in_blocks)
         solved = together.reduce(
             partial(_solve_here, placing=placing, totals=nodes, levels=levels),
             lambda one, _: one,
@@ -140,12 +143,26 @@ def _solve(
     return found, sum_of(partial(_final, placing=placing, found=found))
 
 
+def _in_blocks(groups: list[list[Members]]) -> list[Members]:
+    """All the parts, with small ones joined."""
+    blocks: list[Members] = []
+    for part in chain.from_iterable(groups):
+        is_small = blocks and blocks[-1].nodes.forecasts.size + part.nodes.forecasts.size <= BLOCK_NUMBERS
+        blocks.append(Members.join([blocks.pop(), part]) if is_small else part)
+    return blocks
+
+
 def _solve_here(
-    members: Members, placing: _Placing, totals: Nodes, levels: Ints
+    blocks: list[Members], placing: _Placing, totals: Nodes, levels: Ints
 ) -> tuple[Reconciliation, Floats]:
-    return _solve(
-        lambda function: members.membership.up(function(members)), members.nodes, placing, totals, levels
-    )
+    def sum_of(function: Callable[[Members], Floats]) -> Floats:
+        return (
+            reduce(ByTotal.merge, (summed(block, function, len(levels)) for block in blocks)).whole().values
+        )
+
+    nodes = [block.nodes for block in blocks]
+    are_few = sum(len(own.sizes) for own in nodes) <= MAX_MINT_NODES
+    return _solve(sum_of, Nodes.join(nodes) if are_few else None, placing, totals, levels)
 
 
 def _by_workers(members: Shards[Members], count: int, function: Callable[[Members], Floats]) -> Floats:

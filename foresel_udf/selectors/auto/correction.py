@@ -34,11 +34,11 @@ class Scored:
         return Scored(
             prior=np.where(inputs.available[:, None], prior, -np.inf),
             series=inputs.series,
-            methods=inputs.methods.swapaxes(1, 2).copy(),
+            methods=inputs.methods.swapaxes(1, 2),
         )
 
     def take(self, index: Ints) -> "Scored":
-        return Scored(self.prior[index], self.series[index], self.methods[index])
+        return Scored(self.prior[index], self.series[index], np.ascontiguousarray(self.methods[index]))
 
     def weights(self, coefficients: Floats) -> Floats:
         """Case by end by method: the softmax of the corrected scores. All 0 where no method is available."""
@@ -46,10 +46,16 @@ class Scored:
         terms = (self.series @ coefficients.reshape(len(coefficients), -1)).reshape(
             -1, *coefficients.shape[1:]
         )
-        scores = self.prior + terms[..., :count] + terms[..., count:] @ self.methods
-        scores -= np.maximum(scores.max(axis=2, keepdims=True), np.finfo(float).min)
-        weights = np.exp(np.maximum(scores, LEAST_SCORE)) * (self.prior > -np.inf)
-        return weights / np.maximum(weights.sum(axis=2, keepdims=True), np.finfo(float).tiny)
+        scores = terms[..., count:] @ self.methods
+        scores += terms[..., :count]
+        scores += self.prior
+        # A maximum along so short an axis is faster with the cases turned last.
+        best = np.ascontiguousarray(scores.T).max(axis=0, initial=np.finfo(float).min).T
+        scores -= best[..., None]
+        weights = np.exp(np.maximum(scores, LEAST_SCORE, out=scores), out=scores)
+        weights *= self.prior > -np.inf
+        weights /= np.maximum(np.einsum("cem->ce", weights), np.finfo(float).tiny)[..., None]
+        return weights
 
 
 def no_correction(methods: int) -> Floats:
@@ -59,14 +65,16 @@ def no_correction(methods: int) -> Floats:
 def loss_of(coefficients: Floats, scored: Scored, cases: Cases) -> tuple[float, Floats]:
     """The mean loss of the combined forecast, and its gradient."""
     weights, shares = scored.weights(coefficients), np.stack([1 - cases.far, cases.far])
-    error = ((weights @ cases.errors) * shares).sum(axis=1)
+    error = np.einsum("ces,es->cs", weights @ cases.errors, shares)
     size, squared = np.sqrt(error * error + SMOOTHING**2), cases.squared[:, None]
     loss = np.where(squared, error * error, size).mean() + CONCENTRATION * np.vdot(weights, weights) / len(
         cases
     )
     slope = np.where(squared, 2 * error, error / size) / error.shape[1]
-    by_weight = (shares * slope[:, None]) @ cases.errors.swapaxes(1, 2) + 2 * CONCENTRATION * weights
-    by_score = weights * (by_weight - (by_weight * weights).sum(axis=2, keepdims=True))
+    by_weight = (shares * slope[:, None]) @ cases.errors.swapaxes(1, 2)
+    by_weight += 2 * CONCENTRATION * weights
+    by_weight -= np.einsum("cem,cem->ce", by_weight, weights)[..., None]
+    by_score = np.multiply(by_weight, weights, out=by_weight)
     by_term = np.concatenate([by_score, by_score @ scored.methods.swapaxes(1, 2)], axis=2)
     gradient = scored.series.T @ by_term.reshape(len(cases), -1) / len(cases)
     return float(loss), gradient.reshape(coefficients.shape)

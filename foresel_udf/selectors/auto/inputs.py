@@ -102,7 +102,8 @@ def inputs_of(evidence: Evidence) -> Inputs:
     tiny, sparse = ROUNDING * level + NOISE_ROUNDING * noise, _sparseness(evidence)
     middle = np.nan_to_num(median_of(evidence.forecasts.swapaxes(2, 3), available[:, :, None])).swapaxes(2, 3)
     # The median stands in for a method that refused.
-    forecasts = np.where(available[..., None], evidence.forecasts, middle)
+    forecasts = evidence.forecasts.copy()
+    forecasts[~available] = np.broadcast_to(middle, forecasts.shape)[~available]
     means, distance = _over_steps(forecasts), _distance(forecasts, middle)
     spread = median_of(distance, available)
 
@@ -137,7 +138,8 @@ def inputs_of(evidence: Evidence) -> Inputs:
     handicap += TIE_HANDICAP * np.arange(len(evidence.methods)) * agreed
 
     series = _of_series(evidence, sparse, (spread / (noise + 30 * tiny))[..., 0], experience)
-    by_case = (series, np.stack(methods, axis=3), available, handicap)
+    # Stacking along the last axis would write each number to a cache line of its own.
+    by_case = (series, np.moveaxis(np.stack(methods), 0, 3), available, handicap)
     return Inputs(*(_finite(values).reshape(-1, *values.shape[2:]) for values in by_case))
 
 
@@ -147,14 +149,14 @@ def median_of(values: Floats, chosen: Flags) -> Floats:
     np.copyto(ordered, np.nan, where=~chosen)
     ordered.sort(axis=-1)
     count = chosen.sum(axis=-1, keepdims=True)
-    lower, upper = (np.take_along_axis(ordered, place, axis=-1) for place in ((count - 1) // 2, count // 2))
-    return (lower + upper) / 2
+    rows = np.arange(0, ordered.size, ordered.shape[-1]).reshape(*ordered.shape[:-1], 1)
+    return (ordered.take(rows + np.maximum(count - 1, 0) // 2) + ordered.take(rows + count // 2)) / 2
 
 
 def _finite(values: Floats) -> Floats:
     """With 0 for NaN and infinity. `np.nan_to_num` takes five times as long."""
     if values.dtype != bool:
-        values[~np.isfinite(values)] = 0
+        np.copyto(values, 0, where=~np.isfinite(values))
     return values
 
 

@@ -63,7 +63,7 @@ ORIGINS = 9
 MIN_KNOWN = 0.35
 # The correction is fitted on at most this many series, and this many of their origins.
 MAX_SERIES = 600
-MAX_CASES = 4000
+MAX_CASES = 2500
 # A sample that aims at this many nearly always has those.
 SAMPLE_SERIES = 660
 # A cohort is costly if it has this many long series, and each origin gives at least this many errors.
