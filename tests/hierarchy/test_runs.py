@@ -118,6 +118,22 @@ def test_passes_over_the_workers_give_what_one_worker_does(monkeypatch):
     assert_adds_up(apart.forecasts, apart.totals, data)
 
 
+def test_one_worker_gives_the_same_in_blocks(monkeypatch):
+    data, sizes, summed = chain(stores=300), [], reconciling.summed
+    whole = fs.forecast(data, **CHEAP)
+
+    def noted(members, *others):
+        sizes.append(len(members.lowest))
+        return summed(members, *others)
+
+    monkeypatch.setattr(reconciling, "BLOCK_NUMBERS", 0)
+    monkeypatch.setattr(reconciling, "summed", noted)
+    in_blocks = fs.forecast(data, **CHEAP)
+    assert 0 < max(sizes) < len(whole.series)
+    assert set(whole.record["hierarchy"]["shares"]) - {"sums"}
+    assert_allclose(in_blocks.forecasts["forecast"], whole.forecasts["forecast"], rtol=1e-6)
+
+
 @pytest.mark.parametrize("one_worker", [reconciling.ONE_WORKER_NUMBERS, 0])
 def test_the_engines_agree(spark, monkeypatch, one_worker):
     monkeypatch.setattr(reconciling, "ONE_WORKER_NUMBERS", one_worker)

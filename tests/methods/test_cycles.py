@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from foresel_udf.methods.cycles import cycle_mean, lag_regression
+from foresel_udf.methods.cycles import LagSettings, _choose_lags, cycle_mean, lag_regression
 from foresel_udf.methods.rates import rate
 from tests.methods.samples import seasonal, unit
 
@@ -17,6 +17,20 @@ def test_cycle_mean_discounts_the_cycles_of_the_longest_season_that_fits():
     expected = np.average(y.reshape(3, 12), axis=0, weights=[0.25, 0.5, 1])
     assert_allclose(run(cycle_mean, y, (3, 12, 48), [0.5]), np.resize(expected, 15))
     assert run(cycle_mean, y, (), [0.5]) is None
+
+
+@pytest.mark.parametrize("periods", [(), (2,), (3, 4), (7, 365.25), (52.18,), (2.5, 24, 168)])
+@pytest.mark.parametrize("n", [6, 30, 200, 1500])
+def test_the_lags_are_the_nearest_and_those_around_whole_cycles(periods, n):
+    def is_offered(lag):
+        cycles = [(int(lag / period + 0.5), period) for period in periods]
+        away = [(cycle, lag - int(cycle * period + 0.5)) for cycle, period in cycles]
+        return lag <= 3 or (1, -1) in away or any(1 <= cycle <= 3 and by in (0, 1) for cycle, by in away)
+
+    offered = filter(is_offered, range(1, n // 2 + 1))
+    lags, padded = np.zeros(64, np.int64), np.array([*periods, 0, 0, 0][:3], float)
+    count = _choose_lags(n, padded, np.array(LagSettings(), float), lags)
+    assert lags[:count].tolist() == [lag for rank, lag in enumerate(offered, 1) if 4 * rank <= n - lag]
 
 
 @pytest.mark.parametrize(("differenced", "gap"), [(0, 0), (1, 1), (2, 12)])
