@@ -15,6 +15,7 @@ import numba
 from numba.core import codegen, compiler
 from numba.core.registry import CPUDispatcher
 
+OLDEST_TESTED = (0, 62)
 NEWEST_TESTED = (0, 68)
 # The numpy functions with which kernels make arrays. numba refuses any other where references go uncounted.
 _ALLOCATORS = {"empty", "zeros", "ones", "full", "copy"}
@@ -83,9 +84,8 @@ def _without_collections() -> Iterator[None]:
 
 
 def _is_lean(function: Any) -> bool:
-    return numba.version_info.short <= NEWEST_TESTED and str(function.__module__).startswith(
-        f"{__package__}."
-    )
+    is_tested = OLDEST_TESTED <= numba.version_info.short <= NEWEST_TESTED
+    return is_tested and str(function.__module__).startswith(f"{__package__}.")
 
 
 def _owns_arrays(function: Any) -> bool:
