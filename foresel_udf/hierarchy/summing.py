@@ -97,9 +97,14 @@ def partial_sums(batch: Batch, structure: Structure, null_is_none: Flags) -> Ite
         yield _added(PartialSums(level_keys, marks, lengths, terms, codes), batch.future.shape[1])
 
 
+def joined(parts: Sequence[PartialSums]) -> PartialSums:
+    return PartialSums(
+        *(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(PartialSums))
+    )
+
+
 def merged(parts: Sequence[PartialSums], horizon: int) -> PartialSums:
-    joined = (np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(PartialSums))
-    return _added(PartialSums(*joined), horizon)
+    return _added(joined(parts), horizon)
 
 
 def _added(rows: PartialSums, horizon: int) -> PartialSums:

@@ -48,16 +48,17 @@ def plan_for_totals(plan: Plan) -> Plan:
 
 def _deal(items: Iterable[Batch | Rejected], plan: Plan, null_is_none: Flags, count: int) -> Iterator[Named]:
     structure, horizon = Structure.of(plan.options), plan.options.horizon
-    # Levels are added up apart, so that no more than one is copied at a time.
+    # The sums of every batch, held until the last, would be several times the size of the partition.
     levels: dict[int, PartialSums] = {}
     for item in items:
         parts = summing.partial_sums(item, structure, null_is_none) if isinstance(item, Batch) else ()
         for level, sums in enumerate(parts):
             levels[level] = summing.merged([levels[level], sums], horizon) if level in levels else sums
-    batch_of = [(sums, sums.marks % count) for sums in levels.values()]
-    for batch in np.unique(np.concatenate([of for _, of in batch_of])) if levels else ():
-        own = [sums.take(np.flatnonzero(of == batch), horizon) for sums, of in batch_of if batch in of]
-        yield Named(str(batch), summing.merged(own, horizon))
+    if levels:
+        sums = summing.joined([levels.pop(level) for level in sorted(levels)])
+        batch_of = sums.marks % count
+        for batch in np.unique(batch_of):
+            yield Named(str(batch), sums.take(np.flatnonzero(batch_of == batch), horizon))
 
 
 def _as_series(totals: PartialSums, longest: Batch) -> Iterator[Batch | Rejected]:

@@ -156,9 +156,8 @@ def _solve_here(
     blocks: list[Members], placing: _Placing, totals: Nodes, levels: Ints
 ) -> tuple[Reconciliation, Floats]:
     def sum_of(function: Callable[[Members], Floats]) -> Floats:
-        return (
-            reduce(ByTotal.merge, (summed(block, function, len(levels)) for block in blocks)).whole().values
-        )
+        parts = (summed(block, function, len(levels)) for block in blocks)
+        return reduce(ByTotal.merge, parts).whole().values
 
     nodes = [block.nodes for block in blocks]
     are_few = sum(len(own.sizes) for own in nodes) <= MAX_MINT_NODES
