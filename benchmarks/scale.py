@@ -54,7 +54,9 @@ def measured(work: Callable[[], object]) -> dict[str, float]:
     def sample() -> None:
         for process in (me, *me.children(recursive=True)):
             with suppress(psutil.Error):
-                kind = "driver_mb" if process == me else "jvm_mb" if process.name() == "java" else "worker_mb"
+                # Not by name: a JVM that starts a program is for a moment two, and the second has a thread's.
+                is_python = "python" in Path(process.exe()).name
+                kind = "driver_mb" if process == me else "worker_mb" if is_python else "jvm_mb"
                 peaks[kind] = max(peaks.get(kind, 0), process.memory_info().rss / 2**20)
                 seconds[process.pid] = sum(process.cpu_times()[:2])
 

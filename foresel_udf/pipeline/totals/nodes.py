@@ -12,19 +12,22 @@ from foresel_udf.pipeline.intervals.cumulative import in_order
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.selectors.evidence import RECENT_ORIGINS
 
-# Earlier origins keep at most this many steps each, and fewer where the totals would pass MAX_NUMBERS.
+# Earlier origins keep at most this many steps each,
 MAX_STEPS = 16
-MAX_NUMBERS = 500_000
+# and fewer where those of all totals, or of all series, would be more numbers than this.
+MAX_TOTAL_NUMBERS = 500_000
+MAX_SERIES_NUMBERS = 2_000_000
 
 
-def cells_of(plan: Plan, totals: int) -> Cells:
+def cells_of(plan: Plan, totals: int, series: int) -> Cells:
     """Every step of the final origin. Of each earlier one, steps spread over those that have come true."""
     horizon, back = plan.options.horizon, plan.periods_back[: RECENT_ORIGINS + 1]
-    wanted = int(np.clip(MAX_NUMBERS // (totals * RECENT_ORIGINS), 1, MAX_STEPS))
-    steps = [np.arange(horizon)]
-    for passed in np.minimum(back[1:][back[1:] != plan.span], horizon):
-        count = min(wanted, passed)
-        steps.append(((np.arange(count) + 0.5) * passed / count).astype(np.int64))
+    room = min(MAX_TOTAL_NUMBERS // totals, MAX_SERIES_NUMBERS // series)
+    wanted, steps = int(np.clip(room // RECENT_ORIGINS, 1, MAX_STEPS)), [np.arange(horizon)]
+    for origin, passed in enumerate(np.minimum(back[1:][back[1:] != plan.span], horizon)):
+        # Each origin starts elsewhere, or four steps of 28 would all fall on one day of the week.
+        count, start = min(wanted, passed), (origin + 0.5) / RECENT_ORIGINS
+        steps.append(((np.arange(count) + start) * passed / count).astype(np.int64))
     return Cells(np.repeat(np.arange(len(steps)), list(map(len, steps))), np.concatenate(steps), back)
 
 

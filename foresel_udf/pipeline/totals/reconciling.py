@@ -28,7 +28,8 @@ from foresel_udf.pipeline.totals.nodes import cells_of, moved, nodes_of
 from foresel_udf.series.batch import Rejected
 
 # Up to this many numbers, all series go to one worker, which solves without a pass for each iteration.
-ONE_WORKER_NUMBERS = 10_000_000
+# That takes about as much memory as fitting does.
+ONE_WORKER_NUMBERS = 5_000_000
 # It works on about this many at a time, since a pass makes some ten times as many.
 BLOCK_NUMBERS = 300_000
 _DECIDED, _MEMBERS = "decided", "members"
@@ -77,7 +78,7 @@ def forecast_hierarchy(batches: Batches, plan: Plan, held: ExitStack) -> Reconci
     calibration, decided = calibration_and_decisions(batches, plan, held)
     summed_up = kept(totals_of(batches, extent, plan, calibration.effects), held)
     totals: Shards = kept(calibration_and_decisions(summed_up, plan_for_totals(plan), held)[1], held)
-    placing = _Placing(plan, extent.marks, cells_of(plan, len(extent.marks)), 1.0)
+    placing = _Placing(plan, extent.marks, cells_of(plan, len(extent.marks), extent.series), 1.0)
     nodes, levels = _on_the_driver(totals, placing)
     unit = float(np.ldexp(1.0, np.frexp(np.abs(nodes.forecasts).max())[1]))
     nodes, placing = nodes.over(unit), replace(placing, unit=unit)
