@@ -85,10 +85,8 @@ def lay_terms(
                     work[t] *= drift[t]
                 for t in range(reach if pattern >= 0 else 0):
                     work[t] *= patterns[periods[t], pattern]
-                for t in range(reach):
-                    column[np.uint64(t * width)] = work[
-                        t
-                    ]  # unsigned, so that no negative index is allowed for
+                for t in range(reach):  # an unsigned index spares the check for a negative one
+                    column[np.uint64(t * width)] = work[t]
     return far
 
 
