@@ -97,10 +97,8 @@ def start_times(table: pd.DataFrame, **options: object) -> list[float]:
     """Wall seconds of a new process on a few series, with no compiled kernel and then with all."""
     with tempfile.TemporaryDirectory() as folder:
         peers.sample(table, START_SERIES).to_parquet(f"{folder}/input.parquet")
-        command, times = (
-            [sys.executable, "-c", NEW_PROCESS, f"{folder}/input.parquet", json.dumps(options)],
-            [],
-        )
+        command = [sys.executable, "-c", NEW_PROCESS, f"{folder}/input.parquet", json.dumps(options)]
+        times = []
         for _ in range(2):
             started = time.perf_counter()
             subprocess.run(command, env=os.environ | {jit.CACHE_VARIABLE: f"{folder}/kernels"}, check=True)

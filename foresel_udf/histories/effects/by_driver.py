@@ -46,8 +46,9 @@ class Stretch:
 
 def driver_name(mark: str) -> str:
     """As the effects table has it."""
-    name = mark.removeprefix(EVENT_PREFIX) if mark.startswith(EVENT_PREFIX) else mark.split("/", 1)[1]
-    return name.removesuffix(LIKE_REST_SUFFIX) if not mark.startswith(EVENT_PREFIX) else name
+    if mark.startswith(EVENT_PREFIX):
+        return mark.removeprefix(EVENT_PREFIX)
+    return mark.split("/", 1)[1].removesuffix(LIKE_REST_SUFFIX)
 
 
 def factors_by_driver(setting: EffectSetting, removed: Removed, final: Ints) -> dict[Driver, Floats]:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from foresel_udf.arrays import Floats, spans
+from foresel_udf.arrays import Floats
 from foresel_udf.histories import breaks
 from foresel_udf.pipeline.decide import Decided
 from foresel_udf.pipeline.gathering import hashes_of
@@ -36,8 +36,7 @@ def ranks_of(item: tables.Item, columns: dict[str, Any], plan: Plan) -> dict[str
 def _stakes(item: Decided, columns: dict[str, Any], plan: Plan) -> dict[str, Floats]:
     decision, horizon, found = item.decision, plan.options.horizon, item.facts.breaks
     volume = np.abs(decision.forecasts).sum(axis=1)
-    lengths = np.minimum(np.diff(item.batch.offsets), tables.history_length(plan.options, item.batch.periods))
-    positions, offsets = spans(item.batch.offsets[1:] - lengths, lengths)
+    positions, offsets = tables.recent_positions(item, plan.options)
     recent = item.batch.values[positions]
     low, high = (extreme.reduceat(recent, offsets[:-1])[:, None] for extreme in (np.fmin, np.fmax))
     outside = np.maximum(np.maximum(low - decision.forecasts, decision.forecasts - high), 0)

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from foresel_udf.arrays import Floats, Texts, spans
+from foresel_udf.arrays import Floats, Ints, Texts, spans
 from foresel_udf.methods.registry import METHODS
 from foresel_udf.options import Options
 from foresel_udf.pipeline.decide import Decided
@@ -135,6 +135,12 @@ def series_columns(item: Item, plan: Plan) -> dict[str, Any]:
     }
 
 
+def recent_positions(item: Decided, options: Options) -> tuple[Ints, Ints]:
+    """Where the periods of the history table lie in the batch, and their offsets by series."""
+    lengths = np.minimum(np.diff(item.batch.offsets), history_length(options, item.batch.periods))
+    return spans(item.batch.offsets[1:] - lengths, lengths)
+
+
 def _repeated(text: str, like: Texts) -> Texts:
     return np.full(len(like), text, object)
 
@@ -181,8 +187,7 @@ def _effects(item: Decided, plan: Plan) -> dict[str, Any]:
 
 
 def _history(item: Decided, plan: Plan) -> dict[str, Any]:
-    lengths = np.minimum(np.diff(item.batch.offsets), history_length(plan.options, item.batch.periods))
-    positions, offsets = spans(item.batch.offsets[1:] - lengths, lengths)
+    positions, offsets = recent_positions(item, plan.options)
     return {
         KEY: key_column(item.keys, np.repeat(np.arange(len(item.keys)), np.diff(offsets))),
         TIME: item.batch.times[positions],

@@ -149,8 +149,8 @@ def median_of(values: Floats, chosen: Flags) -> Floats:
     np.copyto(ordered, np.nan, where=~chosen)
     ordered.sort(axis=-1)
     count = chosen.sum(axis=-1, keepdims=True)
-    rows = np.arange(0, ordered.size, ordered.shape[-1]).reshape(*ordered.shape[:-1], 1)
-    return (ordered.take(rows + np.maximum(count - 1, 0) // 2) + ordered.take(rows + count // 2)) / 2
+    lower, upper = (np.take_along_axis(ordered, place, axis=-1) for place in ((count - 1) // 2, count // 2))
+    return (lower + upper) / 2
 
 
 def _finite(values: Floats) -> Floats:
