@@ -162,7 +162,7 @@ def forecast(
         aggregate: Merge rows of one id and period.
         missing: How to fill absent periods.
         origin: Forecast from each series' own end, or from the table's, as with hierarchy.
-        lower_bound: Floor of forecasts. By default, 0 for a series that was never negative.
+        lower_bound: Floor of forecasts. By default 0, unless a series is often negative.
         upper_bound: Ceiling of forecasts and intervals.
         max_rejected: Fail above this share of rejected series. 0 with hierarchy.
         loss: The error that a selector minimises. By default, the one its paper uses.
@@ -257,7 +257,7 @@ def calibrate(
         aggregate: Merge rows of one id and period.
         missing: How to fill absent periods.
         origin: Forecast from each series' own end, or from the table's, as with hierarchy.
-        lower_bound: Floor of forecasts. By default, 0 for a series that was never negative.
+        lower_bound: Floor of forecasts. By default 0, unless a series is often negative.
         upper_bound: Ceiling of forecasts and intervals.
         max_rejected: Fail above this share of rejected series. 0 with hierarchy.
         loss: The error that a selector minimises. By default, the one its paper uses.
@@ -359,7 +359,7 @@ def backtest(
         aggregate: Merge rows of one id and period.
         missing: How to fill absent periods.
         origin: Forecast from each series' own end, or from the table's, as with hierarchy.
-        lower_bound: Floor of forecasts. By default, 0 for a series that was never negative.
+        lower_bound: Floor of forecasts. By default 0, unless a series is often negative.
         upper_bound: Ceiling of forecasts and intervals.
         max_rejected: Fail above this share of rejected series. 0 with hierarchy.
         loss: The error that a selector minimises. By default, the one its paper uses.
@@ -465,7 +465,7 @@ def refresh(
         aggregate: Merge rows of one id and period.
         missing: How to fill absent periods.
         origin: Forecast from each series' own end, or from the table's, as with hierarchy.
-        lower_bound: Floor of forecasts. By default, 0 for a series that was never negative.
+        lower_bound: Floor of forecasts. By default 0, unless a series is often negative.
         upper_bound: Ceiling of forecasts and intervals.
         max_rejected: Fail above this share of rejected series. 0 with hierarchy.
         loss: The error that a selector minimises. By default, the one its paper uses.

@@ -18,6 +18,11 @@ def offsets_of(lengths: NDArray[Any]) -> Ints:
     return offsets
 
 
+def group_means(values: NDArray[Any], groups: Ints) -> Floats:
+    """For each value, the mean of those in its group. Groups are small whole numbers."""
+    return (np.bincount(groups, values) / np.maximum(np.bincount(groups), 1))[groups]
+
+
 def spans(starts: Ints, lengths: Ints) -> tuple[Ints, Ints]:
     """The positions that gather the given spans end to end, and the offsets of the result."""
     offsets = offsets_of(lengths)

@@ -98,7 +98,7 @@ class Options(OptionSet):
         "own", description="Forecast from each series' own end, or from the table's, as with hierarchy."
     )
     lower_bound: float | None = Field(
-        None, description="Floor of forecasts. By default, 0 for a series that was never negative."
+        None, description="Floor of forecasts. By default 0, unless a series is often negative."
     )
     upper_bound: float | None = Field(None, description="Ceiling of forecasts and intervals.")
     max_rejected: float = Field(

@@ -180,7 +180,7 @@ def _score(
         alike = [m for m in due if options.hierarchy and m.options.get("hierarchy") == options.hierarchy]
         if alike:
             batches, plan, extent = aligned(batches, plan)
-            totals = totals_of(batches, extent, plan, {})
+            totals = totals_of(batches, extent, plan)
             scores = pd.concat([scores, _score_table("totals", alike, store, source, totals, options)[0]])
     # Rows also stay where the input no longer reaches back to their period.
     fresh = pd.MultiIndex.from_frame(scores[accuracy.ROW_KEY])

@@ -18,6 +18,11 @@ from foresel_udf.storage.frames import to_spark
 os.environ["GRPC_ENABLE_FORK_SUPPORT"] = "0"
 
 
+def pytest_addoption(parser):
+    parser.addoption("--draws", type=int, default=2, help="inputs of each kind in tests/sales")
+    parser.addoption("--first-draw", type=int, default=0, help="the seed of the first of those")
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
     """Mark tests by what they need, and send tests that share a costly fixture to one test process."""

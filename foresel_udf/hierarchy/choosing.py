@@ -42,7 +42,7 @@ class Reconciliation:
         """By series and step. Forecasts that add up still do when they are mixed."""
         plain = self.shares.get(SUMS, 0.0) * members.nodes.forecasts[:, cells.origins == 0]
         return sum(
-            (self.shares[one.case.reconciler] * one.forecasts(members) for one in self.solutions), plain
+            (self.shares[one.case.reconciler] * one.harmless(members) for one in self.solutions), plain
         )
 
 
@@ -108,6 +108,6 @@ def _tried(members: Members, trials: list[list[Solution]], past: Flags) -> Float
     """Side by side: each candidate's absolute error, the size of the actuals, and each one's forecasts."""
     actuals = members.nodes.actuals[:, past]
     forecasts = [members.nodes.forecasts[:, past]]
-    forecasts += [np.hstack([one.forecasts(members) for one in solutions]) for solutions in trials]
+    forecasts += [np.hstack([one.harmless(members) for one in solutions]) for solutions in trials]
     errors = [np.abs(actuals - one).sum(axis=1) for one in (*forecasts, 0.0)]
     return np.column_stack([*errors, *forecasts])

@@ -85,15 +85,6 @@ class Case:
         return RECONCILERS[self.reconciler](nodes, self)
 
 
-def by_structure(nodes: Nodes, case: Case) -> Covariance:
-    """Every series errs alike, and a total by as much as it has series (Athanasopoulos and others 2017).
-
-    Unlike there, a series that is forecast at 0 is left alone, since it has ended or is closed.
-    """
-    moves = (nodes.forecasts[:, case.columns] != 0) | (nodes.sizes[:, None] > 1)
-    return Covariance(nodes.sizes[:, None] * moves, nodes.forecasts[:, :0])
-
-
 def by_volume(nodes: Nodes, case: Case) -> Covariance:
     """The variance is the forecast, as for counts. So the series of a total all move by the same share."""
     return Covariance(np.abs(nodes.forecasts[:, case.columns]), nodes.forecasts[:, :0])
@@ -129,7 +120,6 @@ def shrinkage_of(errors: Floats) -> float:
 
 
 RECONCILERS: dict[str, Callable[[Nodes, Case], Covariance]] = {
-    "structure": by_structure,
     "volume": by_volume,
     VARIANCE: by_variance,
     MINT: mint,

@@ -20,6 +20,8 @@ from foresel_udf.hierarchy.structure import Membership
 LEAST_VARIANCE = 0.01
 # A total this many times smaller than the largest has no say, since it would be lost in rounding.
 NEGLIGIBLE = 1e-30
+# A series moves by at most this many standard deviations of its error. If it has a floor, it at most doubles.
+MOST_SPREADS = 2.0
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Members:
     lowest: Floats  # by series: the bounds of its forecasts
     highest: float
     carried: Floats  # by series and any: what the caller wants added up beside the forecasts
+    churn: Floats  # by series and origin: see `churn_of`
 
     @staticmethod
     def join(parts: Sequence["Members"]) -> "Members":
@@ -40,6 +43,7 @@ class Members:
             np.concatenate([part.lowest for part in parts]),
             parts[0].highest,
             np.vstack([part.carried for part in parts]),
+            np.vstack([part.churn for part in parts]),
         )
 
 
@@ -86,6 +90,14 @@ class Solution:
             first + own.variances * members.membership.down(self.multipliers) - own.factors @ self.loadings
         )
         return np.minimum(np.maximum(moved, members.lowest[:, None]), members.highest)
+
+    def harmless(self, members: Members) -> Floats:
+        """The forecasts, with no series moved far beyond its own band, and none from 0."""
+        first, spreads = (
+            one[:, self.case.columns] for one in (members.nodes.forecasts, members.nodes.spreads)
+        )
+        reach = np.minimum(MOST_SPREADS * spreads, np.where(members.lowest[:, None] >= 0, first, np.inf))
+        return np.clip(self.forecasts(members), first - reach, first + reach)
 
 
 def solve(

@@ -7,20 +7,23 @@ import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints, Texts, offsets_of, spans
 from foresel_udf.hierarchy.structure import Structure, marks_of
+from foresel_udf.histories.breaks import usual_shock
 from foresel_udf.jit import kernel
 from foresel_udf.series.batch import COUNTS, Batch
 from foresel_udf.series.known import is_word
 from foresel_udf.times.holidays import region_of
 
-# A series has ended once it has had no value for this share of its longest season, and this many periods.
-ENDED_SHARE = 0.25
+# A series has ended once it has had no value for over this many periods, and a usual shock,
 ENDED_PERIODS = 3
+# and for this many times its longest earlier gap, or else this share of its longest season.
+ENDED_GAPS = 2
+ENDED_SHARE = 0.25
 
 # What is added up for each period.
 _VALUE = 0  # with absent values filled
 _BALANCE = 1  # the size of the values that are known, less that of those that were filled
 _KNOWN = 2  # how many are known
-_REGRESSORS = 3  # from here on, for each regressor its sum and how many series have it
+_REGRESSORS = 3  # from here on, for each regressor its sum weighted by the series' sizes, and the weights'
 
 
 def absent_at_end(batch: Batch) -> Ints:
@@ -30,18 +33,22 @@ def absent_at_end(batch: Batch) -> Ints:
 
 
 def has_ended(batch: Batch, absent: Ints) -> Flags:
-    return absent > max(ENDED_SHARE * max(batch.periods, default=0), ENDED_PERIODS)
+    longest, known = max(batch.periods, default=0), np.flatnonzero(~np.isnan(batch.values))
+    heads = np.searchsorted(known, batch.offsets[:-1])
+    gaps = np.diff(known, prepend=0) - 1
+    gaps[heads] = 0
+    usual = np.minimum(ENDED_GAPS * np.maximum.reduceat(gaps, heads), ENDED_SHARE * longest)
+    return absent > np.maximum(usual, max(min(usual_shock(longest), ENDED_SHARE * longest), ENDED_PERIODS))
 
 
 def with_endings(batch: Batch) -> Batch:
     """With 0 after the last value of each series that has ended. Otherwise it would go on in every total."""
     absent = absent_at_end(batch)
-    absent *= has_ended(batch, absent)
-    if not absent.any():
-        return batch
-    values = batch.values.copy()
-    values[spans(batch.offsets[1:] - absent, absent)[0]] = 0
-    return replace(batch, values=values)
+    ended, values = has_ended(batch, absent), batch.values
+    if ended.any():
+        values = values.copy()
+        values[spans((batch.offsets[1:] - absent)[ended], absent[ended])[0]] = 0
+    return replace(batch, values=values, ended=ended)
 
 
 def filled(batch: Batch) -> Floats:
@@ -78,17 +85,19 @@ class PartialSums:
         return PartialSums(*by_total, self.sums[positions], self.regions[index])
 
 
-def partial_sums(batch: Batch, structure: Structure, null_is_none: Flags) -> Iterator[PartialSums]:
-    """One for each level. `null_is_none` marks the regressors in which a null stands for 0."""
+def partial_sums(batch: Batch, structure: Structure) -> Iterator[PartialSums]:
+    """One for each level."""
     assert batch.places is not None
     lengths, values, known = np.diff(batch.offsets), filled(batch), ~np.isnan(batch.values)
-    terms = np.zeros((batch.reach[-1], _REGRESSORS + 2 * len(null_is_none)))
-    past = spans(batch.reach[:-1], lengths)[0]
-    terms[past, :_REGRESSORS] = np.column_stack([values, np.abs(values) * (2.0 * known - 1), known])
+    count = 0 if batch.regressors is None else batch.regressors.shape[1]
+    terms = np.zeros((batch.reach[-1], _REGRESSORS + 2 * count))
+    terms[batch.past, :_REGRESSORS] = np.column_stack([values, np.abs(values) * (2.0 * known - 1), known])
     if batch.regressors is not None:
         is_number = np.isfinite(batch.regressors) & ~is_word(batch.regressors)
-        terms[:, _REGRESSORS::2] = np.where(is_number, batch.regressors, 0)
-        terms[:, _REGRESSORS + 1 :: 2] = is_number | (null_is_none & np.isnan(batch.regressors))
+        sizes = np.add.reduceat(np.abs(values) / np.repeat(lengths, lengths), batch.offsets[:-1])
+        weights = is_number * np.repeat(sizes, np.diff(batch.reach))[:, None]
+        terms[:, _REGRESSORS::2] = np.where(is_number, batch.regressors, 0) * weights
+        terms[:, _REGRESSORS + 1 :: 2] = weights
     codes = np.full((len(lengths), 2), "", object)
     if batch.regions is not None:
         codes[:] = np.array([region_of(code) if code else "" for code in batch.regions], object)[:, None]
@@ -133,7 +142,8 @@ def _add_spans(rows: Floats, offsets: Ints, starts: Ints, sums: Floats) -> None:
 def as_batch(totals: PartialSums, longest: Batch) -> Batch:
     """Whole totals as series. `longest` holds one series, whose times they get.
 
-    A period is absent where filled values are most of it. A regressor is its mean over the series.
+    A period is absent where filled values are most of it. A regressor is its mean over the series, of which
+    the large ones count most.
     """
     count, horizon, lengths = len(totals.keys), longest.future.shape[1], totals.lengths
     past, offsets = spans(offsets_of(lengths + horizon)[:-1], lengths)
@@ -157,6 +167,7 @@ def as_batch(totals: PartialSums, longest: Batch) -> Batch:
         if longest.regions is None
         else np.array([_shared(*two) for two in totals.regions], object),
         regressors=means if means.shape[1] else None,
+        guessed=None,
         words={},
         places=None,
         withheld=None,

@@ -24,6 +24,8 @@ SHOCK_LENGTH = 0.55
 # A level that stays away for this many usual shocks has shifted, unless it is nothing: a relaunch
 # may come at any time.
 LONGEST_SHOCK = 6
+# A stop lasts at most this many times as long as all the rest of its history.
+LONGEST_STOP = 5
 # A level is back when this share of its jump is left.
 BACK = 0.35
 # A shift is closed wholly if, over several periods, this share of its jump is left.
@@ -173,7 +175,8 @@ def _return(levels: Levels, jumps: Jumps, start: int, before: float, limit: int)
     for t in range(start + 1, n):
         abrupt = jumps.scores[t] > 0 and jumps.sizes[t] * jumps.sizes[start] < 0
         if stopped and abrupt and x[t] > 2 * nothing:
-            return t
+            # A long silence between a few orders is no stop: it is how such demand comes.
+            return t if t - start <= LONGEST_STOP * (n - (t - start)) else n
         stopped = stopped and x[t] < 2 * nothing
         if levels.times[t] - levels.times[start] > (limit if abrupt else limit // 2):
             if stopped:
@@ -275,9 +278,23 @@ def _close_shifts(
         else:
             ratio = after / before * np.exp(-jumps.drift * count)
             moved = np.exp(shifts[i] * np.log(ratio))
+            if shocks[i - 1] > 0:
+                moved = min(moved, _rise_of_peaks(y, at))
         for t in range(at):
             y[t] = y[t] + moved if levels.offset == 0 else y[t] * moved
     return 0
+
+
+@inner
+def _rise_of_peaks(y: Floats, at: int) -> float:
+    """The greatest value from `at` on over the greatest before, but at least 1.
+
+    The periods at a stop's edges are partly in it. Their ratio would lift the past above all that followed.
+    """
+    before, after = 0.0, 0.0
+    for t in range(len(y)):
+        before, after = max(before, y[t] * (t < at)), max(after, y[t])
+    return after / before
 
 
 @inner

@@ -23,6 +23,9 @@ LAUNCH_ZEROS = 0.2
 CLOSE_PAIR = 0.2
 # After this many values with no 0, any run of leading zeros comes before a launch.
 STEADY_VALUES = 6
+# Negative values are returns if they are under the first share of a series' values; or under the second
+# share of those that are not 0, and rarer than 0.
+RETURNS = (0.025, 0.15)
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class Histories:
     lead: Ints  # periods between the last value and the origin, which forecasts must cross first
     periods: Floats  # history by MAX_PERIODS, shortest first, padded with 0
     trimmed: Ints  # leading zeros left out
-    negative: Flags  # whether any value up to the origin is negative
+    negative: Flags  # whether the series goes below 0 up to the origin, other than by a rare return
 
     def __len__(self) -> int:
         return len(self.scale)
@@ -81,9 +84,7 @@ def _find_spans(
         first, end = starts[case], starts[case] + lengths[case]
         while values[end - 1] != values[end - 1]:
             end -= 1
-        for t in range(first, end):
-            if values[t] < 0:
-                negative[case] = True
+        negative[case] = goes_below_zero(values[first:end])
         trimmed[case] = _before_launch(values[first:end])
         first += trimmed[case]
         if end - first > window:
@@ -108,6 +109,18 @@ def _copy_spans(
         bridge(y, periods[case], out[start : start + n])
         for t in range(start, start + n):
             out[t] /= scale[case]
+
+
+@inner
+def goes_below_zero(y: Floats) -> bool:
+    """Whether negative values are in the series' nature, as a profit's are. Rare returns are not."""
+    below, zeros, above, last = 0, 0, 0, 0.0
+    for value in y:
+        below, zeros, above = below + (value < 0), zeros + (value == 0), above + (value > 0)
+        last = value if value == value else last
+    # Many periods of exactly 0 show a natural floor. Without them, a series may have just passed below.
+    sparse = below < zeros and below <= above and below <= 1 + RETURNS[1] * (below + above)
+    return below > 0 and not sparse and (last < 0 or below > RETURNS[0] * len(y))
 
 
 @inner

@@ -7,6 +7,10 @@ from foresel_udf.jit import inner, kernel
 
 # How many cycles on either side of a gap may lend their shape.
 LENDING_CYCLES = 8
+# Where none can, a gap follows the curve of its two sides, if it has this many values on each,
+LEAST_SIDE = 4
+# and as far as their curvature passes this many standard errors.
+CLEAR = 3.0
 
 
 @kernel
@@ -19,6 +23,7 @@ def bridge(y: Floats, periods: Floats, out: Floats) -> None:
         if y[after] != y[after]:
             continue
         out[after] = y[after]
+        curvature = _curvature(y, before, after) if after - before > LEAST_SIDE else 0.0
         for t in range(before + 1, after):
             bend = np.nan
             for season in range(len(periods) - 1, -1, -1):
@@ -26,9 +31,38 @@ def bridge(y: Floats, periods: Floats, out: Floats) -> None:
                 if bend != bend and periods[season] > 0 and (season == 0 or after - before > periods[0]):
                     bend = _bend(y, t, before, after, _aligned(periods[season], periods[0]))
             share = (t - before) / (after - before)
-            value = y[before] + share * (y[after] - y[before]) + (bend if bend == bend else 0.0)
+            value = (
+                y[before]
+                + share * (y[after] - y[before])
+                + (bend if bend == bend else curvature * (t - before) * (t - after))
+            )
             out[t] = lowest if lowest >= 0 and value <= 0 else value
         before = after
+
+
+@inner
+def _curvature(y: Floats, before: int, after: int) -> float:
+    """The square term of a parabola through as many values on both sides as the gap is long, or 0.
+
+    The values are taken in pairs at one distance from the middle, which cancels the parabola's slope.
+    """
+    count, xs, ys, xx, xy, yy = 0, 0.0, 0.0, 0.0, 0.0, 0.0
+    for k in range(min(after - before, before + 1, len(y) - after)):
+        x, pair = (0.5 * (after - before) + k) ** 2, 0.5 * (y[before - k] + y[after + k])
+        if pair == pair:
+            count, xs, ys, xx, xy, yy = (
+                count + 1,
+                xs + x,
+                ys + pair,
+                xx + x * x,
+                xy + x * pair,
+                yy + pair * pair,
+            )
+    if count < LEAST_SIDE:
+        return 0.0
+    xx, xy, yy = xx - xs * xs / count, xy - xs * ys / count, yy - ys * ys / count
+    chance = CLEAR * CLEAR * max(yy * xx - xy * xy, 0.0) / (count - 2)
+    return xy / xx * (1 - chance / (xy * xy)) if xy * xy > chance else 0.0
 
 
 @inner

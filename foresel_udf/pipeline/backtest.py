@@ -16,7 +16,8 @@ from foresel_udf.pipeline import strategies
 from foresel_udf.pipeline.calibrate import calibrate
 from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.pipeline.decide import MIN_OBSERVATIONS, decide
-from foresel_udf.pipeline.driver_checks import check_drivers, driver_cautions
+from foresel_udf.pipeline.driver_checks import driver_cautions
+from foresel_udf.pipeline.driver_intake import with_drivers
 from foresel_udf.pipeline.gathered import Gathered
 from foresel_udf.pipeline.gathering import gather
 from foresel_udf.pipeline.intake import NO_ROWS, Batches, regular_batches
@@ -57,9 +58,10 @@ def score_windows(source: Source, plans: Sequence[Plan], windows: int) -> Backte
     of_window = _score_hierarchy if plans[0].options.hierarchy else _score_series
     total = Scores()
     cautions: list[str] = []
+    of_input: list[str] = []
     with ExitStack() as stack:
         batches = regular_batches(source, plans[0].options, stack)
-        check_drivers(batches, plans[0].options, needs_future=False)
+        batches = with_drivers(batches, plans[0].options, stack, of_input, needs_future=False)
         for window in range(1, windows + 1):
             scores = Scores()
             for own, lines in of_window(batches, plans, window):
@@ -70,7 +72,7 @@ def score_windows(source: Source, plans: Sequence[Plan], windows: int) -> Backte
         raise ForeselError(
             f"No series can be scored. The commonest cause is {causes[0][1].reason}" if causes else NO_ROWS
         )
-    return total.result(source, plans, windows, cautions)
+    return total.result(source, plans, windows, of_input + cautions)
 
 
 def _score_hierarchy(

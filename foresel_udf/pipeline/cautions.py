@@ -1,6 +1,7 @@
 """What a user should know of a table, though nothing in it was changed: lines for the log and the summary."""
 
 import json
+import logging
 from collections.abc import Iterator
 
 from foresel_udf.options import Options
@@ -13,6 +14,17 @@ from foresel_udf.series.rows import Rows
 # The sets of look-alike ids that are named, and the ids of each.
 _SETS_SHOWN = 3
 _IDS_SHOWN = 3
+# How the line about the last period of a whole table begins.
+LAST_PERIOD = "The last period,"
+_log = logging.getLogger("foresel")
+
+
+def tell(lines: list[str], cautions: list[str]) -> list[str]:
+    """Log the lines, and add them to `cautions`, which are returned."""
+    for line in lines:
+        _log.warning("%s", line)
+    cautions += lines
+    return cautions
 
 
 def id_cautions(rows: Shards[Rows], odd: OddIds, options: Options) -> Iterator[str]:

@@ -55,7 +55,10 @@ def _within_bounds(forecasts: Floats, evidence: Evidence, plan: Plan) -> Floats:
     if not evidence.has_effects:
         return clip(forecasts, evidence, plan)
     whole, factor = evidence.restored(forecasts), evidence.effects[:, :, FACTOR]
-    return forecasts + (clip(whole, evidence, plan) - whole) / np.where(factor > 0, factor, np.inf)
+    # A hair short of the bound, so that the last clip lands on it exactly, however the processor rounds.
+    return forecasts + (1 - 1e-9) * (clip(whole, evidence, plan) - whole) / np.where(
+        factor > 0, factor, np.inf
+    )
 
 
 def clip(forecasts: Floats, evidence: Evidence, plan: Plan) -> Floats:

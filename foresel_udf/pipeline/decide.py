@@ -1,26 +1,26 @@
 """Applying a calibration to a batch's evidence: weights, forecasts, intervals and their errors."""
 
 import json
-from dataclasses import dataclass, fields
-from functools import cached_property
+from dataclasses import fields
 
 import numpy as np
 
 from foresel_udf import measures
-from foresel_udf.arrays import Flags, Floats, Texts
+from foresel_udf.arrays import Flags, Floats
 from foresel_udf.histories.movement import naive_error
 from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.pipeline.combine import clip, combine
+from foresel_udf.pipeline.decision import Decided, Decision
 from foresel_udf.pipeline.expected import means_of
-from foresel_udf.pipeline.gathered import FinalFacts, Gathered
+from foresel_udf.pipeline.gathered import Gathered
 from foresel_udf.pipeline.intervals import cumulative
 from foresel_udf.pipeline.intervals.bands import bounds_of
 from foresel_udf.pipeline.intervals.factors import Factors, spread_of
 from foresel_udf.pipeline.intervals.own_errors import own_bounds
 from foresel_udf.pipeline.intervals.widths import WidthInputs, width_inputs
+from foresel_udf.pipeline.last_check import checked
 from foresel_udf.pipeline.plan import BENCHMARK, Plan
 from foresel_udf.selectors.evidence import PLAIN_BENCHMARK, RECENT_ORIGINS, Evidence
-from foresel_udf.series.batch import Batch
 
 # With fewer values there is nothing to tell the methods apart by.
 MIN_OBSERVATIONS = 4
@@ -30,57 +30,10 @@ NO_METHOD = (
 )
 
 
-@dataclass(frozen=True)
-class Decision:
-    """By series first, in the data's own units. Errors are those at the latest earlier origins."""
-
-    weights: Floats  # method, step
-    candidates: Floats  # method, step: each method's forecast, or NaN
-    forecasts: Floats  # step
-    plain: Floats  # step: the forecast before it is clipped, and before effects are put back
-    benchmark: Floats  # step: the seasonal naive forecast, which knows nothing of effects
-    benchmark_error: Floats
-    bounds: Floats  # level, low or high, step
-    reasons: Texts  # why it is a fallback, or None
-    borrowed: Flags  # whether its group or calendar had no calibration of its own
-    floor: Floats
-    error: Floats  # mean absolute
-    method_errors: Floats  # method
-    coverage: Floats  # level: in percent
-    cumulative: Floats  # step: the expected total through it. No steps without the option.
-    cumulative_bounds: Floats  # level, low or high, step
-    # For a hierarchy, and otherwise without origins. NaN where a series has no such origin.
-    by_origin: Floats  # origin, step: the forecasts, from the final origin back
-    spreads: Floats  # origin, step: about the standard deviation of their errors
-
-    @property
-    def fell_back(self) -> Flags:
-        return self.reasons.astype(bool)
-
-    @cached_property
-    def mean_weights(self) -> Floats:
-        return self.weights.mean(axis=2)
-
-
-@dataclass(frozen=True)
-class Decided:
-    """A batch with all that the output tables need, and no evidence."""
-
-    batch: Batch
-    decision: Decision
-    methods: tuple[str, ...]
-    facts: FinalFacts
-    scale: Floats  # of MASE
-    unreconciled: Floats | None = None  # series by step, once a hierarchy has moved the forecasts
-
-    @property
-    def keys(self) -> Texts:
-        return self.batch.keys
-
-
 def decide(item: Gathered, calibration: Calibration, plan: Plan) -> Decided:
-    return Decided(
-        item.batch, _by_cohort(item, calibration, plan), item.methods, item.facts, naive_error(item.batch, 1)
+    decision = _by_cohort(item, calibration, plan)
+    return checked(
+        Decided(item.batch, decision, item.methods, item.facts, naive_error(item.batch, 1)), plan.options
     )
 
 

@@ -1,73 +1,38 @@
-"""What is wrong with a table's drivers: faults that stop the run before any fitting, and cautions."""
+"""Cautions about a table's drivers."""
 
-import logging
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
-from foresel_udf.arrays import Flags, Floats
-from foresel_udf.errors import ForeselError
+from foresel_udf.arrays import Floats
 from foresel_udf.histories.effects.regressors import MAX_CATEGORIES, Regressor
 from foresel_udf.histories.effects.shared import Learned
 from foresel_udf.options import Options
+from foresel_udf.pipeline.cautions import tell
 from foresel_udf.pipeline.counts import SeriesCounts, id_text
-from foresel_udf.pipeline.intake import Batches
-from foresel_udf.series.batch import Batch, Rejected
+from foresel_udf.series.batch import Batch
 from foresel_udf.series.known import is_word
-from foresel_udf.times.holidays import region_of
+from foresel_udf.series.odd_ids import escaped, visible
 
 SUPPLY = "Add rows for the horizon whose {value_col!r} is null, or give them as future."
 FILL = "If a null means none, write 0 or 'none' there."
-# There are fewer codes than this, so a column with more has a wrong one among its first.
-MAX_CODES = 5000
 # Two regressors are one if their correlation within series is above this.
 COLLINEAR = 0.995
 # A regressor all but equals the values if a multiple of it leaves under this share of their variation.
 LEAKED = 0.15
-_log = logging.getLogger("foresel")
 
 
-@dataclass
-class _Seen:
-    dated: bool
-    past: Flags  # by regressor: whether any series has a value in its history
-    ahead: Flags  # the same in its horizon
-    codes: set[str]
-
-    def merge(self, other: "_Seen") -> "_Seen":
-        codes = set(sorted(self.codes | other.codes)[:MAX_CODES])
-        return _Seen(self.dated or other.dated, self.past | other.past, self.ahead | other.ahead, codes)
-
-
-def check_drivers(batches: Batches, options: Options, needs_future: bool) -> None:
-    """One pass, and none without drivers."""
-    usable = batches.map(lambda item: [] if isinstance(item, Rejected) else [item])
-    seen = usable.reduce(_look, _Seen.merge, "Checking drivers") if options.has_drivers else None
-    if seen is None:
-        return
-    if not seen.dated and (options.has_holidays or options.events):
-        raise ForeselError(
-            f"Holidays and events need dates, and {options.time_col!r} holds plain numbers. Convert it."
-        )
-    for code in sorted(seen.codes):
-        try:
-            region_of(code)
-        except ForeselError as error:
-            raise ForeselError(f"In column {options.holidays_col!r}: {error}") from None
-    lacking = [name for name, lacks in zip(options.regressors, seen.past & ~seen.ahead, strict=True) if lacks]
-    if lacking and needs_future:
-        names = ", ".join(map(repr, lacking))
-        raise ForeselError(f"No series has a future value of {names}. {SUPPLY.format(**dict(options))}")
-
-
-def _look(batch: Batch) -> _Seen:
-    known = np.zeros((batch.reach[-1], 0), bool) if batch.regressors is None else ~np.isnan(batch.regressors)
-    ahead = known[batch.reach[1:, None] - 1 - np.arange(batch.future.shape[1])].sum(axis=(0, 1))
-    in_all = np.array([np.count_nonzero(column) for column in known.T], np.int64)
-    codes = set() if batch.regions is None else set(batch.regions) - {None}
-    return _Seen(batch.dating is not None, in_all > ahead, ahead > 0, codes)
+def event_cautions(options: Options) -> Iterator[str]:
+    by_look: dict[str, list[str]] = {}
+    for name in options.event_names or ():
+        by_look.setdefault(visible(name).casefold(), []).append(escaped(repr(name)))
+    for names in by_look.values():
+        if len(names) > 1:
+            yield (
+                f"The events {' and '.join(names)} differ only in capitals, spaces or invisible characters, "
+                "and each has its own effect. Spell them alike if they are one."
+            )
 
 
 def driver_cautions(
@@ -96,12 +61,16 @@ def driver_cautions(
     if repairs and (unplanned := repairs.counts.get("unplanned")):
         lines.append(
             f"{unplanned.series:,} series lack {unplanned.total:,} future values of regressors, such as "
-            f"{id_text(unplanned.example)}. Numbers stay as they were, and flags and categories are at their "
-            f"commonest. {SUPPLY.format(**dict(options))}"
+            f"{id_text(unplanned.example)}. Those periods are taken to be as usual. "
+            f"{SUPPLY.format(**dict(options))}"
         )
-    for line in lines:
-        _log.warning("%s", line)
-    return lines
+    if repairs and (moved := repairs.counts.get("confounded")):
+        lines.append(
+            f"In {moved.series:,} series, such as {id_text(moved.example)}, a regressor or event always fell "
+            "in the same part of the week or year, and is now planned for another. The history cannot tell "
+            "its effect from the season, so the forecast keeps most of it where it was. Move it by hand."
+        )
+    return tell(lines, [])
 
 
 def regressor_cautions(sample: Batch, cells: Floats, regressors: dict[str, Regressor]) -> Iterator[str]:
@@ -117,8 +86,6 @@ def regressor_cautions(sample: Batch, cells: Floats, regressors: dict[str, Regre
         column = np.where(np.isfinite(column), column, np.nan)
         if regressor["kind"] == "empty":
             yield f"Regressor {name!r} has no value in any history, so it is not used."
-        elif regressor.get("null_is_none"):
-            continue
         elif not (np.fmax.reduceat(column, starts) > np.fmin.reduceat(column, starts)).any():
             line = f"Regressor {name!r} is constant in each series' history, so no effect can be learned."
             yield f"{line} {FILL}" if np.isnan(column).any() else line

@@ -75,7 +75,8 @@ def mean_inputs(evidence: Evidence, combined: Combined, widths: WidthInputs) -> 
     forecasts, level = combined.forecasts, np.abs(evidence.scatter[..., scatter.MEAN, None])
     typical = deviation_of(evidence)[..., None]
     # The deviation of a seasonal series follows its season, and that of a closed period is 0.
-    deviation = typical * (2 * np.abs(forecasts) / (np.abs(forecasts) + level + typical / 100))
+    sizes = np.abs(forecasts)
+    deviation = typical * (2 * sizes / (_by_cycle(evidence, sizes) + level + typical / 100))
     deviation = np.where(evidence.floor[..., None] < 0, typical, deviation)
     unit = deviation * typical / np.hypot(typical, SKEWED_NOISE * level)
     distances = (evidence.scatter[:, :, None, _MEANS] - forecasts[..., None]) / typical[..., None]
@@ -101,9 +102,20 @@ def distance_to_mean(evidence: Evidence, inputs: MeanInputs, model: dict[str, fl
     """S, O, H: what to add to the combined forecast. The model may be empty."""
     by_case = (values.reshape(-1, *values.shape[2:]) for values in (inputs.of_origin, inputs.of_step))
     found = bounded(outputs_of(priors.network("mean"), *by_case)).reshape(inputs.unit.shape)
+    found = _by_cycle(evidence, found)  # the network takes a quiet weekday for a forecast that is too low
     found *= say_of(evidence)[..., None]
     correction = np.where(evidence.zeros > SPARSE, model.get("sparse", 0.0), model.get("smooth", 0.0))
     return inputs.unit * (found + correction[..., None])
+
+
+def _by_cycle(evidence: Evidence, values: Floats) -> Floats:
+    """S, O, H: each step has the mean over its cycle of the shortest season, if the horizon holds one."""
+    horizon, cycle = values.shape[2], round(evidence.periods[0]) if evidence.periods else 1
+    if not 1 < cycle <= horizon:
+        return values
+    starts = np.minimum(np.arange(horizon) // cycle * cycle, horizon - cycle)
+    sums = np.pad(values.cumsum(axis=2), [(0, 0), (0, 0), (1, 0)])
+    return (sums[..., starts + cycle] - sums[..., starts]) / cycle
 
 
 def means_of(

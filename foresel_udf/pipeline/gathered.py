@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from foresel_udf.arrays import Floats, Ints
+from foresel_udf.arrays import Flags, Floats, Ints
 from foresel_udf.histories.effects.reported import DriverFacts
 from foresel_udf.pipeline.breakdown import PartFacts
 from foresel_udf.pipeline.extra_fitting import Failures
@@ -26,7 +26,25 @@ class FinalFacts:
     scale: Floats  # the unit of the levels in `breaks`
     drivers: DriverFacts | None
     parts: PartFacts
+    sure_factor: Floats  # series by step, or 1: as much of the effects' factor as there is evidence for
     failures: Failures  # of extra methods
+
+    def without_effects(self, chosen: Flags) -> "FinalFacts":
+        """For a forecast of the `chosen` series that has none."""
+
+        def neutral(values: Floats, none: float) -> Floats:
+            return np.where(chosen[:, None], none, values)
+
+        parts = replace(
+            self.parts,
+            index=neutral(self.parts.index, 1),
+            shift=neutral(self.parts.shift, 0),
+            latest=neutral(self.parts.latest, 0),
+            usual=neutral(self.parts.usual, 1),
+            drivers={driver: neutral(factor, 1) for driver, factor in self.parts.drivers.items()},
+        )
+        drivers = self.drivers and replace(self.drivers, usual=neutral(self.drivers.usual, 1))
+        return replace(self, parts=parts, drivers=drivers)
 
 
 @dataclass(frozen=True)

@@ -143,6 +143,7 @@ def _gather_chunk(
         drivers=facts_of(setting, removed, final) if removed and options.has_drivers else None,
         scale=views.histories.scale[final],
         parts=PartFacts.of(setting, removed, views, final),
+        sure_factor=removed.sure_factor[final] if removed else np.ones(1),
         failures=failures,
     )
     evidence = _with_effects(evidence, removed, raw, options) if removed else evidence

@@ -1,6 +1,5 @@
 """The first stage: a source's rows become batches of regular series, or the run stops with the cause."""
 
-import logging
 from collections.abc import Iterable
 from contextlib import ExitStack
 from functools import partial
@@ -8,7 +7,7 @@ from functools import partial
 from foresel_udf.cores import single_threaded
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
-from foresel_udf.pipeline.cautions import id_cautions, roll_up_cautions
+from foresel_udf.pipeline.cautions import id_cautions, roll_up_cautions, tell
 from foresel_udf.pipeline.counts import SeriesCounts, id_text
 from foresel_udf.pipeline.source import Shards, Source, kept
 from foresel_udf.series.batch import Batch, Rejected
@@ -34,7 +33,6 @@ MAX_PERIODS_A_ROW = 2
 
 Batches = Shards[Batch | Rejected]
 _Found = tuple[TableCalendars, OddIds]
-_log = logging.getLogger("foresel")
 
 
 def regular_batches(
@@ -58,10 +56,7 @@ def regular_batches(
     lines = list(id_cautions(rows, odd_ids, options))
     if rolls_up(options):
         lines += roll_up_cautions(rows, RollUp(clock, number_form, options))
-    for line in lines:
-        _log.warning("%s", line)
-    if cautions is not None:
-        cautions += lines
+    tell(lines, [] if cautions is None else cautions)
     empty_ids = tuple(options.id_col[position] for position in sorted(odd_ids.empty))
     setting = Setting(clock, number_form, votes, options, empty_ids)
     laid = rows.map(partial(_laid_if_small, setting=setting)).keep_if_free()

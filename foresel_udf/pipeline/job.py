@@ -10,11 +10,14 @@ from typing import Any
 from foresel_udf.errors import ForeselError
 from foresel_udf.pipeline import strategies
 from foresel_udf.pipeline.calibration import Calibration
-from foresel_udf.pipeline.decide import Decided
-from foresel_udf.pipeline.driver_checks import check_drivers, driver_cautions
+from foresel_udf.pipeline.cautions import LAST_PERIOD, tell
+from foresel_udf.pipeline.decision import Decided
+from foresel_udf.pipeline.driver_checks import driver_cautions
+from foresel_udf.pipeline.driver_intake import with_drivers
 from foresel_udf.pipeline.extra_fitting import failure_lines
 from foresel_udf.pipeline.intake import NO_ROWS, Batches, check_rejected, regular_batches
 from foresel_udf.pipeline.output import tables, total_record
+from foresel_udf.pipeline.output.last_period import last_period_cautions
 from foresel_udf.pipeline.output.record import PartialRecord, partial_record_of, record_of
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.pipeline.source import Named, Shards, Source, kept
@@ -60,7 +63,7 @@ def forecast(source: Source, plan: Plan) -> Outcome:
     with ExitStack() as held_for_outputs:
         with ExitStack() as held_for_passes:
             batches = regular_batches(source, plan.options, held_for_passes, cautions)
-            check_drivers(batches, plan.options, needs_future=True)
+            batches = with_drivers(batches, plan.options, held_for_passes, cautions, needs_future=True)
             made = _with_totals if plan.options.hierarchy else _series_alone
             calibration, outputs = made(batches, plan, held_for_passes, held_for_outputs)
             # Reading the records runs the last pass. Merging may change them, but none is read twice.
@@ -76,6 +79,8 @@ def forecast(source: Source, plan: Plan) -> Outcome:
         effects = {name: one for name, one in calibration.effects.items() if name in whole.calendars.counts}
         cautions += driver_cautions(effects, plan.options, whole.repairs, saved=plan.effects)
         cautions += outputs.cautions + _lacking(plan) + failure_lines(whole.failures)
+        if not any(line.startswith(LAST_PERIOD) for line in cautions):  # a roll-up knows better
+            tell(list(last_period_cautions(whole.last_period)), cautions)
         record = record_of(whole, calibration, source.clock, plan, started_at) | {"cautions": cautions}
         checks = [shards.snapshot_check() for shards in (outputs.series, outputs.totals) if shards]
         return Outcome(frames, calibration, record | outputs.record, held_for_outputs.pop_all().close, checks)
@@ -114,7 +119,7 @@ def learn(source: Source, plan: Plan) -> Calibration:
     """The calibration alone."""
     with ExitStack() as held:
         batches = regular_batches(source, plan.options, held)
-        check_drivers(batches, plan.options, needs_future=False)
+        batches = with_drivers(batches, plan.options, held, [], needs_future=False)
         if plan.options.hierarchy:
             batches, plan, _ = aligned(batches, plan)
         cohorts, plan = strategies.cohorts_of(batches, plan)

@@ -75,14 +75,15 @@ class Plan:
 
     @property
     def follows_dates(self) -> bool:
-        """Whether seasons follow the calendar. Not if the user has set them, or asked for one method."""
+        """Whether seasons follow the calendar. Not if the user wants none, or has asked for one method."""
         options = self.options
-        return not _asks_for_one(options) and options.seasonal_adjust != "never" and not options.season_length
+        has_none = options.seasonal_adjust == "never" or options.season_length == (1.0,)
+        return not (_asks_for_one(options) or has_none)
 
     @property
     def borrows_year(self) -> bool:
-        """The papers' selectors see each series' season alone, as their papers do."""
-        return self.follows_dates and self.selector.name == "auto"
+        """The papers' selectors see each series' season alone, as their papers do. So do named seasons."""
+        return self.follows_dates and self.selector.name == "auto" and not self.options.season_length
 
     def origins(self, lengths: Ints) -> Ints:
         """`Evidence.lengths` for series of these lengths. In a hierarchy, all have the same dates."""

@@ -14,7 +14,7 @@ from foresel_udf.hierarchy.structure import Structure
 from foresel_udf.histories.movement import naive_error
 from foresel_udf.nesting import SERIES
 from foresel_udf.pipeline.counts import SeriesCounts, id_text
-from foresel_udf.pipeline.decide import Decided
+from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.extra_fitting import failure_lines
 from foresel_udf.pipeline.output.by_step import level_name
 from foresel_udf.pipeline.output.summary import REPAIR_LINES

@@ -1,11 +1,12 @@
 """Learning the effects that series share: workers reduce the table to a bounded sample for the driver."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from foresel_udf.arrays import Flags, spans
+from foresel_udf.arrays import Flags
 from foresel_udf.histories.effects import pooling, yearly
 from foresel_udf.histories.effects.regressors import describe
 from foresel_udf.histories.effects.setting import has_date_marks
@@ -34,20 +35,28 @@ def with_shared_effects(batches: Batches, counts: CohortCounts, plan: Plan) -> P
         return plan
     parts = batches.reduce(partial(_sample, shares=shares, plan=plan), list.__iadd__, "Sampling") or []
     effects = dict(plan.effects)
+    for calendar, sample in joined_samples(parts):
+        effects[calendar] = _learn(sample, shares, plan)
+    return replace(plan, effects=effects)
+
+
+def joined_samples(parts: list[Batch]) -> Iterator[tuple[str, Batch]]:
+    """A batch for each calendar, in an order that does not depend on how the table is partitioned."""
     for calendar in sorted({part.calendar for part in parts}):
         sample = join([part for part in parts if part.calendar == calendar])
-        effects[calendar] = _learn(
-            take(sample, np.lexsort((sample.keys, hashes_of(sample.keys)))), shares, plan
-        )
-    return replace(plan, effects=effects)
+        yield calendar, take(sample, np.lexsort((sample.keys, hashes_of(sample.keys))))
+
+
+def sample_share(series: int, values: int) -> float:
+    """Of a calendar that has so many."""
+    return max(min(SAMPLE_SERIES / series, SAMPLE_VALUES / values), MIN_SAMPLE / series)
 
 
 def _shares(counts: CohortCounts) -> _Shares:
     sizes = {name: lengths.total() for name, lengths in counts.lengths.items()}
     shares: _Shares = {}
     for calendar, values in counts.values.items():
-        size = sizes[calendar, None]
-        shares[calendar, None] = max(min(SAMPLE_SERIES / size, SAMPLE_VALUES / values), MIN_SAMPLE / size)
+        shares[calendar, None] = sample_share(sizes[calendar, None], values)
     groups = [name for name, size in sizes.items() if name[1] is not None and size >= MIN_GROUP_SIZE]
     for name in sorted(groups, key=lambda name: (-sizes[name], name))[:MAX_GROUPS]:
         shares[name] = max(shares[name[0], None], GROUP_SERIES / sizes[name])
@@ -79,8 +88,8 @@ def _sample(item: Batch | Rejected, shares: _Shares, plan: Plan) -> list[Batch]:
 def _learn(sample: Batch, shares: _Shares, plan: Plan) -> Learned:
     learned: Learned = {"regressors": {}}
     if sample.regressors is not None:
-        past = sample.regressors[spans(sample.reach[:-1], np.diff(sample.offsets))[0]]
+        past = sample.regressors[sample.past]
         for name, cells in zip(plan.options.regressors, past.T, strict=True):
-            learned["regressors"][name] = describe(cells, sample.offsets, sample.words)
+            learned["regressors"][name] = describe(cells, sample)
         learned["cautions"] = list(regressor_cautions(sample, past, learned["regressors"]))
     return learned | {"vintages": pooling.learn(plan.setting(sample, learned), _members(sample, shares))}

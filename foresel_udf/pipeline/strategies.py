@@ -12,7 +12,8 @@ import numpy as np
 
 from foresel_udf.pipeline.calibrate import calibrate
 from foresel_udf.pipeline.calibration import Calibration
-from foresel_udf.pipeline.decide import Decided, decide
+from foresel_udf.pipeline.decide import decide
+from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.gathered import Gathered
 from foresel_udf.pipeline.gathering import gather
 from foresel_udf.pipeline.intake import Batches, check_rejected

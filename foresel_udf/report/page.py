@@ -34,7 +34,10 @@ ATTENTION = {
     "ended": ("Ended", "Demand has stopped, or fallen to a trickle. At stake is its earlier volume."),
     "shifted": ("Shifted", "The forecast follows a new level. At stake is the difference."),
     "shocked": ("Shocks set aside", "A slump, boom or stock-out has passed. At stake is the forecast."),
-    "fallback": ("Fallbacks", "Forecast by the simplest methods only. At stake is the forecast."),
+    "fallback": (
+        "Fallbacks",
+        "Too short, or the usual forecast was implausible. At stake is the forecast.",
+    ),
     "rejected": ("Rejected", "No forecast could be made."),
 }
 

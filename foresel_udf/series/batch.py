@@ -34,8 +34,12 @@ class Batch:
     regions: Texts | None = None  # per series, with `holidays_col`: its code as written, or None
     # With regressors: each series' periods and then its horizon, by regressor. See `RegressorRows.cells`.
     regressors: Floats | None = None
+    # The same shape, if any cell was filled in: its correlation with the truth, or NaN where it was given.
+    guessed: Floats | None = None
+    misdated: int = 0  # rows of weekly plans that are dated on another weekday than their series
     words: dict[float, str] = field(default_factory=dict)
     places: Texts | None = None  # per series, with `hierarchy`: see `Rows`
+    ended: Flags | None = None  # per series, with `hierarchy`: whether its rows have stopped for good
     # In the backtest of a hierarchy: series by 2 by step. What came true, as it is and with gaps filled.
     withheld: Floats | None = None
 
@@ -43,6 +47,11 @@ class Batch:
     def reach(self) -> Ints:
         """The offsets of the series when each is followed by its horizon."""
         return self.offsets + self.future.shape[1] * np.arange(len(self.offsets))
+
+    @property
+    def past(self) -> Ints:
+        """Where each value's period lies among those of `reach`."""
+        return spans(self.reach[:-1], np.diff(self.offsets))[0]
 
     def all_times(self) -> Ints:
         """Of each series' periods and then its horizon."""
@@ -74,7 +83,9 @@ _ARRAYS = (
     "in_zone",
     "regions",
     "regressors",
+    "guessed",
     "places",
+    "ended",
     "withheld",
 )
 
@@ -87,7 +98,7 @@ def take(batch: Batch, index: Ints, lengths: Ints | None = None) -> Batch:
     else:
         future = batch.all_times()[(batch.reach[index] + lengths)[:, None] + np.arange(horizon)]
     positions, offsets = spans(batch.offsets[index], lengths)
-    known = batch.regressors
+    rows = spans(batch.reach[index], lengths + horizon)[0] if batch.regressors is not None else None
     return replace(
         batch,
         keys=batch.keys[index],
@@ -99,8 +110,10 @@ def take(batch: Batch, index: Ints, lengths: Ints | None = None) -> Batch:
         in_zone=None if batch.in_zone is None else batch.in_zone[index],
         regions=None if batch.regions is None else batch.regions[index],
         places=None if batch.places is None else batch.places[index],
+        ended=None if batch.ended is None else batch.ended[index],
         withheld=None if batch.withheld is None else batch.withheld[index],
-        regressors=None if known is None else known[spans(batch.reach[index], lengths + horizon)[0]],
+        regressors=None if batch.regressors is None else batch.regressors[rows],
+        guessed=None if batch.guessed is None else batch.guessed[rows],
         counts={name: counts[index] for name, counts in batch.counts.items()},
     )
 

@@ -5,24 +5,46 @@ import numpy as np
 from foresel_udf.arrays import Flags, Floats, Ints
 from foresel_udf.series.rows import LEAST_WORD
 
+# The category of a blank that means none.
+BLANK_WORD = LEAST_WORD
+
 
 def is_word(cells: Floats) -> Flags:
     return (cells >= LEAST_WORD) & (cells < np.inf)
 
 
-def by_period(cells: Floats, places: Ints, planned: Flags, count: int) -> Floats:
-    """`count` periods by regressor, from rows at `places`. A `planned` cell replaces the others there."""
+def by_period(cells: Floats, places: Ints, ranks: Ints, count: int) -> Floats:
+    """`count` periods by regressor, from rows at `places`. A cell replaces those of lower rank there."""
     if len(places) == count and (np.diff(places) > 0).all():  # a row for each period, as is usual
         return cells
     laid = np.full((count, cells.shape[1]), np.nan)
-    for rows in (~planned, planned):
-        own, values = places[rows], cells[rows]
-        if not len(own):
-            continue
+    for rank in np.flatnonzero(np.bincount(ranks)):
+        own, values = places[ranks == rank], cells[ranks == rank]
         if np.bincount(own).max() > 1:
             own, values = _merged(own, values)
-        laid[own] = np.where(np.isnan(values), laid[own], values) if rows is planned else values
+        laid[own] = np.where(np.isnan(values), laid[own], values)
     return laid
+
+
+def to_their_weeks(series: Ints, steps: Ints, late: Ints, horizon: int) -> tuple[Flags, int]:
+    """Which rows of a weekly plan belong to the next week, and how many are dated on another weekday.
+
+    A row lies `late` days after the date of the week `steps` from its horizon's first. A Sunday may end the
+    week of the Monday before, or open the next. A plan that spans the horizon shows which, and otherwise
+    the nearer date is meant. A plan with several weekdays is by the day, and each row stays in its week.
+    """
+    if not late.any():
+        return late > 0, 0
+    heads = np.flatnonzero(np.diff(series, prepend=-1))
+
+    def each(reduce: np.ufunc, values: Ints | Flags) -> Ints:
+        return np.repeat(reduce.reduceat(values.astype(np.int64), heads), np.diff(heads, append=len(series)))
+
+    misdated = (late > 0) & (each(np.minimum, late) == each(np.maximum, late))
+    first, last = each(np.minimum, steps), each(np.maximum, steps)
+    spans_it = (first <= 0) & (last >= horizon - 1) & ((first == 0) | (last == horizon - 1))
+    opens_next = (first == -1) | ((late > 3) & ~spans_it)
+    return misdated & opens_next & ~((first == -1) & (last == horizon - 1) & (late <= 3)), int(misdated.sum())
 
 
 def _merged(places: Ints, cells: Floats) -> tuple[Ints, Floats]:

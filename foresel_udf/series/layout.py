@@ -13,7 +13,7 @@ from foresel_udf.series.inference.conventions import MAJORITY
 from foresel_udf.series.inference.grid import Grid, place
 from foresel_udf.series.inference.guesses import rolls_up
 from foresel_udf.series.inference.table_calendars import CalendarVotes
-from foresel_udf.series.known import by_period
+from foresel_udf.series.known import by_period, to_their_weeks
 from foresel_udf.series.reasons import MAX_FILLED, MAX_POINTS
 from foresel_udf.series.rows import RegressorRows
 from foresel_udf.series.tidy import LARGEST_NUMBER, Tidy, cutoff_on, moments_of
@@ -22,7 +22,7 @@ from foresel_udf.times import codes
 from foresel_udf.times.calendars import Calendar, Unit
 from foresel_udf.times.clock import Clock
 from foresel_udf.times.codes import NumberForm
-from foresel_udf.times.dates import DAY, EARLIEST, HOUR, LATEST
+from foresel_udf.times.dates import DAY, EARLIEST, HOUR, LATEST, WEEK
 from foresel_udf.times.frequency import parse_frequency
 from foresel_udf.times.zones import offsets_at, to_instants
 
@@ -113,8 +113,11 @@ class PeriodLayout:
             return None
         return Dating(self._calendar.length, clock.zone, form, self._passing)
 
-    def regressors(self, rows: RegressorRows, index: Ints) -> tuple[Floats, Ints]:
-        """Those of the series at `index`, laid as in `Batch`; and how many of its rows each has ahead."""
+    def regressors(self, rows: RegressorRows, index: Ints) -> tuple[Floats, Ints, int]:
+        """Those of the series at `index`, laid as in `Batch`; the rows that each has ahead; and the misdated.
+
+        Up to a series' last value, `future` only fills what the table leaves null. After it, `future` wins.
+        """
         setting, calendar, lengths = self._setting, self._calendar, self.lengths[index]
         series = np.repeat(np.arange(len(index)), np.diff(rows.offsets))
         moments = moments_of(rows.times, setting.number_form, setting.options)
@@ -124,17 +127,24 @@ class PeriodLayout:
         owner, zone = index[series], setting.clock.zone
         local = moments + self._skew + (offsets_at(moments, zone) * self._in_zone[owner] if zone else 0)
         slots = self._grid.slots(local, owner)
-        periods = calendar.period_of(slots)
+        periods, misdated = calendar.period_of(slots), 0
+        if calendar.length == WEEK and planned.any():
+            own = np.flatnonzero(planned & ~self._rolled[owner])
+            late = (local[own] - self._grid.times(slots[own], owner[own]) + self._grid.slack) // DAY
+            steps = periods[own] - (self._first[index] + lengths)[series[own]]
+            moved, misdated = to_their_weeks(series[own], steps, late, setting.options.horizon)
+            periods[own] += moved
         place, reach = periods - self._first[owner], offsets_of(lengths + setting.options.horizon)
-        inside = (place >= 0) & (place < np.diff(reach)[series]) & ~(planned & (periods <= self._last[owner]))
+        inside = (place >= 0) & (place < np.diff(reach)[series])
         if calendar.hours and not rolls_up(setting.options):
             inside &= calendar.slot_of(periods) == slots
         used = _where(inside)
-        laid = by_period(rows.cells[usable][used], (reach[series] + place)[used], planned[used], reach[-1])
+        ranks = np.where(planned, 2 * (periods > self._last[owner]), 1)
+        laid = by_period(rows.cells[usable][used], (reach[series] + place)[used], ranks[used], reach[-1])
         ahead = (place >= lengths[series]) & ~planned
         if setting.options.cutoff is not None:
             ahead &= rows.times[usable] <= cutoff_on(setting.clock, setting.options.cutoff)
-        return laid, np.bincount(series[ahead], minlength=len(index))
+        return laid, np.bincount(series[ahead], minlength=len(index)), misdated
 
     def _fit(self, mark: int | None) -> tuple[Grid, Ints]:
         """The grid, and each row's slot."""

@@ -55,7 +55,7 @@ class OddIds:
 
 def look_of(key: str) -> str:
     """The key of the id as it looks: letters in one form, spaces single and inside only, nothing unseen."""
-    parts = [part and _visible(part) for part in json.loads(key)]
+    parts = [part and visible(part) for part in json.loads(key)]
     return json.dumps(parts, ensure_ascii=False, separators=(",", ":"))
 
 
@@ -64,7 +64,7 @@ def escaped(text: str) -> str:
     return "".join(ascii(c)[1:-1] if _BLANK.match(c) or unicodedata.combining(c) else c for c in text)
 
 
-def _visible(text: str) -> str:
+def visible(text: str) -> str:
     if not text.isprintable():
         text = "".join(c for c in text if c.isspace() or unicodedata.category(c) not in ("Cc", "Cf"))
     text = _OTHER_WIDTH.sub(lambda match: unicodedata.normalize("NFKC", match[0]), _BLANK.sub("", text))

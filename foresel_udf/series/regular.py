@@ -50,9 +50,9 @@ def regularise(rows: Rows, setting: Setting) -> Iterator[Batch | Rejected]:
                 layout.rows[chunk.index],
                 layout.observations[chunk.index],
             )
-            regressors, ahead = None, np.zeros(len(series), np.int64)
+            regressors, ahead, misdated = None, np.zeros(len(series), np.int64), 0
             if rows.regressors:
-                regressors, ahead = layout.regressors(rows.regressors.take(series), chunk.index)
+                regressors, ahead, misdated = layout.regressors(rows.regressors.take(series), chunk.index)
             row_counts = {
                 "observations": observations,
                 "filled": layout.lengths[chunk.index] - observations,
@@ -75,6 +75,7 @@ def regularise(rows: Rows, setting: Setting) -> Iterator[Batch | Rejected]:
                 in_zone=part.in_zone[chunk.index] if layout.dating else None,
                 regions=None if rows.regions is None else rows.regions[series],
                 regressors=regressors,
+                misdated=misdated,
                 words=rows.regressors.words if rows.regressors else {},
                 places=None if rows.places is None else rows.places[series],
             )

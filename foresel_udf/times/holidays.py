@@ -21,6 +21,10 @@ FIRST_YEAR, LAST_YEAR = 1900, 2100
 _TYPICAL_YEARS = range(2014, 2026)
 # No holiday lasts more days than this.
 _LONGEST = 14
+# The package's kinds of day that are no public holiday, but on which many do not work or shop as usual.
+_OTHER_CATEGORIES = ("unofficial", "government", "de_facto", "bank", "optional")
+# Where the weekend has no Sunday, Friday is the day of rest, but for these.
+_SABBATH = ("IL",)
 _NOTES = re.compile(r" \((?:estimated|substituted from [^)]*)\)|, estimated(?=\))")
 _EPOCH = date(1970, 1, 1)
 
@@ -45,7 +49,7 @@ def region_of(code: str) -> str:
 
 @cache
 def _regions() -> dict[str, str]:
-    """Codes by their spellings in capitals: DE, DEU, GERMANY, DE-BY."""
+    """Codes by their spellings in capitals: DE, DEU, GERMANY, DE-BY, DE-BAYERN."""
     import holidays
 
     known: dict[str, str] = {}
@@ -54,6 +58,9 @@ def _regions() -> dict[str, str]:
         known |= dict.fromkeys((spelling.upper() for spelling in (code, *others, name, spaced)), code)
     for code, parts in holidays.list_supported_countries(include_aliases=False).items():
         known |= {f"{code}-{part}".upper(): f"{code}-{part}" for part in parts}
+        # The class alone is asked, since making each country's holidays would take a second.
+        names = getattr(getattr(holidays, code).get_entity(), "subdivisions_aliases", {}) if parts else {}
+        known = {f"{code}-{name}".upper(): f"{code}-{part}" for name, part in names.items()} | known
     return known
 
 
@@ -63,7 +70,8 @@ def holidays_of(region: str, year: int) -> tuple[Holiday, ...]:
     if not FIRST_YEAR <= year <= LAST_YEAR:
         return ()
     found = {day: (name, False) for day, name in _trade_days(region, year)}
-    found |= {day: (name, False) for day, name in _listed(region, year, "unofficial") if day not in found}
+    for category in _OTHER_CATEGORIES:
+        found |= {day: (name, False) for day, name in _listed(region, year, category) if day not in found}
     found |= {day: (name, True) for day, name in _listed(region, year, "public")}
     if (sunday := _easter(region, year)) is not None:
         found[sunday] = EASTER, found.get(sunday, ("", False))[1]
@@ -101,8 +109,18 @@ def weekend_of(region: str) -> tuple[int, ...]:
     """The weekdays, with Monday as 0. The day of rest comes first."""
     import holidays
 
-    days = holidays.country_holidays(region.split("-")[0], years=_TYPICAL_YEARS[-1]).weekend
-    return tuple(sorted(days, key=lambda day: (day != SUNDAY, day != FRIDAY, day)))
+    country = region.split("-")[0]
+    days = holidays.country_holidays(country, years=_TYPICAL_YEARS[-1]).weekend
+    rest = SATURDAY if country in _SABBATH else FRIDAY
+    return tuple(sorted(days, key=lambda day: (day != SUNDAY, day != rest, day)))
+
+
+@cache
+def last_year_of(region: str) -> int:
+    """The last for which the package has its holidays."""
+    import holidays
+
+    return min(getattr(holidays.country_holidays(region.split("-")[0]), "end_year", LAST_YEAR), LAST_YEAR)
 
 
 def _listed(region: str, year: int, category: str) -> list[tuple[date, str]]:

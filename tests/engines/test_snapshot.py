@@ -66,10 +66,11 @@ def test_a_run_outlives_a_change_or_a_lost_executor_but_not_both(spark, live, tm
 
 
 def test_both_between_two_passes_stop_the_forecast(spark, live, tmp_path, monkeypatch):
-    def meanwhile(*_, **__):
+    def meanwhile(batches, *_, **__):
         (tmp_path / "revised").touch()
         lose_executors(spark)
+        return batches
 
-    monkeypatch.setattr(job, "check_drivers", meanwhile)
+    monkeypatch.setattr(job, "with_drivers", meanwhile)
     with pytest.raises(fs.ForeselError, match=CHANGED):
         fs.forecast(live, **QUICK)

@@ -38,7 +38,8 @@ class Problem:
     def members(self, rows=slice(None), lowest=-np.inf):
         index = np.arange(SERIES)[rows]
         nodes, membership = self.nodes.take(self.count + index), Membership.of(self.by_level[index])
-        return Members(nodes, membership, np.full(len(index), lowest), np.inf, np.empty((len(index), 0)))
+        nothing = np.empty((len(index), 0))
+        return Members(nodes, membership, np.full(len(index), lowest), np.inf, nothing, nothing)
 
     def sum_of(self, function):
         """In three parts, as workers hold them."""
@@ -51,9 +52,7 @@ class Problem:
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize(
-    ("ours", "theirs"), [("structure", "wls_struct"), ("variance", "wls_var"), ("mint", "mint_shrink")]
-)
+@pytest.mark.parametrize(("ours", "theirs"), [("variance", "wls_var"), ("mint", "mint_shrink")])
 def test_they_agree_with_hierarchicalforecast(seed, ours, theirs):
     problem = Problem(seed)
     nodes = problem.nodes
@@ -74,7 +73,7 @@ def test_by_volume_is_weighted_least_squares():
 
 def test_a_series_stays_within_its_bounds():
     problem = Problem(0)
-    solution = problem.solved("structure")
+    solution = problem.solved("volume")
     assert solution.forecasts(problem.members()).min() < 70
     assert solution.forecasts(problem.members(lowest=70)).min() == 70
 
@@ -86,8 +85,8 @@ def test_earlier_origins_choose(seed):
         return choose(problem.totals, problem.levels, CELLS, problem.sum_of, problem.members().nodes)
 
     poor_totals, poor_series = chosen(total_noise=30), chosen(series_noise=30)
-    assert set(poor_totals.errors) == {"sums", "structure", "volume", "variance", "mint"}
-    assert not {"structure", "volume"} & set(poor_totals.shares)
+    assert set(poor_totals.errors) == {"sums", "volume", "variance", "mint"}
+    assert "volume" not in poor_totals.shares
     assert "sums" not in poor_series.shares
     assert sum(poor_series.shares.values()) == pytest.approx(1)
 

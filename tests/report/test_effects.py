@@ -32,8 +32,8 @@ def test_a_stored_run_tells_the_same_on_the_page_and_in_explain(tmp_path, output
     own = run.effects.query("unique_id == 's1'").set_index("driver")["effect"]
     sentence = (
         "The clearest effects of its drivers: "
-        f"price (elasticity {own['price']:.3g}), promo (+{100 * own['promo']:.3g}%), "
-        f"{markup} (+{100 * own[markup]:.3g}%)."
+        f"price (elasticity {own['price']:.3g}), {markup} (+{100 * own[markup]:.3g}%), "
+        f"promo (+{100 * own['promo']:.3g}%)."
     )
     assert sentence in run.explain("s1") and sentence in told_on_the_page(page)["s1"]
     assert markup not in page

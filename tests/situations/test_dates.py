@@ -40,9 +40,9 @@ def test_the_papers_selectors_follow_dates_too(selector):
 
 
 @pytest.mark.parametrize(
-    "options", [{"season_length": 7}, {"seasonal_adjust": "never"}, {"methods": "naive"}]
+    "options", [{"season_length": 1}, {"seasonal_adjust": "never"}, {"methods": "naive"}]
 )
-def test_a_season_or_a_method_that_the_user_sets_is_left_alone(options):
+def test_dates_are_not_followed_without_seasons_or_with_one_method(options):
     table = day_of_month(np.random.default_rng(1)).table
     dated = fs.forecast(table, 40, **options).forecasts["forecast"]
     moved = fs.forecast(table.assign(ds=range(len(table))), 40, **{"season_length": (7, 365.25)} | options)

@@ -65,7 +65,8 @@ def factors_by_driver(setting: EffectSetting, removed: Removed, final: Ints) -> 
         # A family may be applied only in part, and then each of its members is.
         fitted, applied = sum(members.values(), np.zeros(ahead.shape)), removed.applied[family, final]
         share = np.log(np.maximum(applied, NOTHING)) / np.where(np.abs(fitted) > NOTHING, fitted, np.inf)
-        factors |= {(KINDS[family], name): np.exp(share * logs) for name, logs in members.items()}
+        for name, logs in members.items():
+            factors[KINDS[family], name] = factors.get((KINDS[family], name), 1) * np.exp(share * logs)
     return factors
 
 
@@ -80,6 +81,8 @@ def _of_regressors(
         closed = (closing[:, :1] & (values == 0)) | (closing[:, 1:] & (values == 1))
         logs = np.where(closed, np.log(NOTHING), removed.results.ahead[cases, signal])
         yield FLAGS if setting.terms.arrays.is_flag[signal] else NUMBERS, name, logs
+        if setting.terms.proportional[signal]:
+            yield FLAGS, name, np.log(NOTHING) * setting.signals.shut[ahead, signal]
 
 
 def _of_marks(

@@ -1,4 +1,4 @@
-"""The marks that need no option: fixed dates, weeks of the year, days of the month and paydays."""
+"""The marks that need no option: fixed dates, weeks of the year, days of the month or fortnight, paydays."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from foresel_udf.arrays import Flags, Ints
 from foresel_udf.histories.effects import mark_kinds as kinds
 from foresel_udf.histories.effects.mark_kinds import DATES, MONTH_DAYS
 from foresel_udf.histories.effects.marks import UNMARKED, Layer, Periods, overlap
+from foresel_udf.histories.effects.terms import WEEKDAYS
 from foresel_udf.times import dates
 from foresel_udf.times.dates import DAY, LAST_DAY, MONTH_NAMES, WEEK
 
@@ -22,7 +23,8 @@ SATURDAY = 5
 def date_layers(periods: Periods, taken: Flags) -> list[Layer]:
     """Periods that are `taken` belong to a holiday, and get no mark for their date."""
     if periods.step <= DAY:
-        return _of_days(periods.walls // DAY, taken)
+        days = periods.walls // DAY
+        return _of_days(days, taken) + ([_of_fortnights(days)] if periods.step == DAY else [])
     return _of_weeks(periods) if periods.step == WEEK else []
 
 
@@ -41,6 +43,12 @@ def _of_days(days: Ints, taken: Flags) -> list[Layer]:
         Layer.of(MONTH_DAYS, np.where(is_last, LAST_DAY, day), lambda code: (f"day {code}", kinds.MONTH_DAY)),
         Layer.of(MONTH_DAYS, _paydays(days), lambda code: (f"working day for {code}", kinds.PAYDAY)),
     ]
+
+
+def _of_fortnights(days: Ints) -> Layer:
+    """As for wages on every second Friday. A day's lift is added one week and taken off the next."""
+    exposure = np.where(days % 14 < 7, 1.0, -1.0)
+    return Layer.of(MONTH_DAYS, dates.weekday(days), lambda day: (WEEKDAYS[day], kinds.FORTNIGHT), exposure)
 
 
 def _paydays(days: Ints) -> Ints:

@@ -129,17 +129,23 @@ def _day_claims(region: str, first: int, last: int) -> tuple[_Claims, dict[int, 
 
 
 def _by_week(region: str, first: int, last: int, starts: Ints, ends: Ints) -> _Marked:
-    claims: _Claims = {}
+    """Holidays of the first layer are days off. The others have one each for moving and for fixed dates.
+
+    So a week can hold Thanksgiving and Black Friday, or the Super Bowl and Groundhog Day.
+    """
+    layers: list[_Claims] = [{}, {}, {}]
     for holiday in _main(region, first, last):
         weeks = (starts - holiday.day * DAY + WEEK - 1) // WEEK
         major = holiday.day_off or holiday.name == EASTER
+        claims = layers[0 if major else 1 if ranges_of(region).get(holiday.name, (1, False))[0] else 2]
         for gap in (-2, -1, 0, 1) if _is_season(region, holiday) else (-1, 0, 1) if major else (0,):
             kind = kinds.NEAR_HOLIDAY if gap else kinds.DAY_OFF if major else kinds.TRADE_DAY
             strength = (not _is_season(region, holiday), abs(gap), not major, gap)
             for row in np.flatnonzero(weeks == gap).tolist():
                 if row not in claims or strength < claims[row][0]:
                     claims[row] = strength, holiday.name + (f" {gap:+}" if gap else ""), kind
-    return ((0, row, name, kind, 1.0) for row, (_, name, kind) in claims.items())
+    for layer, claims in enumerate(layers):
+        yield from ((layer, row, name, kind, 1.0) for row, (_, name, kind) in claims.items())
 
 
 def _by_month(region: str, first: int, last: int, starts: Ints, ends: Ints) -> _Marked:

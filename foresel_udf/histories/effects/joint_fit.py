@@ -9,11 +9,21 @@ from typing import NamedTuple
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints
+from foresel_udf.histories.cutting import goes_below_zero
 from foresel_udf.histories.effects import lifts as lift_rows
 from foresel_udf.histories.effects import response as slope_rows
 from foresel_udf.histories.effects.baseline import SPREAD, TINY, State, refit_base, reweigh
 from foresel_udf.histories.effects.closing_flags import find_closures
-from foresel_udf.histories.effects.lifts import LIFT, Marked, apply_lifts, exposure_at, floored, refit_lifts
+from foresel_udf.histories.effects.guessed import Guessed, guessed_of
+from foresel_udf.histories.effects.lifts import (
+    LIFT,
+    Marked,
+    apply_lifts,
+    exposure_at,
+    floored,
+    plainness,
+    refit_lifts,
+)
 from foresel_udf.histories.effects.mark_kinds import FLAGS, NUMBERS
 from foresel_udf.histories.effects.marks import MarkArrays
 from foresel_udf.histories.effects.response import (
@@ -36,6 +46,10 @@ MIN_VALUES = 5
 NEGATIVE_SHARE = 0.02
 # It is lifted until its lowest value is this many times its range, where ratios are nearly differences.
 LIFTED = 1.0
+# A series was not on sale in a run of zeros that is this many times the level's reach, and in which it would
+# otherwise have sold this many times.
+ABSENT_REACHES = 1.5
+ABSENT_SALES = 8.0
 # A day of rest is taken to be at most this many times as busy as another.
 MAX_REST_GAP = 4.0
 
@@ -48,6 +62,8 @@ class EndToEnd(NamedTuple):
     phase: Ints
     rest_phase: Ints  # that of the same time on the weekly day of rest
     signals: Floats
+    reliability: Floats  # see `Signals`
+    shut: Flags  # whether a regressor that the values are proportional to is 0
     patterns: Floats
 
 
@@ -83,6 +99,8 @@ class Results(NamedTuple):
     rest_gap: Floats
     lifted: Floats  # by case: what was added to the values first
     size: Floats  # their mean then
+    guesswork: Floats  # the greatest `Guessed.doubt`
+    plain: Floats  # case, family: how far the series itself shows its large effects, from 0 to 1
     far: Ints  # periods after the history until a regressor was out of range, or -1
     slopes: Floats  # case, row, term
     lifts: Floats  # case, row, mark
@@ -107,11 +125,14 @@ def fit_cases(
         values, signals = line.values[start : start + n], line.signals[start:stop]
         lifted = out.lifted[case] = _lifting(values)
         prior = 0 if lifted else cases.prior[case]
-        closed = np.zeros(reach, np.bool_)
+        closed = np.empty(reach, np.bool_)
+        for t in range(reach):
+            closed[t] = line.shut[start + t]
         find_closures(values, signals, terms.is_flag, priors.closed[prior], out.closed[case], closed)
         state, size = _start(
             values, lifted, closed, line.phase[start:stop], bins, fading.memory_kept, len(terms.signal)
         )
+        _leave_out_stops(state, ABSENT_REACHES / (1 - fading.level_kept))
         marked = Marked(
             marks,
             line.periods[start:stop],
@@ -123,12 +144,16 @@ def fit_cases(
         laid, covariance = np.zeros(reach * slopes.shape[1]), np.zeros((count, slopes.shape[1]))
         out.far[case] = lay_terms(signals, line.patterns, marked.periods, terms, state.weight, laid)
         _leave_out_closures(laid, terms, out.closed[case], reach)
+        guessed = guessed_of(values, line.reliability[start : start + n], terms, laid, slopes.shape[1])
+        for doubt in guessed.doubt:
+            out.guesswork[case] = max(out.guesswork[case], doubt)
         rest = line.rest_phase[start:stop]
         noise = _fit(
             state,
             marked,
             rest,
             laid,
+            guessed,
             priors.slopes[prior],
             priors.lifts[prior],
             (fading.level_kept, cases.sweeps[case]),
@@ -145,6 +170,7 @@ def fit_cases(
         _carry_slopes(laid, terms, slopes, covariance, closed, n, first, out)
         _by_signal(laid[n * slopes.shape[1] :], terms, slopes, out.ahead[case])
         _carry_lifts(marked, lifts, n, first, out)
+        _plain_shares(marks, terms, slopes, lifts, out.plain[case])
 
 
 @inner
@@ -154,7 +180,9 @@ def _lifting(values: Floats) -> float:
         y = values[t]
         below, above = below - (y if y < 0 else 0.0), above + (y if y > 0 else 0.0)
         low, high = y if y < low else low, y if y > high else high
-    return LIFTED * (high - low if high > low else -low) - low if below > NEGATIVE_SHARE * above else 0.0
+    if below > NEGATIVE_SHARE * above and goes_below_zero(values):
+        return LIFTED * (high - low if high > low else -low) - low
+    return 0.0
 
 
 @inner
@@ -184,6 +212,28 @@ def _start(
 
 
 @inner
+def _leave_out_stops(state: State, shortest: float) -> None:
+    """Prices often change while an item is not on sale. Its return is then no effect of the price."""
+    y, n, sales, run = state.y, len(state.y), 0.0, 0
+    for t in range(n):
+        sales += y[t] > 0
+    counted = TINY
+    for t in range(n):
+        counted += state.weight[t] > 0
+    for t in range(n + 1):
+        if t < n and y[t] == 0:
+            run += 1
+            continue
+        zeros = 0
+        for earlier in range(t - run, t):
+            zeros += state.weight[earlier] > 0
+        if zeros >= shortest and zeros * sales >= ABSENT_SALES * (counted - zeros):
+            for earlier in range(t - run, t):
+                state.weight[earlier] = 0.0
+        run = 0
+
+
+@inner
 def _leave_out_closures(laid: Floats, terms: TermArrays, closed: Ints, reach: int) -> None:
     """A flag that means "closed" has no other effect while it lasts."""
     width = len(laid) // reach
@@ -200,6 +250,7 @@ def _fit(
     marked: Marked,
     rest_phase: Ints,
     laid: Floats,
+    guessed: Guessed,
     slope_prior: Floats,
     lift_prior: Floats,
     pace: tuple[float, int],
@@ -226,7 +277,7 @@ def _fit(
         if count and sweep < 3:
             refit_base(state, kept)
             noise = reweigh(state, by_slopes + by_lifts)
-            normal_equations(state, laid, kept, noise, sweep < 0, net, equations)
+            normal_equations(state, laid, guessed, slopes[SLOPE], kept, noise, sweep < 0, net, equations)
             by_slopes = step_slopes(
                 equations, state.work[2], slope_prior, sweep > 0, slopes, covariance, move
             )
@@ -299,6 +350,27 @@ def _by_signal(laid: Floats, terms: TermArrays, slopes: Floats, out: Floats) -> 
     for step in range(min(out.shape[1], len(laid) // width) if width else 0):
         for term in range(len(terms.signal)):
             out[terms.parent[terms.signal[term]], step] += slopes[SLOPE, term] * laid[step * width + term]
+
+
+@inner
+def _plain_shares(marks: MarkArrays, terms: TermArrays, slopes: Floats, lifts: Floats, out: Floats) -> None:
+    """By family: the mean plainness of its effects, of which the large ones count most."""
+    sizes = np.zeros(len(out))
+    for term in range(len(terms.main)):
+        if terms.main[term]:
+            signal, slope = terms.signal[term], slopes[SLOPE, term]
+            family, size = FLAGS if terms.is_flag[signal] else NUMBERS, abs(slope) * terms.size[signal]
+            sizes[family] += size * size
+            out[family] += (
+                size * size * plainness(slopes[slope_rows.OWN, term], slopes[slope_rows.OWN_VARIANCE, term])
+            )
+    for layer in range(len(marks.family)):
+        for mark in range(marks.starts[layer], marks.starts[layer + 1]):
+            size = lifts[LIFT, mark] * lifts[LIFT, mark] * (not marks.like_rest[layer])
+            sizes[marks.family[layer]] += size * size
+            out[marks.family[layer]] += size * size * lifts[lift_rows.PLAIN, mark]
+    for family in range(len(out)):
+        out[family] /= sizes[family] + TINY * TINY
 
 
 @inner

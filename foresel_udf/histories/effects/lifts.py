@@ -10,7 +10,7 @@ import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
 from foresel_udf.histories.effects.baseline import SPREAD, TINY, State
-from foresel_udf.histories.effects.mark_kinds import DATES
+from foresel_udf.histories.effects.mark_kinds import DATES, EVENTS
 from foresel_udf.histories.effects.marks import MarkArrays
 from foresel_udf.jit import inner
 
@@ -35,6 +35,11 @@ LEAST_LIFT = 0.004
 # A day off is between this much unlike a day of rest and this much like one. Its lift has the remainder.
 LIKENESS = (-0.3, 1.3)
 
+# A level that rests on this many sales, or their like, gives half of the logarithm of a ratio to it.
+HALF_CREDIBLE = 2.0
+# An effect is plain from the first of these numbers of standard errors on, and wholly from the second.
+PLAIN_ERRORS = (5.0, 8.0)
+
 # Rows of a fit's `lifts`, by mark.
 LIFT = 0
 VARIANCE = 1
@@ -42,11 +47,12 @@ BORROWED = 2  # the share of the lift that is the prior's
 OWN = 3  # the estimate from the series alone
 OWN_VARIANCE = 4  # its variance, infinite where there is none
 EXPOSURE = 5  # its mean over the mark's occurrences, or 0 without any
-ROWS = 6
+PLAIN = 6  # how plainly two or more occurrences agree on it, from 0 to 1
+ROWS = 7
 # Rows of a prior, by mark. TOGETHER is the pattern in which a series' lifts stray all at once.
 MEAN, PRIOR_VARIANCE, TOGETHER = range(3)
 # Rows of the sums by mark.
-_XX, _XR, _RR, _INFORMATION, _COUNT, _ROBUST, _ROBUST_SQUARED, _X, _RUNS, _CAUTIOUS, _SUMS = range(11)
+_XX, _XR, _RR, _INFORMATION, _COUNT, _ROBUST, _ROBUST_SQUARED, _X, _RUNS, _LEVEL, _CAUTIOUS, _SUMS = range(12)
 
 
 class Marked(NamedTuple):
@@ -92,7 +98,7 @@ def refit_lifts(
     """One sweep over the layers. Returns the degrees of freedom used.
 
     Layers overlap, as the 1st of the month and its first working day do. So in the `first` sweep the
-    layer that explains most goes first.
+    layer that explains most goes first, but an event has the first claim: the user has named it.
     """
     count, starts = len(marked.arrays.family), marked.arrays.starts
     sums, gains, used = np.empty((_SUMS, lifts.shape[1])), np.zeros(count), 0.0
@@ -103,7 +109,9 @@ def refit_lifts(
             gain = gap * gap / sums[_CAUTIOUS, mark] + 2 * np.log(marked.arrays.chance[mark])
             gains[layer] += gain if gain > 0 else 0.0
         # How far a day off is like a day of rest says more than its lift does, so it comes before that.
-        gains[layer] += np.inf if marked.arrays.like_rest[layer] else 0.0
+        gains[layer] += (
+            np.inf if marked.arrays.like_rest[layer] or marked.arrays.family[layer] == EVENTS else 0.0
+        )
     for _ in range(count):
         layer = 0
         for other in range(count):
@@ -150,11 +158,12 @@ def _measure(
         sums[_ROBUST, mark] += robust
         sums[_ROBUST_SQUARED, mark] += robust * robust
         sums[_X, mark] += x
+        sums[_LEVEL, mark] += weight
         sums[_RUNS, mark] += t == 0 or marks[marked.periods[t - 1]] != mark or sums[_RUNS, mark] == 0
     for mark in range(low, high):
         count, each = sums[_COUNT, mark], marked.per_occurrence
         lifts[OWN, mark], lifts[OWN_VARIANCE, mark], sums[_CAUTIOUS, mark] = 0.0, np.inf, np.inf
-        lifts[EXPOSURE, mark] = sums[_X, mark] / count if count else 0.0
+        lifts[EXPOSURE, mark], lifts[PLAIN, mark] = sums[_X, mark] / count if count else 0.0, 0.0
         if not sums[_XX, mark] > TINY * TINY:
             continue
         effective = sums[_ROBUST, mark] * sums[_ROBUST, mark] / sums[_ROBUST_SQUARED, mark]
@@ -179,10 +188,34 @@ def _measure(
             lifts[OWN, mark] = lifts[LIFT, mark] + (own - lifts[LIFT, mark]) / left
             lifts[OWN_VARIANCE, mark] /= left
             sums[_CAUTIOUS, mark] /= left
+        if marked.level_kept and not marked.arrays.like_rest[layer]:
+            periods = count + 2 * sums[_RUNS, mark] / (1 - marked.level_kept)
+            sales = periods * sums[_LEVEL, mark] / count / noise
+            lifts[OWN, mark] = _credible(lifts[OWN, mark], prior[MEAN, mark], x, sales)
+        if sums[_RUNS, mark] > 1:
+            lifts[PLAIN, mark] = plainness(lifts[OWN, mark], sums[_CAUTIOUS, mark])
         if marked.arrays.in_season[layer] and len(state.season) > 1:
             step, information = _against_season(state, marked, layer, mark, lifts[LIFT, mark])
             lifts[OWN, mark] = lifts[LIFT, mark] + step
             lifts[OWN_VARIANCE, mark] = sums[_CAUTIOUS, mark] = noise / information
+
+
+@inner
+def _credible(own: float, usual: float, exposure: float, sales: float) -> float:
+    """A lift above the `usual` one, as far as the level beneath it is known from so many `sales`.
+
+    Such a ratio has no bound as the level goes to 0, and its variance as a lift does not keep up with it.
+    """
+    low, high = floored(1 + exposure * usual), 1 + exposure * own
+    if high <= low:
+        return own
+    return (low * np.exp(np.log(high / low) * sales / (sales + HALF_CREDIBLE)) - 1) / exposure
+
+
+@inner
+def plainness(estimate: float, variance: float) -> float:
+    share = (abs(estimate) / np.sqrt(variance) - PLAIN_ERRORS[0]) / (PLAIN_ERRORS[1] - PLAIN_ERRORS[0])
+    return 1.0 if share > 1 else share if share > 0 else 0.0
 
 
 @inner
@@ -235,6 +268,9 @@ def _shrink(arrays: MarkArrays, layer: int, prior: Floats, cautious: Floats, lif
                 odds = odds * odds * (3 - 2 * odds)
             near, far = narrow / (narrow + own_variance), wide / (wide + own_variance)
             share = near + odds * (far - near)
+            if gap > 1:  # mixed as logarithms, or a small chance of a vast lift would be a large one
+                least = floored(1 + lifts[LIFT, mark] + near * gap)
+                share = near + least * (np.exp(odds * np.log(1 + (far - near) * gap / least)) - 1) / gap
             doubt = odds * (1 - odds) * (far - near) * (far - near) * gap * gap
             lifts[LIFT, mark] += share * gap
             lifts[VARIANCE, mark] = (1 - share) * (1 - share) * (lifts[VARIANCE, mark] - narrow)

@@ -24,6 +24,7 @@ YEAR_END = Kind("year_end", 0.1, 0.1, repeats=True)
 WEEK = Kind("week", 0.04, 0.03, repeats=True)
 MONTH_DAY = Kind("month_day", 0.02, 0.01, repeats=True)
 PAYDAY = Kind("payday", 0.005, 0.03, repeats=True)
+FORTNIGHT = Kind("fortnight", 0.005, 0.01, repeats=True)
 # Not a lift, but how far a day off is like the weekly day of rest: 1 is just like it.
 LIKE_REST = Kind("like_rest", 0.3, 0.1, mean=0.3, together=0.5)
 DAY_OFF = Kind("day_off", 0.08, 0.3, together=0.2)

@@ -40,7 +40,10 @@ def shared_lifts(sums: Floats, marks: Marks, prior: Floats, ages: Floats, per_oc
     lifts[LIFT] = prior[MEAN]
     if len(seen):
         # Past the usual number of series, more of them hardly help: what is left is common to all.
-        weight = ages[seen] * (1 + SPREAD) * weight / (weight + SPREAD * np.median(weight))
+        # Usual is what most of the weight has. Most periods may lie in an off season, which says nothing.
+        ordered = np.sort(weight)
+        usual = ordered[np.searchsorted(ordered.cumsum(), ordered.sum() / 2)]
+        weight = ages[seen] * (1 + SPREAD) * weight / (weight + SPREAD * usual)
         ones, phase = np.ones((4, len(seen))), np.zeros(len(seen), np.int64)
         ratios, work = sums[1, seen] / sums[0, seen], np.empty((3, len(seen)))
         state = State(ratios, weight, ones[0], phase, np.ones(1), ones[1], ones[2], ones[3], work)

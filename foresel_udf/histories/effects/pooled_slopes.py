@@ -11,6 +11,9 @@ USUAL_SPREAD = 0.25
 PRIOR_SERIES = 1.5
 # No spread is under this share of the narrow prior's.
 LEAST_SPREAD = 0.5
+# Flags that coincide leave their difference to rounding. So even the data's own estimate has a prior, with
+# this share of the wide one's precision.
+VAGUE = 0.1
 
 
 def pool_slopes(information: Floats, sides: Floats, prior: Floats, alike: Floats) -> tuple[Floats, Floats]:
@@ -23,12 +26,13 @@ def pool_slopes(information: Floats, sides: Floats, prior: Floats, alike: Floats
     eye, deflate = np.eye(count), 1 / np.sqrt(np.outer(alike, alike))
     variance = prior[NARROW] + 0.3 * prior[CHANCE] * prior[WIDE]
     of_mean = prior[NARROW] + prior[CHANCE] * prior[WIDE]
+    vague = VAGUE / (prior[NARROW] + prior[WIDE])
     for turn in range(ITERATIONS):
         covariance = np.linalg.inv(information + eye / variance)
         kept = covariance / variance  # how much of the table's mean each posterior keeps
         precision = (eye - kept.mean(axis=0)) / variance[:, None] * len(sides)
         own = np.einsum("sij,sj->si", covariance, sides)
-        best = np.linalg.solve(precision + 1e-6 * eye / of_mean, own.sum(axis=0) / variance)
+        best = np.linalg.solve(precision + np.diag(vague), own.sum(axis=0) / variance + vague * prior[MEAN])
         doubt = np.linalg.inv(precision * deflate + eye / of_mean)
         mean = doubt @ ((precision * deflate) @ best + prior[MEAN] / of_mean)
         if turn:

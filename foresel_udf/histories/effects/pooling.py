@@ -3,12 +3,15 @@
 Each vintage is learned from values up to its date alone. An origin uses the latest one that is not after it.
 """
 
+import json
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from foresel_udf.arrays import Flags, Floats, Ints, spans
+from foresel_udf.arrays import Flags, Floats, Ints, group_means, spans
 from foresel_udf.cores import on_all_cores
 from foresel_udf.histories.effects import closing_flags, lifts, pooled_lifts, yearly
 from foresel_udf.histories.effects.joint_fit import Results
@@ -17,6 +20,7 @@ from foresel_udf.histories.effects.pooled_slopes import pool_slopes
 from foresel_udf.histories.effects.screening import idle_signals
 from foresel_udf.histories.effects.setting import EffectSetting
 from foresel_udf.histories.effects.shared import Shared, choose, lift_prior, priors_of, rounded, slope_prior
+from foresel_udf.histories.effects.short_season import short_seasons
 from foresel_udf.histories.effects.trust import Outcomes
 from foresel_udf.times.dates import YEAR
 
@@ -31,6 +35,10 @@ CLOSED_SHARE = 0.8
 LISTED = 0.004
 # A group has a yearly shape of its own, or none, if this many of its series have a year.
 GROUP_YEARS = 2
+# Where a regressor's guessed values are more doubtful than this, its effect would seem not to come true.
+MOST_GUESSWORK = 0.1
+# Effects cost a monthly table a third more. Short seasons alone switch them on from this share of its series.
+SHORT_SEASONS = 0.02
 # Series are fitted this many periods at a time, on every core.
 BLOCK_PERIODS = 100_000
 
@@ -46,9 +54,17 @@ class _Fit:
     positions: Ints  # by period: where it lies in the setting
     known: Flags  # by period: whether it is up to the date
 
+    @cached_property
+    def has_ratios(self) -> Flags:
+        """By case: whether it has a natural 0, and its fit has stayed finite."""
+        results = self.results
+        failed = ~np.isfinite(results.parts.sum(axis=0) + results.expected + results.precision)
+        is_finite = np.isfinite(results.equations).all(axis=(1, 2)) & (np.bincount(self.case, failed) == 0)
+        return (results.lifted == 0) & is_finite
+
     def among(self, members: Flags) -> tuple[Flags, Flags]:
         """Which cases, and which known periods, are of those series and have ratios."""
-        cases = members[self.series] & (self.results.lifted == 0)
+        cases = members[self.series] & self.has_ratios
         return cases, cases[self.case] & (self.results.precision > 0)
 
 
@@ -67,12 +83,24 @@ def learn(setting: EffectSetting, groups: dict[str | None, Flags]) -> list[dict[
             for group, members in groups.items():
                 if shared := _shared(setting, fit, members, alike, vintage["table"]):
                     (vintage["groups"].setdefault(group, {}) if group else vintage["table"]).update(shared)
-            vintage["table"] |= outcomes.verdict()
+            vintage["table"] |= _if_sound(outcomes.verdict)
             earlier, values = fit, _without_effects(setting, fit)
         if setting.borrows_year and len(ends) > 1 and yearly.slots_in_year(setting.step):
             _add_years(setting, values, ends, groups, vintage)
         vintages.append(vintage)
+    if setting.seeks_short_seasons and not setting.is_needed and _has_short_seasons(setting):
+        vintages[-1]["table"]["short_seasons"] = True
     return vintages
+
+
+def _if_sound(learn_part: Callable[[], Shared]) -> Shared:
+    """Nothing, if the arithmetic fails. Each series then has the prior for that part, and its own data."""
+    try:
+        part = learn_part()
+        json.dumps(part, allow_nan=False)
+    except (ValueError, np.linalg.LinAlgError):
+        return {}
+    return part
 
 
 def _dates(setting: EffectSetting) -> list[int]:
@@ -139,8 +167,9 @@ def _judge(setting: EffectSetting, earlier: _Fit, fit: _Fit, alike: float, outco
     base, precision = np.zeros((2, len(setting.values)))
     response = fit.results.parts[:HOLIDAYS].prod(axis=0)
     base[fit.positions] = fit.results.expected / np.where(response > 0, response, np.inf)
-    precision[fit.positions] = fit.results.precision * (fit.results.lifted == 0)[fit.case]
-    later = ~earlier.known & (earlier.results.lifted == 0)[earlier.case]
+    precision[fit.positions] = np.where(fit.has_ratios[fit.case], fit.results.precision, 0)
+    judged = earlier.has_ratios & (earlier.results.guesswork < MOST_GUESSWORK)
+    later = ~earlier.known & judged[earlier.case]
     at, as_one = earlier.positions[later], (1 + (len(fit.series) - 1) * alike) * setting.fading.per_occurrence
     parts = earlier.results.parts[:, later]
     outcomes.add(earlier.case[later], parts, setting.values[at], base[at], precision[at], as_one)
@@ -151,7 +180,9 @@ def _shared(setting: EffectSetting, fit: _Fit, members: Flags, alike: float, tab
     cases, used = fit.among(members)
     if not used.any():
         return {}
-    shared = _slopes(setting, fit, cases, used, alike, table) if setting.terms.names else {}
+    shared = (
+        _if_sound(partial(_slopes, setting, fit, cases, used, alike, table)) if setting.terms.names else {}
+    )
     if len(setting.lengths) < 2:
         return shared
     shared["closed"] = {}
@@ -159,7 +190,9 @@ def _shared(setting: EffectSetting, fit: _Fit, members: Flags, alike: float, tab
     told, closed = (said != closing_flags.UNTOLD).sum(axis=0), (said == closing_flags.CLOSED).sum(axis=0)
     for signal, value in np.argwhere((closed > 0) & (closed >= CLOSED_SHARE * told)).tolist():
         shared["closed"][setting.terms.names[signal]] = value
-    return shared | (_lifts(setting, fit, cases, used, table) if setting.marks.names else {})
+    return shared | (
+        _if_sound(partial(_lifts, setting, fit, cases, used, table)) if setting.marks.names else {}
+    )
 
 
 def _slopes(
@@ -168,7 +201,7 @@ def _slopes(
     terms, count = setting.terms, len(setting.terms.names)
     at, case, common = fit.positions[used], fit.case[used], []
     for signal in setting.signals.values[at, : len(terms.units)].T:
-        deviations = signal - (np.bincount(case, signal) / np.maximum(np.bincount(case), 1))[case]
+        deviations = signal - group_means(signal, case)
         common.append(_correlation(deviations, setting.periods[1][at]))
     as_one = 1 + (cases.sum() - 1) * alike * np.array(common)[terms.arrays.parent[terms.arrays.signal]]
     equations = fit.results.equations[cases, :, :count]
@@ -211,6 +244,13 @@ def _lifts(setting: EffectSetting, fit: _Fit, cases: Flags, used: Flags, table: 
     return shared | {
         "lifts": {marks.keys[mark]: rounded([mean[mark], spread[mark]]) for mark in np.flatnonzero(listed)}
     }
+
+
+def _has_short_seasons(setting: EffectSetting) -> bool:
+    found = short_seasons(
+        setting.values, setting.walls, setting.batch.reach, setting.lengths, setting.step, SHORT_SEASONS
+    )
+    return found is not None
 
 
 def _add_years(

@@ -12,6 +12,7 @@ from foresel_udf.histories.effects.joint_fit import Results, Stretches
 from foresel_udf.histories.effects.mark_kinds import DATES
 from foresel_udf.histories.effects.setting import EffectSetting
 from foresel_udf.histories.effects.shared import Learned, choose, idle_of, priors_of, scatter_of, trust_of
+from foresel_udf.histories.effects.short_season import short_seasons
 from foresel_udf.histories.effects.trust import sizes_of, trusted
 from foresel_udf.times.dates import DAY, WEEK, YEAR
 
@@ -47,6 +48,11 @@ class Removed:
     ahead: Ints  # history by step: its place in the `results` that are by period
     applied: Floats  # by family of drivers, history and step: its factor, as far as it is trusted
 
+    @property
+    def sure_factor(self) -> Floats:
+        """History by step: the factor, less two standard deviations."""
+        return self.factor * (1 - 2 * self.doubt)
+
 
 def changes_clocks(setting: EffectSetting) -> bool:
     dating = setting.batch.dating
@@ -56,7 +62,11 @@ def changes_clocks(setting: EffectSetting) -> bool:
 def has_effects(setting: EffectSetting, learned: Learned) -> bool:
     """The same for every batch of a calendar."""
     shared = (one for v in learned.get("vintages", []) for one in (v["table"], *v["groups"].values()))
-    return setting.is_needed or changes_clocks(setting) or any(one.get("year") for one in shared)
+    return (
+        setting.is_needed
+        or changes_clocks(setting)
+        or any(one.get("year") or one.get("short_seasons") for one in shared)
+    )
 
 
 def remove_effects(setting: EffectSetting, learned: Learned, series: Ints, lengths: Ints) -> Removed:
@@ -81,6 +91,8 @@ def remove_effects(setting: EffectSetting, learned: Learned, series: Ints, lengt
     if setting.is_needed:
         cases, results, fit = _fit(setting, learned, series, lengths)
         lifted, at = results.lifted[fit], positions - (cases.start - cases.offsets[:-1])[fit][owner]
+        # What a series shows plainly is not overruled by how the others' effects turned out.
+        trust[:, 1] += (1 - trust[:, 1]) * results.plain[fit].T
         parts = _trusted(results.parts, trust, fit, np.diff(cases.offsets))
         factor = np.where(positions >= cases.start[fit][owner], parts.prod(axis=0)[np.maximum(at, 0)], 1.0)
         in_results = at[ahead]
@@ -91,8 +103,14 @@ def remove_effects(setting: EffectSetting, learned: Learned, series: Ints, lengt
             closed = closed_times(values, offsets, setting.phases[0][positions], setting.phases[2][-1][0])
             factor[closed], usual[closed[ahead]] = 0.0, 0.0
         values = divided(values, factor, lifted[owner])
+    borrows = lifted == 0
+    if setting.seeks_short_seasons and (
+        seasons := short_seasons(values, setting.walls[positions], offsets, lengths, setting.step)
+    ):
+        values, factor, usual = seasons.values, factor * seasons.factor, usual * seasons.factor[ahead]
+        doubt, borrows = np.hypot(doubt, seasons.doubt[ahead]), borrows & ~seasons.found
     for number, one in enumerate(shared):
-        if one.get("year") and (members := np.flatnonzero((chosen == number) & (lifted == 0))).size:
+        if one.get("year") and (members := np.flatnonzero((chosen == number) & borrows)).size:
             own, bounds = spans(offsets[members], lengths[members] + horizon)
             places, a_year = setting.places_in_year[positions[own]], YEAR / setting.step
             year = yearly.borrowed_year(one["year"], values[own], places, bounds, lengths[members], a_year)

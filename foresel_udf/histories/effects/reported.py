@@ -9,6 +9,7 @@ from foresel_udf.arrays import Flags, Floats, Ints, Texts
 from foresel_udf.histories.effects import lifts, response
 from foresel_udf.histories.effects.by_driver import driver_name
 from foresel_udf.histories.effects.closing_flags import CLOSED
+from foresel_udf.histories.effects.confounding import confounded
 from foresel_udf.histories.effects.driver_marks import LIKE_REST_SUFFIX
 from foresel_udf.histories.effects.joint_fit import Results
 from foresel_udf.histories.effects.mark_kinds import (
@@ -29,7 +30,7 @@ from foresel_udf.histories.effects.trust import trusted
 LISTED = 2.0
 CLOSED_UNITS = ["closed at 0", "closed at 1"]
 # Counts for each series. `absent`: null regressors in its history. `unplanned`: those in its horizon.
-DRIVER_COUNTS = ("absent", "unplanned", "unseen", "out_of_range", "no_holidays")
+DRIVER_COUNTS = ("absent", "unplanned", "unseen", "out_of_range", "no_holidays", "confounded")
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,7 @@ def facts_of(setting: EffectSetting, removed: Removed, final: Ints) -> DriverFac
     numbers[additive, :2] *= results.size[cases][series[additive], None]
     renamed = {"lift": "change", "lift per unit": "change per unit", "elasticity": "change per log unit"}
     units[additive] = [renamed.get(unit, unit) for unit in units[additive]]
+    numbers[~np.isfinite(numbers).all(axis=1)] = 0  # its fit failed, and so its forecast has no effects
     drivers = np.array([one[0] for one in listed], object)[column]
     return DriverFacts(
         series,
@@ -149,5 +151,6 @@ def _counts(setting: EffectSetting, results: Results, cases: Ints) -> dict[str, 
         total(signals.unseen.sum(axis=1)),
         (results.far[cases] >= 0).astype(np.int64),
         (without & setting.options.has_holidays).astype(np.int64),
+        confounded(setting, (results.closed[cases] == CLOSED).any(axis=2)).astype(np.int64),
     )
     return dict(zip(DRIVER_COUNTS, counts, strict=True))

@@ -9,6 +9,7 @@ import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
 from foresel_udf.histories.effects.baseline import SPREAD, TINY, State
+from foresel_udf.histories.effects.guessed import Guessed, attenuate, residuals_of_selling
 from foresel_udf.histories.effects.lifts import wide_odds
 from foresel_udf.histories.effects.terms import BY_SIGNAL, DRIFT, TermArrays
 from foresel_udf.histories.ranks import quantile
@@ -23,6 +24,8 @@ USUAL_SHARE = 0.5
 USUALLY_ON = 0.7
 # An effect that drifts is given this share of the history to move by a factor of e.
 DRIFT_SHARE = 0.25
+# A bend's straight line is fitted as if a signal had also varied, normally, by this share of its usual size.
+PRIOR_VARIATION = 0.1
 # In an interaction, a signal counts as at most twice this many standard deviations from its mean.
 MAX_GAP = 1.5
 # The logarithm of the factor stays within this of 0, and one step moves it by at most this.
@@ -42,20 +45,23 @@ MEAN, NARROW, WIDE, CHANCE = range(4)
 
 @inner
 def lay_terms(
-    signals: Floats, patterns: Floats, periods: Ints, arrays: TermArrays, weight: Floats, out: Floats
+    signals: Floats, patterns: Floats, periods: Ints, arrays: TermArrays, counted: Floats, out: Floats
 ) -> int:
     """The terms of a history and what follows it, each 0 at its usual value.
 
     Returns the first period after the history at which a value had to be brought into range, or -1.
     """
-    n, reach, count = len(weight), len(signals), len(arrays.signal)
+    n, reach, count = len(counted), len(signals), len(arrays.signal)
+    weight = np.empty(n)
+    for t in range(n):  # a history without a usable value still has a usual price
+        weight[t] = counted[t] + TINY
     width, values, work, far = len(out) // reach, np.empty(reach), np.empty(reach), -1
     drift, fade, kept = np.empty(reach), 1.0, 1 - 1 / (1 + DRIFT_SHARE * n)
     for t in range(reach - 1, -1, -1):
         fade *= kept if t < n else 1.0
         drift[t] = fade - DRIFT_SHARE
     for signal in range(signals.shape[1]):
-        total, mean, square, low, high, known = TINY, 0.0, 0.0, np.inf, -np.inf, 0
+        total, mean, square, low, high, known = 0.0, 0.0, 0.0, np.inf, -np.inf, 0
         for t in range(n):
             x = signals[t, signal]
             total, mean = total + weight[t], mean + weight[t] * x
@@ -76,7 +82,10 @@ def lay_terms(
         size = np.sqrt(square + 0.1 * arrays.size[signal] * arrays.size[signal])
         for term in range(count):
             if arrays.signal[term] == signal:
-                _bent(values, weight, mean, usual, mean + arrays.knot[term] * size, work)
+                knot = mean + arrays.knot[term] * size
+                prior = total * PRIOR_VARIATION * PRIOR_VARIATION * size * size
+                line = _line_of_bend(values, weight, mean, knot, arrays.knot[term], prior)
+                _bent(values, usual, knot, line, work)
                 pattern, column = arrays.pattern[term], out[term:]
                 if pattern <= BY_SIGNAL:
                     other = BY_SIGNAL - pattern
@@ -102,14 +111,26 @@ def _times_signal(signal: Floats, size: float, weight: Floats, out: Floats) -> N
 
 
 @inner
-def _bent(values: Floats, weight: Floats, mean: float, usual: float, knot: float, out: Floats) -> None:
-    """The part above `knot`, less its straight line, so that the main term keeps the mean slope."""
-    together, square = 0.0, TINY * TINY
+def _line_of_bend(
+    values: Floats, weight: Floats, mean: float, knot: float, deviations: float, prior: float
+) -> float:
+    """The regression of the part above `knot` on the values. `knot` lies so many `deviations` above the mean.
+
+    For normal values that is the chance of passing the knot, which the logistic curve approximates. It is
+    all that is known of values that never moved, and counts as a sum of squares of `prior`.
+    """
+    together, square = prior / (1 + np.exp(1.7 * deviations)), prior
     for t in range(len(weight) if knot == knot else 0):
         gap = values[t] - mean
         together += weight[t] * gap * (values[t] - knot if values[t] > knot else 0.0)
         square += weight[t] * gap * gap
-    slope, at_usual = -together / square if knot == knot else 1.0, usual - knot if usual > knot else 0.0
+    return together / square
+
+
+@inner
+def _bent(values: Floats, usual: float, knot: float, line: float, out: Floats) -> None:
+    """The part above `knot`, less its straight line, so that the main term keeps the mean slope."""
+    slope, at_usual = -line if knot == knot else 1.0, usual - knot if usual > knot else 0.0
     for t in range(len(values)):
         out[t] = (values[t] - knot if values[t] > knot else 0.0) - at_usual + slope * (values[t] - usual)
 
@@ -141,7 +162,15 @@ def factors_of(terms: Floats, slopes: Floats, out: Floats) -> None:
 
 @inner
 def normal_equations(
-    state: State, terms: Floats, kept: float, noise: float, first: bool, net: Floats, out: Floats
+    state: State,
+    terms: Floats,
+    guessed: Guessed,
+    slopes: Floats,
+    kept: float,
+    noise: float,
+    first: bool,
+    net: Floats,
+    out: Floats,
 ) -> None:
     """`out` gets the information of the slopes, a row for each term, and in its last row their score.
 
@@ -149,20 +178,25 @@ def normal_equations(
     term's *excess*: the sandwich estimate of its variance, over the plain one.
     """
     n, count, width = len(state.y), len(out) - 1, out.shape[1]
-    weight, residual = state.work[0, :n], state.work[1]
+    weight, residual, of_selling = state.work[0, :n], state.work[1], np.zeros(n)
     for t in range(n):
         mean = state.base[t] * state.response[t] * state.lift[t] + TINY
         ratio = state.y[t] / mean
         weight[t] = state.weight[t] * (1.0 if first else state.robust[t]) * mean / (1 + SPREAD * mean)
         residual[t] = (
-            np.log((ratio + LOG_OFFSET) / (1 + LOG_OFFSET)) * (1 + LOG_OFFSET) if first else ratio - 1
+            np.log((ratio + LOG_OFFSET) / (1 + LOG_OFFSET)) * (1 + LOG_OFFSET)
+            if first and not guessed.any
+            else ratio - 1
         )
+    if guessed.any:
+        residuals_of_selling(state, guessed.size_share, of_selling)
     _project(terms, weight, state.phase, len(state.season), kept, width, net)
     meat, fading = np.empty(width), kept * kept * kept * kept
     for block in range(0, width, WIDTH):
         score, squares, before = spread(0.0), spread(0.0), spread(0.0)
+        doubt = load(guessed.doubt, block)
         for t in range(n):
-            part = weight[t] * residual[t] * load(net, t * width + block)
+            part = weight[t] * (residual[t] - of_selling[t] * doubt) * load(net, t * width + block)
             score, squares, before = (
                 score + part,
                 squares + part * (part + 2.0 * before),
@@ -172,6 +206,8 @@ def normal_equations(
         store(meat, block, squares)
         for term in range(block, count, 4):
             _four_rows(net, weight, term, block, out)
+    if guessed.any:
+        attenuate(guessed, slopes, out)
     for term in range(count):
         excess = meat[term] / (noise * out[term, term] + TINY * TINY)
         meat[term] = 1.0 if first or excess < 1 else excess

@@ -98,15 +98,17 @@ class EffectSetting:
         """Whether there is anything to fit."""
         return self.options.has_drivers or (self.follows_dates and has_date_marks(self.step))
 
+    @property
+    def seeks_short_seasons(self) -> bool:
+        return self.borrows_year and DAY <= self.step <= MONTH
+
     @kept_property
     def terms(self) -> Terms:
         return terms_of(self.regressors, self.step)
 
     @kept_property
     def signals(self) -> Signals:
-        batch = self.batch
-        cells = np.empty((len(self.walls), 0)) if batch.regressors is None else batch.regressors
-        return signals_of(cells, batch.reach, self.options.horizon, batch.words, self.regressors, self.step)
+        return signals_of(self.batch, self.regressors, self.step)
 
     @kept_property
     def periods(self) -> tuple[Periods, Ints]:
@@ -168,6 +170,8 @@ class EffectSetting:
             rest_gap=np.zeros(offsets[-1]),
             lifted=np.zeros(count),
             size=np.zeros(count),
+            guesswork=np.zeros(count),
+            plain=np.zeros((count, len(FAMILIES))),
             far=np.zeros(count, np.int64),
             slopes=np.zeros((count, response.ROWS, width)),
             lifts=np.zeros((count, lifts.ROWS, len(self.marks.names))),
@@ -182,7 +186,14 @@ class EffectSetting:
     def _timeline(self) -> EndToEnd:
         (periods, place), (phase, rest, _) = self.periods, self.phases
         return EndToEnd(
-            self.values, place, phase, rest, self.signals.values, patterns_of(periods.walls, self.step)
+            values=self.values,
+            periods=place,
+            phase=phase,
+            rest_phase=rest,
+            signals=self.signals.values,
+            reliability=self.signals.reliability,
+            shut=self.signals.shut.sum(axis=1) > 0,
+            patterns=patterns_of(periods.walls, self.step),
         )
 
     @kept_property

@@ -13,6 +13,7 @@ A *vintage* was learned from no value after its time `as_of`. Its `table`, and e
     trust     {family: how far its small effects are applied, and its large ones}, where not wholly
     scatter   {family: how much an effect varies from one time to the next, as a share of its logarithm}
     year      see `yearly.Year`
+    short_seasons   true where nothing else needs effects, but some series have such a season
 """
 
 from collections.abc import Sequence
@@ -37,6 +38,8 @@ OTHER_SLOPE = (0.01, 0.15, 0.3)
 IDLE_SLOPE = (1e-4, 1e-4)
 # The chance that a series' slope is unlike the table's.
 UNLIKE = 0.03
+# Where values are proportional to a regressor, its elasticity is 1, give or take this.
+PROPORTIONAL = 0.03
 # A series may be this much more or less sensitive to all of a layer's marks at once, as a share.
 TOGETHER = 0.4
 # Without earlier origins to tell, an effect varies by this share of its logarithm.
@@ -71,7 +74,8 @@ def priors_of(shared: Sequence[Shared], terms: Terms, marks: Marks) -> Priors:
 
 def idle_of(shared: Shared, terms: Terms) -> Flags:
     """By main signal."""
-    return np.array([name in shared.get("idle", ()) for name in terms.names[: len(terms.units)]], bool)
+    idle = np.array([name in shared.get("idle", ()) for name in terms.names[: len(terms.units)]], bool)
+    return idle & ~terms.proportional[: len(idle)]
 
 
 def slope_prior(shared: Shared, terms: Terms) -> Floats:
@@ -84,6 +88,7 @@ def slope_prior(shared: Shared, terms: Terms) -> Floats:
     idle = terms.of_signals(idle_of(shared, terms))
     prior[:2, idle] = np.array([[0], [1]]) * (IDLE_SLOPE[0] / terms.sizes[idle]) ** 2
     prior[3, idle] = IDLE_SLOPE[1]
+    prior[:2, terms.proportional], prior[3, terms.proportional] = [[1.0], [PROPORTIONAL**2]], UNLIKE
     return prior
 
 

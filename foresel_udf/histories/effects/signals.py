@@ -11,7 +11,9 @@ import numpy as np
 from foresel_udf.arrays import Flags, Floats, Ints
 from foresel_udf.histories.effects.regressors import Regressor, label_of
 from foresel_udf.histories.effects.terms import memories
+from foresel_udf.histories.effects.unplanned import standing_value
 from foresel_udf.jit import kernel
+from foresel_udf.series.batch import Batch
 from foresel_udf.series.known import is_word
 
 # At most this share of a history, and one more, are slips.
@@ -23,40 +25,43 @@ class Signals:
     values: Floats  # period by signal
     absent: Flags  # period by regressor: null, or not a value that it can have
     unseen: Flags  # the same: a category that has no term, or a flag that is neither 0 nor 1
+    shut: Flags  # period by main signal: the values are proportional to it, and it is 0
+    reliability: Floats  # the same, or no periods if all are 1: its correlation with the truth
 
 
-def signals_of(
-    cells: Floats,
-    reach: Ints,
-    horizon: int,
-    words: dict[float, str],
-    regressors: dict[str, Regressor],
-    step: int,
-) -> Signals:
-    """An absent number is the one before it. An absent flag or category is the table's commonest."""
+def signals_of(batch: Batch, regressors: dict[str, Regressor], step: int) -> Signals:
+    """An absent flag or category is the table's commonest. For an absent number, see `_filled`."""
     mains: list[Floats] = []
     pasts: list[Floats] = []
-    absent, unseen = np.zeros((2, *cells.shape), bool)
+    sources: list[int] = []  # by main signal: its regressor
+    reach, horizon = batch.reach, batch.future.shape[1]
+    cells = np.empty((reach[-1], 0)) if batch.regressors is None else batch.regressors
+    absent, unseen, shut = np.zeros((3, *cells.shape), bool)
     for number, (column, regressor) in enumerate(zip(cells.T, regressors.values(), strict=True)):
         kind, null = regressor["kind"], ~np.isfinite(column)
-        absent[:, number] = null & (not regressor.get("null_is_none"))
+        absent[:, number] = null
         if kind == "category":
-            codes = _categories(column, words, regressor["categories"])
+            codes = _categories(column, batch.words, regressor["categories"])
             unseen[:, number] = (codes < 0) & ~null
             mains += [codes == code for code in range(1, len(regressor["categories"]))]
-            continue
-        if kind == "flag":
+        elif kind == "flag":
             unseen[:, number] = ~null & (column != 0) & (column != 1)
             mains.append(np.where(null | unseen[:, number], regressor["usual"], column))
         elif kind != "empty":
             values = _numbers(column, reach, horizon, regressor)
-            absent[:, number] = np.isnan(values)
-            mains.append(_carried(values, reach, regressor))
-        for kept in memories(step) if kind != "empty" else ():
+            shut[:, number] = (column == 0) & regressor.get("proportional", False)
+            absent[:, number] = np.isnan(values) & ~shut[:, number]
+            mains.append(_filled(values, reach, horizon, regressor))
+        sources += [number] * (len(mains) - len(sources))
+        for kept in () if kind in ("empty", "category") else memories(step):
             # What lingers of a flag counts once it is off, as in the dip after a promotion.
             pasts.append(_past(mains[-1], reach, kept) * (1 - mains[-1] if kept and kind == "flag" else 1))
     values = np.column_stack([*mains, *pasts]) if mains else np.empty((len(cells), 0))
-    return Signals(values.astype(float, copy=False), absent, unseen)
+    reliability = np.empty((0, len(mains)))
+    if batch.guessed is not None:
+        absent |= ~np.isnan(batch.guessed)
+        reliability = np.ascontiguousarray(np.fmin(batch.guessed[:, sources], 1.0))
+    return Signals(values.astype(float, copy=False), absent, unseen, shut[:, sources], reliability)
 
 
 def _numbers(column: Floats, reach: Ints, horizon: int, regressor: Regressor) -> Floats:
@@ -82,10 +87,24 @@ def _categories(column: Floats, words: dict[float, str], categories: Sequence[st
     return np.array([code.get(label_of(number, words), -1) for number in distinct.tolist()])[inverse]
 
 
+def _filled(values: Floats, reach: Ints, horizon: int, regressor: Regressor) -> Floats:
+    """A plan may list only the exceptions, so those are not carried on, unless the number wanders."""
+    null = np.isnan(values)
+    if not null.any():
+        return values
+    filled, ends = _carried(values, reach, regressor), reach[1:] - horizon
+    unplanned = null[ends[:, None] + np.arange(horizon)]
+    if regressor["kind"] == "number" and regressor["usual"] == 0 and not regressor.get("wanders"):
+        filled[(ends[:, None] + np.arange(horizon))[unplanned]] = 0  # as a discount is
+        return filled
+    for series in () if regressor.get("wanders") else np.flatnonzero(unplanned.any(axis=1)):
+        end = ends[series]
+        filled[end : end + horizon][unplanned[series]] = standing_value(filled[reach[series] : end])
+    return filled
+
+
 def _carried(values: Floats, reach: Ints, regressor: Regressor) -> Floats:
     """Each NaN as the series' last value before it, or else its first, or else the table's usual one."""
-    if not np.isnan(values).any():
-        return values
     places, lengths = np.arange(len(values)), np.diff(reach)
     last = np.maximum.accumulate(np.where(np.isnan(values), -1, places))
     first = np.minimum.reduceat(np.where(np.isnan(values), len(values), places), reach[:-1])

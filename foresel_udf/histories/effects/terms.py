@@ -23,6 +23,8 @@ KNOTS = (-1.2, -0.4, 0.4, 1.2)
 HOURLY_KNOTS = (-1.5, -0.8, 0.0, 0.6, 1.2)
 # A price may be planned a third below its lowest, or half above its highest, however little it has moved.
 LOG_MARGIN = np.log(1.5)
+# What the values are proportional to, such as a number of outlets, is followed much further.
+PROPORTIONAL_MARGIN = np.log(10)
 # What the recent past of a signal means on periods shorter than a day.
 MEMORIES = (3 * HOUR, DAY)
 # On days it is the day before, and about this long.
@@ -53,6 +55,7 @@ class Terms:
     arrays: TermArrays
     units: list[str]  # of the main terms, which come first, in the order of their signals
     divisors: list[float]  # the same: what a slope is divided by to be in that unit
+    proportional: Flags  # by term: whether the values are proportional to its regressor
 
     @property
     def sizes(self) -> Floats:
@@ -71,12 +74,12 @@ def terms_of(regressors: dict[str, Regressor], step: int) -> Terms:
     parents, terms = list(range(len(mains))), []
     for signal, (label, _) in enumerate(mains):
         terms.append((label, signal, np.nan, NO_PATTERN))
+    plain = [k for k, (_, r) in enumerate(mains) if r["kind"] != "category" and not r.get("proportional")]
     for signal, (label, regressor) in enumerate(mains):
         if regressor["kind"] != "category":
             extra = list(_refinements(label, regressor["kind"] == "flag", signal, len(parents), step))
             parents += [signal] * len(memories(step))
-            terms += extra if len(terms) + len(extra) <= MAX_TERMS else []
-    plain = [signal for signal, (_, regressor) in enumerate(mains) if regressor["kind"] != "category"]
+            terms += extra if signal in plain and len(terms) + len(extra) <= MAX_TERMS else []
     # A number comes first, since a pattern is centred on its mean and a term on its usual value.
     pairs = combinations(sorted(plain, key=lambda signal: mains[signal][1]["kind"] == "flag"), 2)
     for one, other in islice(pairs, min(MAX_PAIRS, max(MAX_TERMS - len(terms), 0))):
@@ -92,11 +95,22 @@ def terms_of(regressors: dict[str, Regressor], step: int) -> Terms:
         parent=np.array(parents, np.int64),
         size=np.array([r.get("size", 0.5) for r in signals], float),
         range=np.array([r.get("range", 1.0) for r in signals], float),
-        margin=np.array([LOG_MARGIN * (r["kind"] == "logarithm") for r in signals], float),
+        margin=np.array([_margin(r) for r in signals], float),
     )
     units = {"logarithm": "elasticity", "number": "lift per unit"}
     divisors = [r["unit"] if r["kind"] == "number" else 1.0 for _, r in mains]
-    return Terms(list(names), arrays, [units.get(r["kind"], "lift") for _, r in mains], divisors)
+    proportional = np.array([signals[signal].get("proportional", False) for signal in signal_of], bool)
+    return Terms(
+        list(names), arrays, [units.get(r["kind"], "lift") for _, r in mains], divisors, proportional
+    )
+
+
+def _margin(regressor: Regressor) -> float:
+    return (
+        PROPORTIONAL_MARGIN
+        if regressor.get("proportional")
+        else LOG_MARGIN * (regressor["kind"] == "logarithm")
+    )
 
 
 def _labels(name: str, regressor: Regressor) -> list[str]:

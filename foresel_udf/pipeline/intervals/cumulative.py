@@ -31,6 +31,7 @@ class PathInputs:
     yardstick: Floats  # S, O, H
     of_origin: Floats  # S, O, any
     of_step: Floats  # S, O, H, any
+    widths: WidthInputs  # which the table's correction reads
 
 
 def path_inputs(evidence: Evidence, expected: Floats, widths: WidthInputs, model: Factors) -> PathInputs:
@@ -56,6 +57,7 @@ def path_inputs(evidence: Evidence, expected: Floats, widths: WidthInputs, model
         np.sqrt(apart * together),
         np.concatenate([widths.of_origin, scatter_inputs(evidence)], axis=2),
         np.nan_to_num(np.concatenate([np.stack(of_step, axis=3), means], axis=3)),
+        replace(widths, doubt=None),  # the yardstick has it already
     )
 
 
@@ -65,12 +67,24 @@ def path_errors(evidence: Evidence, inputs: PathInputs) -> Floats:
 
 
 def fit(evidence: Evidence, inputs: PathInputs) -> Factors:
-    """For `smooth` and `sparse` series, a factor by side and tail."""
+    """A correction like that of the single steps' bands, and under `far` one more for the last steps.
+
+    A slight bias adds up along a path while its noise cancels, so the two sides differ most there.
+    """
     errors = path_errors(evidence, inputs)
     # Only a lasting shift disturbs a path. Booms that keep coming are what a lead time must cover.
     shifts = replace(evidence, breaks=evidence.breaks * [1, 0, 0])
     seen = np.isfinite(errors) & np.logical_and.accumulate(shifts.undisturbed(0, slice(None)), axis=2)
-    return factors.by_kind(evidence, errors, _reach(inputs), seen & factors.varies(evidence))
+    reach, seen = _reach(inputs), seen & factors.varies(evidence) & np.isfinite(inputs.yardstick)
+    model = factors.correction_of(evidence, errors, reach, inputs.widths, seen, ("step",))
+    reach = factors.applied(reach, evidence, inputs.widths, model)
+    return model | {"far": factors.by_kind(evidence, errors, reach, seen & (_farness(inputs) == 1))}
+
+
+def _farness(inputs: PathInputs) -> Floats:
+    """By step: from 0 at the first to 1 in the last quarter."""
+    horizon = inputs.totals.shape[2]
+    return np.minimum(np.arange(horizon) / max(3 * horizon // 4, 1), 1)
 
 
 def bounds_of(evidence: Evidence, inputs: PathInputs, model: Factors, levels: tuple[float, ...]) -> Floats:
@@ -81,7 +95,8 @@ def bounds_of(evidence: Evidence, inputs: PathInputs, model: Factors, levels: tu
         lowest, highest = (np.where(chance > 0, end, expected).cumsum(axis=2) for end in ends)
         outcomes.append((np.maximum.accumulate(chance, axis=2), lowest, highest))
     outcomes.append((no_sale ** np.arange(1, expected.shape[2] + 1), nothing, np.array(np.nan)))
-    reach = _reach(inputs) * factors.by_tail(evidence, model)[:, :, None]
+    reach = factors.applied(_reach(inputs), evidence, inputs.widths, model)
+    reach *= factors.by_tail(evidence, model.get("far", {}))[:, :, None] ** _farness(inputs)[:, None, None]
     return around(inputs.totals, reach, outcomes, levels)
 
 

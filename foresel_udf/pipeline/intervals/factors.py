@@ -41,14 +41,35 @@ def sample_for(evidence: Evidence) -> Evidence:
 
 def fit(evidence: Evidence, combined: Combined, inputs: WidthInputs) -> Factors:
     """The coefficients of the `scale`; and for `smooth` and `sparse` series, a factor by side and tail."""
-    errors, reach = evidence.actuals - combined.forecasts, distances(inputs)
     seen = evidence.ordinary() & varies(evidence)
+    return correction_of(
+        evidence,
+        evidence.actuals - combined.forecasts,
+        distances(inputs),
+        inputs,
+        seen,
+        tuple(inputs.terms()),
+    )
+
+
+def correction_of(
+    evidence: Evidence,
+    errors: Floats,
+    reach: Floats,
+    inputs: WidthInputs,
+    seen: Flags,
+    terms: tuple[str, ...],
+) -> Factors:
+    """As `fit`, for any errors and the `reach` of their quantiles. The scale keeps only these `terms`."""
+    # One series whose arithmetic has failed must not reach the others' bands.
+    seen = seen & np.isfinite(errors + reach.sum(axis=(3, 4)) + (0 if inputs.doubt is None else inputs.doubt))
     smooth = seen & ~(evidence.zeros > SPARSE)[..., None]
     model: Factors = {"tails": list(TAILS), "errors": int(seen.sum())}
     independent, as_one = _independent(evidence, smooth), _as_one(evidence, errors, smooth)
     model["scale"] = _fit_scale(errors, reach, inputs, smooth, independent)
     if model["scale"]["constant"] < 0:
         model["scale"]["constant"] *= (independent + PRIOR_ERRORS) / (independent + as_one * PRIOR_ERRORS)
+    model["scale"] = {name: model["scale"][name] for name in terms}
     return model | by_kind(evidence, errors, _scaled(reach, evidence, inputs, model), seen)
 
 
@@ -83,7 +104,11 @@ def by_tail(evidence: Evidence, model: Factors) -> Floats:
 
 def corrected(evidence: Evidence, inputs: WidthInputs, model: Factors) -> Floats:
     """S, O, H, side, tail: how far each quantile lies from the forecast. The model may be empty."""
-    return _scaled(distances(inputs), evidence, inputs, model) * by_tail(evidence, model)[:, :, None]
+    return applied(distances(inputs), evidence, inputs, model)
+
+
+def applied(reach: Floats, evidence: Evidence, inputs: WidthInputs, model: Factors) -> Floats:
+    return _scaled(reach, evidence, inputs, model) * by_tail(evidence, model)[:, :, None]
 
 
 def spread_of(evidence: Evidence, inputs: WidthInputs, model: Factors) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from foresel_udf.arrays import Floats
 from foresel_udf.histories import breaks
-from foresel_udf.pipeline.decide import Decided
+from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.gathering import hashes_of
 from foresel_udf.pipeline.output import tables
 from foresel_udf.pipeline.plan import Plan

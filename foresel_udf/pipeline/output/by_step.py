@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from foresel_udf.options import Options
-from foresel_udf.pipeline.decide import Decided
+from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.output import drivers
 from foresel_udf.pipeline.output.arrow_columns import Fields, key_column, typed
 from foresel_udf.pipeline.output.free_names import free_name

@@ -8,7 +8,7 @@ import pyarrow as pa
 from foresel_udf.arrays import Floats, Ints, offsets_of
 from foresel_udf.histories.effects.reported import DriverFacts
 from foresel_udf.options import Options
-from foresel_udf.pipeline.decide import Decided
+from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.output.arrow_columns import to_digits
 from foresel_udf.pipeline.output.free_names import free_name
 from foresel_udf.pipeline.plan import Plan

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from foresel_udf.arrays import Floats, Ints, Texts
 from foresel_udf.histories import breaks
-from foresel_udf.pipeline.decide import Decided
+from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.output.time_text import as_text
 from foresel_udf.series.batch import Batch
 from foresel_udf.times.clock import Clock

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from foresel_udf.arrays import Floats, Ints, offsets_of
 from foresel_udf.pipeline.breakdown import LASTING_PARTS, parts_of
-from foresel_udf.pipeline.decide import Decided
+from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.output.arrow_columns import Fields, key_column, lists
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.pipeline.source import KEY

@@ -42,8 +42,8 @@ import pyarrow as pa
 from foresel_udf.arrays import Floats
 from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.pipeline.counts import SeriesCounts
-from foresel_udf.pipeline.decide import Decided
-from foresel_udf.pipeline.output import tables
+from foresel_udf.pipeline.decision import Decided
+from foresel_udf.pipeline.output import last_period, tables
 from foresel_udf.pipeline.output.advice import holiday_advice
 from foresel_udf.pipeline.output.attention import EVENTS
 from foresel_udf.pipeline.output.report_sample import MAX_STEPS, merge_candidates, sample_of, with_candidates
@@ -67,6 +67,7 @@ class PartialRecord:
     by_step: Sums = field(default_factory=dict)  # weights, by method
     by_group: dict[Any, Floats] = field(default_factory=dict)  # weights, by group and method
     scores: Sums = field(default_factory=dict)  # a sum and a count
+    last_period: Sums = field(default_factory=dict)
 
     def merge(self, other: "PartialRecord") -> "PartialRecord":
         return self._joined(other, merge_candidates(self.candidates, other.candidates))
@@ -81,6 +82,7 @@ class PartialRecord:
             added(self.by_step, other.by_step),
             added(self.by_group, other.by_group),
             added(self.scores, other.scores),
+            added(self.last_period, other.last_period),
         )
 
     @property
@@ -120,6 +122,7 @@ def _counted(part: PartialRecord, item: tables.Item, columns: dict[str, Any], pl
     part.failures = item.facts.failures.counted(keys)
     part.calendars.add(item.batch.calendar, keys)
     part.causes.add_reasons("fallback", keys[decision.fell_back], decision.reasons[decision.fell_back])
+    part.last_period = last_period.sums_of(item.batch)
     part.repairs.add("trimmed", keys, item.facts.trimmed)
     for name, column in EVENTS.items():
         part.repairs.add(name, keys[columns[column].astype(bool)])

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from foresel_udf.arrays import Floats, Ints, offsets_of, spans
 from foresel_udf.hierarchy.structure import Structure
-from foresel_udf.pipeline.decide import Decided
+from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.output import drivers, part_rows, tables
 from foresel_udf.pipeline.output.arrow_columns import lists, to_digits, with_nulls
 from foresel_udf.pipeline.output.attention import BY_STAKE, LISTS, ranks_of

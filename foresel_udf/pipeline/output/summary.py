@@ -21,6 +21,10 @@ REPAIR_LINES = {
     "borrowed": "{series:,} series have a group or calendar with no calibration of its own",
 }
 SALES_ADVICE = "These look like sales, where an absent period means none were made. If so, set missing=zero."
+ORIGIN_ADVICE = (
+    "Their forecasts start after their own last rows, and so in the past. If no row means that none sold, "
+    "set origin=common."
+)
 
 
 def describe(record: dict[str, Any]) -> str:
@@ -50,6 +54,8 @@ def describe(record: dict[str, Any]) -> str:
     for name, line in REPAIR_LINES.items():
         if repair := record["repairs"].get(name):
             lines.append(f"{line.format(**repair)}, such as {id_text(repair['example'])}")
+            if name == "behind" and options.get("missing") == "zero" and options.get("origin") == "own":
+                lines.append(ORIGIN_ADVICE)
     if record["repairs"].get("like_sales", {}).get("series", 0) * 4 >= counts["series"]:
         lines.append(SALES_ADVICE)
     lines += [*record.get("cautions", []), *record.get("advice", [])]

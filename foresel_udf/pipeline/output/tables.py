@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from foresel_udf.arrays import Floats, Ints, Texts, spans
 from foresel_udf.methods.registry import METHODS
 from foresel_udf.options import Options
-from foresel_udf.pipeline.decide import Decided
+from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.output import drivers
 from foresel_udf.pipeline.output.arrow_columns import Fields, key_column, lists, typed, with_nulls
 from foresel_udf.pipeline.output.by_step import forecast_columns, forecast_fields, step_columns, total_fields

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from foresel_udf.hierarchy.structure import Structure
-from foresel_udf.pipeline.decide import Decided
+from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.output import tables
 from foresel_udf.pipeline.output.by_step import bound_names
 from foresel_udf.pipeline.output.report_sample import MAX_STEPS, chart_length

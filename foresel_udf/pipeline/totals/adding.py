@@ -6,11 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from foresel_udf.arrays import Flags
 from foresel_udf.hierarchy import summing
 from foresel_udf.hierarchy.structure import Structure
 from foresel_udf.hierarchy.summing import PartialSums
-from foresel_udf.histories.effects.shared import Learned
 from foresel_udf.pipeline.intake import Batches
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.pipeline.source import Named
@@ -22,15 +20,10 @@ BATCH_PERIODS = 25_000
 MAX_BATCHES = 4000
 
 
-def totals_of(batches: Batches, extent: Extent, plan: Plan, effects: dict[str, Learned]) -> Batches:
-    """`effects` are those that the series share, which say what a null in a regressor means."""
+def totals_of(batches: Batches, extent: Extent, plan: Plan) -> Batches:
     assert extent.longest is not None
-    described = effects.get(extent.longest.calendar, {}).get("regressors", {})
-    null_is_none = np.array(
-        [described.get(n, {}).get("null_is_none", False) for n in plan.options.regressors], bool
-    )
     count = min(1 + len(extent.marks) * len(extent.longest.values) // BATCH_PERIODS, MAX_BATCHES)
-    dealt = batches.map_together(partial(_deal, plan=plan, null_is_none=null_is_none, count=count))
+    dealt = batches.map_together(partial(_deal, plan=plan, count=count))
     whole = dealt.exchange(partial(summing.merged, horizon=plan.options.horizon))
     return whole.map(partial(_as_series, longest=extent.longest))
 
@@ -46,12 +39,12 @@ def plan_for_totals(plan: Plan) -> Plan:
     return replace(plan.afresh(), options=plan.options.model_copy(update=changes))
 
 
-def _deal(items: Iterable[Batch | Rejected], plan: Plan, null_is_none: Flags, count: int) -> Iterator[Named]:
+def _deal(items: Iterable[Batch | Rejected], plan: Plan, count: int) -> Iterator[Named]:
     structure, horizon = Structure.of(plan.options), plan.options.horizon
     # The sums of every batch, held until the last, would be several times the size of the partition.
     levels: dict[int, PartialSums] = {}
     for item in items:
-        parts = summing.partial_sums(item, structure, null_is_none) if isinstance(item, Batch) else ()
+        parts = summing.partial_sums(item, structure) if isinstance(item, Batch) else ()
         for level, sums in enumerate(parts):
             levels[level] = summing.merged([levels[level], sums], horizon) if level in levels else sums
     if levels:

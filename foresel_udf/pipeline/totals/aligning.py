@@ -1,7 +1,6 @@
 """The first pass over a hierarchy: its series must share their periods, and its totals keep a limit."""
 
 import json
-import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -12,6 +11,7 @@ from foresel_udf.arrays import Ints
 from foresel_udf.errors import ForeselError
 from foresel_udf.hierarchy.structure import Structure, marks_of
 from foresel_udf.hierarchy.summing import absent_at_end, has_ended, with_endings
+from foresel_udf.pipeline.cautions import tell
 from foresel_udf.pipeline.counts import SeriesCounts, id_text
 from foresel_udf.pipeline.intake import NO_ROWS, Batches, check_rejected
 from foresel_udf.pipeline.plan import Plan
@@ -28,7 +28,6 @@ _CAUTIONS = {
     "filled": "{total:,} absent values of {series:,} series, such as {example}, were filled to make totals. "
     "If absent means none, set missing=zero.",
 }
-_log = logging.getLogger("foresel")
 
 
 @dataclass
@@ -58,9 +57,7 @@ class Extent:
             for name, line in _CAUTIONS.items()
             if (count := self.notes.counts.get(name))
         ]
-        for line in lines:
-            _log.warning("%s", line)
-        return lines
+        return tell(lines, [])
 
 
 def aligned(batches: Batches, plan: Plan) -> tuple[Batches, Plan, Extent]:

@@ -10,7 +10,7 @@ import numpy as np
 from foresel_udf.hierarchy.structure import Structure
 from foresel_udf.hierarchy.summing import filled, with_endings
 from foresel_udf.nesting import SERIES
-from foresel_udf.pipeline.decide import Decided
+from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.driver_checks import driver_cautions
 from foresel_udf.pipeline.intake import Batches
 from foresel_udf.pipeline.plan import Plan

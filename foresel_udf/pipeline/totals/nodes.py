@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
+from foresel_udf.hierarchy.churn import churn_of
 from foresel_udf.hierarchy.reconcilers import Cells, Nodes
 from foresel_udf.hierarchy.summing import filled
-from foresel_udf.pipeline.decide import Decided
+from foresel_udf.histories.breaks import LONGEST_SHOCK, usual_shock
+from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.intervals.cumulative import in_order
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.selectors.evidence import RECENT_ORIGINS
@@ -47,6 +49,17 @@ def nodes_of(item: Decided, cells: Cells) -> Nodes:
     forecasts = np.where(np.isfinite(forecasts), forecasts, before_the_end(back + 1))
     spreads = np.where(np.isfinite(spreads), spreads, np.abs(forecasts))
     return Nodes(forecasts, spreads, before_the_end(back - cells.steps), np.ones(len(forecasts)))
+
+
+def churn_at(item: Decided, nodes: Nodes, cells: Cells, span: int) -> Floats:
+    """By series and origin."""
+    origins, memory = (
+        np.unique(cells.origins),
+        LONGEST_SHOCK * usual_shock(max(item.batch.periods, default=1)),
+    )
+    forecasts = np.column_stack([nodes.forecasts[:, cells.origins == one].mean(axis=1) for one in origins])
+    values, back = filled(item.batch), cells.periods_back[origins]
+    return churn_of(values, item.batch.offsets, span, back, forecasts, round(memory))
 
 
 def moved(item: Decided, forecasts: Floats, cumulative: Floats, lowest: Floats, highest: Floats) -> Decided:

@@ -13,18 +13,19 @@ import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
 from foresel_udf.hierarchy.choosing import MAX_MINT_NODES, Reconciliation, choose
+from foresel_udf.hierarchy.churn import doubted
 from foresel_udf.hierarchy.reconcilers import Cells, Nodes
 from foresel_udf.hierarchy.solving import ByTotal, Members, SumOf, summed
 from foresel_udf.hierarchy.structure import Membership, Structure, marks_of
 from foresel_udf.pipeline.calibration import Calibration
-from foresel_udf.pipeline.decide import Decided
+from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.intake import Batches
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.pipeline.source import Named, Shards, kept
 from foresel_udf.pipeline.strategies import calibration_and_decisions
 from foresel_udf.pipeline.totals.adding import plan_for_totals, totals_of
 from foresel_udf.pipeline.totals.aligning import Extent, aligned
-from foresel_udf.pipeline.totals.nodes import cells_of, moved, nodes_of
+from foresel_udf.pipeline.totals.nodes import cells_of, churn_at, moved, nodes_of
 from foresel_udf.series.batch import Rejected
 
 # Up to this many numbers, all series go to one worker, which solves without a pass for each iteration.
@@ -60,7 +61,9 @@ class _Placing:
         membership = Membership.of(np.searchsorted(self.marks, marks_of(keys)))
         with np.errstate(over="ignore"):
             bounds = item.decision.floor / self.unit, self.plan.options.ceiling / self.unit
-        return Members(nodes_of(item, self.cells).over(self.unit), membership, *bounds, _carried(item))
+        nodes = nodes_of(item, self.cells)
+        churn = churn_at(item, nodes, self.cells, self.plan.span or 0) / self.unit
+        return Members(nodes.over(self.unit), membership, *bounds, _carried(item), churn)
 
     def reconciled(self, members: Members, found: Reconciliation) -> tuple[Floats, Floats, Floats]:
         """By series, in the data's units: the forecasts, the cumulative ones, and the withheld values."""
@@ -76,7 +79,7 @@ def forecast_hierarchy(batches: Batches, plan: Plan, held: ExitStack) -> Reconci
     """Its shards can be read until `held` closes."""
     batches, plan, extent = aligned(batches, plan)
     calibration, decided = calibration_and_decisions(batches, plan, held)
-    summed_up = kept(totals_of(batches, extent, plan, calibration.effects), held)
+    summed_up = kept(totals_of(batches, extent, plan), held)
     totals: Shards = kept(calibration_and_decisions(summed_up, plan_for_totals(plan), held)[1], held)
     placing = _Placing(plan, extent.marks, cells_of(plan, len(extent.marks), extent.series), 1.0)
     nodes, levels = _on_the_driver(totals, placing)
@@ -139,7 +142,11 @@ def _solve(
     sum_of: SumOf, series: Nodes | None, placing: _Placing, totals: Nodes, levels: Ints
 ) -> tuple[Reconciliation, Floats]:
     """Also, by total, the sums of `_final`."""
-    totals = replace(totals, sizes=sum_of(lambda members: members.nodes.sizes))
+    sums = sum_of(
+        lambda members: np.column_stack([members.nodes.sizes, members.nodes.forecasts, members.churn])
+    )
+    sizes, forecasts, churn = np.split(sums, [1, 1 + len(placing.cells.origins)], axis=1)
+    totals = doubted(replace(totals, sizes=sizes[:, 0]), forecasts, churn[:, placing.cells.origins])
     found = choose(totals, levels, placing.cells, sum_of, series)
     return found, sum_of(partial(_final, placing=placing, found=found))
 

@@ -22,6 +22,7 @@ from foresel_udf.selectors.auto.influence import influence
 from foresel_udf.selectors.auto.inputs import Inputs, inputs_of
 from foresel_udf.selectors.auto.named import as_array, by_name
 from foresel_udf.selectors.auto.newcomers import Rivals
+from foresel_udf.selectors.auto.passing import fit_survival, with_survival, without_growing_peaks
 from foresel_udf.selectors.auto.scorer import prior_scores
 from foresel_udf.selectors.evidence import RECENT_ORIGINS, Evidence
 from foresel_udf.selectors.selector import MIN_TRAINING, Cohort, Learned, Schedule, Selector, Sums
@@ -119,6 +120,8 @@ class Auto(Selector):
         sample = sample.part(0, MAX_SERIES)
         known, newcomers = _split(sample)
         learned = self._fit_known(known)
+        if survival := fit_survival(known):
+            learned["survival"] = survival
         if _is_costly(cohort, options) and not options.hierarchy:
             learned["origins"] = FEW_ORIGINS
         if newcomers is None:
@@ -162,9 +165,11 @@ class Auto(Selector):
     def _weigh_known(self, evidence: Evidence, learned: Learned) -> Floats:
         correction = as_array(learned.get("correction", {}), evidence.methods)
         ends = _scored(inputs_of(evidence), evidence.methods).weights(correction)
+        ends = without_growing_peaks(evidence, ends)
         ends[ends < MIN_WEIGHT] = 0
         far = far_share(evidence.actuals.shape[-1])
-        return (ends.swapaxes(1, 2) @ np.stack([1 - far, far])).reshape(evidence.forecasts.shape)
+        weights = (ends.swapaxes(1, 2) @ np.stack([1 - far, far])).reshape(evidence.forecasts.shape)
+        return with_survival(evidence, weights, learned.get("survival", {}))
 
 
 def _is_costly(cohort: Cohort, options: Options) -> bool:
