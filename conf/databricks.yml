@@ -11,6 +11,8 @@ artifacts:
     type: whl
     path: ..
     build: python -m pip wheel --no-deps --wheel-dir dist .
+    # Each deployment gets a new version number. Otherwise serverless keeps the wheel that it has cached.
+    dynamic_version: true
 
 variables:
   input:

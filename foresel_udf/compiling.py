@@ -2,8 +2,8 @@
 
 Left alone, numba counts references to arrays in every function, with atomic operations that can cost more
 than the arithmetic. It also optimises each function and turns it into machine code, and then does both
-again inside every caller. Avoiding that takes parts of numba that are not public, so they are used only
-with the versions that the tests have met, and only for Foresel's own functions. Others compile as usual.
+again inside every caller. Avoiding that takes parts of numba that are not public, so only a tested version
+imports this module. It applies to Foresel's own functions. Others compile as usual.
 """
 
 import gc
@@ -15,8 +15,8 @@ import numba
 from numba.core import codegen, compiler
 from numba.core.registry import CPUDispatcher
 
-OLDEST_TESTED = (0, 62)
-NEWEST_TESTED = (0, 68)
+# Before this version, numba optimised in another way.
+OLDEST_LEAN = (0, 62)
 # The numpy functions with which kernels make arrays. numba refuses any other where references go uncounted.
 _ALLOCATORS = {"empty", "zeros", "ones", "full", "copy"}
 # They serve what no kernel has: closures, comprehensions, `with`, `raise`, arithmetic on whole arrays,
@@ -84,8 +84,7 @@ def _without_collections() -> Iterator[None]:
 
 
 def _is_lean(function: Any) -> bool:
-    is_tested = OLDEST_TESTED <= numba.version_info.short <= NEWEST_TESTED
-    return is_tested and str(function.__module__).startswith(f"{__package__}.")
+    return numba.version_info.short >= OLDEST_LEAN and str(function.__module__).startswith(f"{__package__}.")
 
 
 def _owns_arrays(function: Any) -> bool:

@@ -5,12 +5,12 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache, lru_cache
 from typing import Any, Generic, TypeVar
 
 import pyarrow as pa
-from threadpoolctl import ThreadpoolController
+import threadpoolctl
 
 from foresel_udf.errors import ForeselError
 from foresel_udf.limits import cpu_limit
@@ -57,13 +57,16 @@ def _allowed() -> int | None:
 
 def single_threaded(kind: str | None = None) -> Any:
     """A context in which numerical libraries of this `kind`, such as "blas", or else all, use one thread."""
+    # Databricks 15.4 and 16.4 have version 2. It cannot see numpy's BLAS, and prints a traceback on trying.
+    if not hasattr(threadpoolctl, "ThreadpoolController"):
+        return nullcontext()
     return _thread_pools(len(sys.modules)).limit(limits=1, user_api=kind)
 
 
 @lru_cache(1)
-def _thread_pools(modules: int) -> ThreadpoolController:
+def _thread_pools(modules: int) -> Any:
     """Finding the libraries takes longer than a small run. Only an import can add one."""
-    return ThreadpoolController()
+    return threadpoolctl.ThreadpoolController()
 
 
 def on_all_cores(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:

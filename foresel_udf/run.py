@@ -10,8 +10,6 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-import pyarrow as pa
-
 from foresel_udf.errors import ForeselError
 from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.pipeline.output.summary import describe
@@ -19,10 +17,11 @@ from foresel_udf.pipeline.output.tables import published_tables
 from foresel_udf.publishing.manifest import Attempt, Manifest, new_run_id
 from foresel_udf.publishing.publish import publish, runs_row, tidy
 from foresel_udf.publishing.publish_options import PublishOptions
+from foresel_udf.publishing.stored import calibration_of, record_of, table_of
 from foresel_udf.publishing.stores.opening import open_store
-from foresel_udf.publishing.stores.store import Store, complete_runs, record_of
+from foresel_udf.publishing.stores.store import Damaged, Store, complete_runs
 from foresel_udf.signatures import shows_options
-from foresel_udf.storage.frames import collected, first_line, spark_of, to_spark
+from foresel_udf.storage.frames import collected, spark_of, to_spark
 from foresel_udf.storage.location import parse
 
 if TYPE_CHECKING:
@@ -247,7 +246,7 @@ def stored_report(target: Location, run_id: str | None = None, ids: Sequence[str
     with open_store(target) as store:
         manifest = _choose(store, target, run_id)
         wanted = [table for table in manifest.tables if table == "accuracy" or (ids and table != "runs")]
-        frames = {table: store.read(manifest, table) for table in wanted}
+        frames = {table: table_of(store, manifest, table, whole=False) for table in wanted}
         is_split = len(manifest.options["id_col"]) > 1
         include = [tuple(next(csv.reader([id]))) if is_split else id for id in ids]
         return _render(record_of(store, manifest), frames.get("accuracy"), include or None, frames)
@@ -258,12 +257,10 @@ def _load(store: Store, target: Location, run_id: str | None) -> Run:
         manifest = _choose(store, target, run_id)
         try:
             run = _read(store, manifest)
-        except (OSError, LookupError, pa.ArrowInvalid) as error:
+        except Damaged:
             if manifest not in store.manifests():
                 continue
-            raise ForeselError(
-                f"The run {manifest.run_id} is damaged: {first_line(error)}. Load another run_id."
-            ) from None
+            raise
         # A run that was pruned while it was read may have been read in part.
         if manifest in store.manifests():
             run._output = str(parse(target))
@@ -273,9 +270,16 @@ def _load(store: Store, target: Location, run_id: str | None) -> Run:
 def _choose(store: Store, target: Location, run_id: str | None) -> Manifest:
     # Asked twice: a listing on object storage can miss a new run and the old one that it replaces.
     runs = complete_runs(store) or complete_runs(store)
+    chosen = [run for run in runs if run_id is None or run.run_id == str(run_id)]
+    for damage in store.unreadable():
+        if not chosen and (run_id is None or damage.run_id == str(run_id)):
+            raise damage
+        if run_id is None:
+            _log.warning(
+                "The run %s is left out, though it may be the last: %s.", damage.run_id, damage.fault
+            )
     if not runs:
         raise ForeselError(f"{parse(target)} holds no complete run. Check the name, or publish a run there.")
-    chosen = [run for run in runs if run_id is None or run.run_id == str(run_id)]
     if not chosen:
         recent = ", ".join(run.run_id for run in runs[-_RUNS_NAMED:])
         raise ForeselError(f"{parse(target)} has no run {run_id!r}. Its last runs are {recent}.")
@@ -283,17 +287,10 @@ def _choose(store: Store, target: Location, run_id: str | None) -> Manifest:
 
 
 def _read(store: Store, manifest: Manifest) -> Run:
-    frames = {table: store.read(manifest, table) for table in manifest.tables if table != "runs"}
-    counts = manifest.counts
-    forecasts = (counts["series"] - counts["rejected"]) * manifest.options["horizon"]
-    record, expected = record_of(store, manifest), {"series": counts["series"], "forecasts": forecasts}
-    if "hierarchy" in record:
-        expected["totals"] = record["hierarchy"]["totals"] * manifest.options["horizon"]
-    for table, rows in expected.items():
-        if spark_of(frames[table]) is None and len(frames[table]) != rows:
-            raise LookupError(f"{table} has {len(frames[table]):,} rows of {rows:,}")
-    calibration = Calibration.from_json(store.text(manifest, "calibration"))
-    run = Run._with(frames, calibration, record)
+    frames = {
+        name: table_of(store, manifest, name, whole=False) for name in manifest.tables if name != "runs"
+    }
+    run = Run._with(frames, calibration_of(store, manifest), record_of(store, manifest))
     run.published_at = manifest.published_at
     return run
 

@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pytest
 
+import foresel_udf as fs
 from foresel_udf import jit, source_digest
 from foresel_udf.lanes import WIDTH, load, spread, store
 
@@ -163,3 +164,13 @@ def test_a_kernel_without_a_source_file_is_never_taken_from_the_cache(folder, na
         exec(CALLER.format("", f"(lambda: {rate})"), names)
         assert names["total"]() == rate
     assert list(folder.iterdir()) == []
+
+
+def test_a_run_says_when_its_workers_cannot_keep_what_they_compile(folder):
+    def summary():
+        jit.cache_folder.cache_clear()
+        return fs.forecast(fs.simulate(3), horizon=1, methods="naive").summary()
+
+    assert "cache folder" not in summary()
+    folder.chmod(0o775)
+    assert f"The cache folder {folder} can be changed by other users" in summary()

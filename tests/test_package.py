@@ -29,6 +29,7 @@ ORDER = (
         "priors",
         "source_digest",
         "compiling",
+        "kernel_cache",
         "jit",
         "lanes",
         "literals",

@@ -76,10 +76,14 @@ class Case:
     cells: Cells
     origin: int
     shrinkage: float = 1.0  # MinT's intensity
+    steps: tuple[int, int] | None = None  # the first and the end, if it has only some of its origin's
 
     @property
     def columns(self) -> Flags:
-        return self.cells.origins == self.origin
+        own = self.cells.origins == self.origin
+        if self.steps is None:
+            return own
+        return own & (self.cells.steps >= self.steps[0]) & (self.cells.steps < self.steps[1])
 
     def covariance(self, nodes: Nodes) -> Covariance:
         return RECONCILERS[self.reconciler](nodes, self)

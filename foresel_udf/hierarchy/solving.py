@@ -5,9 +5,10 @@ forecasts are y - W C' m, where (C W C') m = C y. That system has one unknown fo
 gradients solve it, and each of their iterations is one pass over the series, wherever those are kept.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -22,6 +23,8 @@ LEAST_VARIANCE = 0.01
 NEGLIGIBLE = 1e-30
 # A series moves by at most this many standard deviations of its error. If it has a floor, it at most doubles.
 MOST_SPREADS = 2.0
+# A pass sends the workers at most this many numbers, which is 32 MB.
+PASS_NUMBERS = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,14 @@ class ByTotal:
     values: Floats
     rows: Ints | None
     count: int
+    first: int = 0  # the position among all totals from which these are counted
+
+    def blocks(self, size: int) -> Iterator["ByTotal"]:
+        """Its sums among the first `size` totals, then among the next, and so on."""
+        assert self.rows is not None
+        for first in np.unique(self.rows // size * size).tolist():
+            own = slice(*np.searchsorted(self.rows, [first, first + size]))
+            yield ByTotal(self.values[own], self.rows[own] - first, min(size, self.count - first), first)
 
     def whole(self) -> "ByTotal":
         if self.rows is not None:
@@ -103,7 +114,27 @@ class Solution:
 def solve(
     cases: Sequence[Case], totals: Nodes, sum_of: SumOf, tolerance: float, iterations: int
 ) -> list[Solution]:
-    """All cases share their passes. `tolerance` is the share of the incoherence that may be left."""
+    """`tolerance` is the share of the incoherence that may be left.
+
+    Each step is a system of its own. All share their passes, or with many totals as many as fit in one.
+    """
+    together = partial(_solve, totals=totals, sum_of=sum_of, tolerance=tolerance, iterations=iterations)
+    room = max(PASS_NUMBERS // len(totals.sizes), 1)
+    if sum(case.columns.sum() for case in cases) <= room:
+        return together(cases)
+    solutions = []
+    for case in cases:
+        steps = case.cells.steps[case.columns].tolist()
+        edges = [*steps[::room], steps[-1] + 1]
+        parts = [together([replace(case, steps=span)])[0] for span in pairwise(edges)]
+        multipliers, loadings = zip(*((part.multipliers, part.loadings) for part in parts), strict=True)
+        solutions.append(Solution(case, np.hstack(multipliers), np.hstack(loadings)))
+    return solutions
+
+
+def _solve(
+    cases: Sequence[Case], totals: Nodes, sum_of: SumOf, tolerance: float, iterations: int
+) -> list[Solution]:
     edges = np.cumsum([0, *(case.columns.sum() for case in cases)])
     spans = [slice(*edges[number : number + 2]) for number in range(len(cases))]
     own, sums = _terms(totals, cases), sum_of(partial(_terms_of_members, cases=cases))

@@ -19,7 +19,7 @@ from foresel_udf.pipeline.sharing import joined_samples, sample_share
 from foresel_udf.series.batch import Batch, Rejected, take
 from foresel_udf.series.driver_gaps.filling import Filling, filling_of, with_gaps_filled
 from foresel_udf.times.dates import DAY, civil
-from foresel_udf.times.holidays import last_year_of, region_of
+from foresel_udf.times.holidays import digest_of, last_year_of, package_version, region_of
 
 # There are fewer codes than this, so a column with more has a wrong one among its first.
 MAX_CODES = 5000
@@ -40,6 +40,8 @@ class _Seen:
     codes: set[str]
     series: Counter[str]  # by calendar
     values: Counter[str]
+    # From workers whose holidays package is not the driver's: its version, a code, and the code's digest.
+    holidays: set[tuple[str, str, int | None]]
 
     def merge(self, other: "_Seen") -> "_Seen":
         return _Seen(
@@ -52,6 +54,7 @@ class _Seen:
             set(sorted(self.codes | other.codes)[:MAX_CODES]),
             self.series + other.series,
             self.values + other.values,
+            self.holidays | other.holidays,
         )
 
 
@@ -63,7 +66,9 @@ def with_drivers(
     What the user should know is logged, and added to `cautions`.
     """
     usable = batches.map(lambda item: [] if isinstance(item, Rejected) else [item])
-    seen = usable.reduce(_look, _Seen.merge, "Checking drivers") if options.has_drivers else None
+    version = package_version() if options.has_holidays else None
+    look = partial(_look, region=options.holidays, version=version)
+    seen = usable.reduce(look, _Seen.merge, "Checking drivers") if options.has_drivers else None
     if seen is None:
         return batches
     lines = [*_holiday_cautions(seen, options), *event_cautions(options)]
@@ -83,7 +88,8 @@ def with_drivers(
     return batches
 
 
-def _look(batch: Batch) -> _Seen:
+def _look(batch: Batch, region: str | None, version: str | None) -> _Seen:
+    """`version` is that of the driver's holidays package, if the run has holidays."""
     cells = np.empty((batch.reach[-1], 0)) if batch.regressors is None else batch.regressors
     known = ~np.isnan(cells)
     ahead = known[batch.reach[1:, None] - 1 - np.arange(batch.future.shape[1])].sum(axis=(0, 1))
@@ -91,6 +97,8 @@ def _look(batch: Batch) -> _Seen:
     last_year = None
     if batch.dating and batch.in_zone is not None:
         last_year = int(civil(batch.dating.walls(batch.future[:, -1], batch.in_zone) // DAY)[0].max())
+    codes = set() if batch.regions is None else set(batch.regions) - {None}
+    compared = sorted(filter(None, {*codes, region})) if version and version != package_version() else []
     return _Seen(
         last_year,
         past > 0,
@@ -98,9 +106,10 @@ def _look(batch: Batch) -> _Seen:
         bool((past < len(batch.values)).any()),
         bool((batch.values == 0).any()),
         batch.misdated,
-        set() if batch.regions is None else set(batch.regions) - {None},
+        codes,
         Counter({batch.calendar: len(batch.keys)}),
         Counter({batch.calendar: len(batch.values)}),
+        {(package_version(), code, digest_of(code)) for code in compared[:MAX_CODES]},
     )
 
 
@@ -115,6 +124,12 @@ def _holiday_cautions(seen: _Seen, options: Options) -> Iterator[str]:
         regions = {region_of(code) for code in sorted(seen.codes)} | {options.holidays}
     except ForeselError as error:
         raise ForeselError(f"In column {options.holidays_col!r}: {error}") from None
+    for version, code, digest in sorted(seen.holidays, key=str):
+        if digest != digest_of(code):
+            raise ForeselError(
+                f"The driver has holidays {package_version()} and a worker has {version}, which differ on "
+                f"the days or names of {code}. Install one version of that package on every node."
+            )
     for country in sorted({region.split("-")[0] for region in regions if region}):
         if (last := last_year_of(country)) < seen.last_year:
             yield (

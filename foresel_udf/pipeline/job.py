@@ -12,6 +12,7 @@ from foresel_udf.pipeline import strategies
 from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.pipeline.cautions import LAST_PERIOD, tell
 from foresel_udf.pipeline.decision import Decided
+from foresel_udf.pipeline.drift import renamed_holidays
 from foresel_udf.pipeline.driver_checks import driver_cautions
 from foresel_udf.pipeline.driver_intake import with_drivers
 from foresel_udf.pipeline.extra_fitting import failure_lines
@@ -20,6 +21,7 @@ from foresel_udf.pipeline.output import tables, total_record
 from foresel_udf.pipeline.output.last_period import last_period_cautions
 from foresel_udf.pipeline.output.record import PartialRecord, partial_record_of, record_of
 from foresel_udf.pipeline.plan import Plan
+from foresel_udf.pipeline.sharing import why_outdated
 from foresel_udf.pipeline.source import Named, Shards, Source, kept
 from foresel_udf.pipeline.totals.aligning import aligned
 from foresel_udf.pipeline.totals.reconciling import forecast_hierarchy
@@ -38,6 +40,7 @@ class Outcome:
     record: dict[str, Any]
     release: Callable[[], None]  # frees what the engine holds for the frames
     checks: list[Callable[[], None]]  # each raises if the frames have changed with their input
+    outdated: str | None = None  # why the saved calibration was given up
 
 
 @dataclass(frozen=True)
@@ -55,8 +58,11 @@ class _Outputs:
         )
 
 
-def forecast(source: Source, plan: Plan) -> Outcome:
-    """Put the series on their calendars, calibrate, decide, and make the output."""
+def forecast(source: Source, plan: Plan, if_outdated: Plan | None = None) -> Outcome:
+    """Put the series on their calendars, calibrate, decide, and make the output.
+
+    `if_outdated` takes the place of `plan` if the drivers have changed since that one's saved calibration.
+    """
     plan, started_at = replace(plan, clock=source.clock), datetime.now(UTC)
     cautions: list[str] = []
     # The outputs outlive this call, unless it fails. What only the passes need is freed either way.
@@ -64,6 +70,9 @@ def forecast(source: Source, plan: Plan) -> Outcome:
         with ExitStack() as held_for_passes:
             batches = regular_batches(source, plan.options, held_for_passes, cautions)
             batches = with_drivers(batches, plan.options, held_for_passes, cautions, needs_future=True)
+            outdated = None
+            if if_outdated and (outdated := why_outdated(batches, plan)):
+                plan = replace(if_outdated, clock=source.clock)
             made = _with_totals if plan.options.hierarchy else _series_alone
             calibration, outputs = made(batches, plan, held_for_passes, held_for_outputs)
             # Reading the records runs the last pass. Merging may change them, but none is read twice.
@@ -79,11 +88,15 @@ def forecast(source: Source, plan: Plan) -> Outcome:
         effects = {name: one for name, one in calibration.effects.items() if name in whole.calendars.counts}
         cautions += driver_cautions(effects, plan.options, whole.repairs, saved=plan.effects)
         cautions += outputs.cautions + _lacking(plan) + failure_lines(whole.failures)
+        if renamed := renamed_holidays(plan.effects, plan.options):
+            tell([f"Saved effects may miss their holidays: {renamed}. Calibrate again."], cautions)
         if not any(line.startswith(LAST_PERIOD) for line in cautions):  # a roll-up knows better
             tell(list(last_period_cautions(whole.last_period)), cautions)
+        tell(sorted(whole.cautions)[:1], cautions)  # each executor may name a folder of its own
         record = record_of(whole, calibration, source.clock, plan, started_at) | {"cautions": cautions}
         checks = [shards.snapshot_check() for shards in (outputs.series, outputs.totals) if shards]
-        return Outcome(frames, calibration, record | outputs.record, held_for_outputs.pop_all().close, checks)
+        release = held_for_outputs.pop_all().close
+        return Outcome(frames, calibration, record | outputs.record, release, checks, outdated)
 
 
 def _series_alone(

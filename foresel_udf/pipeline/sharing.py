@@ -11,11 +11,19 @@ from foresel_udf.histories.effects import pooling, yearly
 from foresel_udf.histories.effects.regressors import describe
 from foresel_udf.histories.effects.setting import has_date_marks
 from foresel_udf.histories.effects.shared import Learned
+from foresel_udf.pipeline import drift
 from foresel_udf.pipeline.driver_checks import regressor_cautions
 from foresel_udf.pipeline.gathering import hashes_of
 from foresel_udf.pipeline.intake import Batches
 from foresel_udf.pipeline.plan import Plan
-from foresel_udf.pipeline.sampling import HASH_RANGE, MAX_GROUPS, MIN_SAMPLE, CohortCounts, CohortName
+from foresel_udf.pipeline.sampling import (
+    HASH_RANGE,
+    MAX_GROUPS,
+    MIN_SAMPLE,
+    CohortCounts,
+    CohortName,
+    count_cohorts,
+)
 from foresel_udf.series.batch import Batch, Rejected, join, take
 
 # A calendar's sample has at most about this many series, and this many values.
@@ -33,11 +41,29 @@ def with_shared_effects(batches: Batches, counts: CohortCounts, plan: Plan) -> P
     shares = {name: share for name, share in _shares(counts).items() if name[0] not in plan.effects}
     if not shares or not (plan.options.has_drivers or plan.follows_dates):
         return plan
-    parts = batches.reduce(partial(_sample, shares=shares, plan=plan), list.__iadd__, "Sampling") or []
-    effects = dict(plan.effects)
-    for calendar, sample in joined_samples(parts):
-        effects[calendar] = _learn(sample, shares, plan)
-    return replace(plan, effects=effects)
+    learned = {name: _learn(sample, shares, plan) for name, sample in _samples(batches, shares, plan)}
+    return replace(plan, effects=plan.effects | learned)
+
+
+def why_outdated(batches: Batches, plan: Plan) -> str | None:
+    """How the drivers have changed since the plan's saved effects were learned, or None if they have not."""
+    if not (plan.options.regressors or plan.options.events or plan.options.holidays_col):
+        return None
+    counts = batches.reduce(partial(count_cohorts, plan=plan), CohortCounts.merge, "Counting")
+    shares = {
+        name: share for name, share in _shares(counts or CohortCounts()).items() if name[0] in plan.effects
+    }
+    for calendar, sample in _samples(batches, shares, plan):
+        now = _described(sample, plan)
+        now["seen"] = drift.seen_in(plan.setting(sample, now))
+        if why := next(drift.changes(plan.effects[calendar], now), None):
+            return why
+    return None
+
+
+def _samples(batches: Batches, shares: _Shares, plan: Plan) -> Iterator[tuple[str, Batch]]:
+    parts = batches.reduce(partial(_sample, shares=shares, plan=plan), list.__iadd__, "Sampling")
+    return joined_samples(parts or [])
 
 
 def joined_samples(parts: list[Batch]) -> Iterator[tuple[str, Batch]]:
@@ -85,11 +111,19 @@ def _sample(item: Batch | Rejected, shares: _Shares, plan: Plan) -> list[Batch]:
     return [take(item, chosen)] if len(chosen) else []
 
 
-def _learn(sample: Batch, shares: _Shares, plan: Plan) -> Learned:
+def _described(sample: Batch, plan: Plan) -> Learned:
     learned: Learned = {"regressors": {}}
     if sample.regressors is not None:
         past = sample.regressors[sample.past]
         for name, cells in zip(plan.options.regressors, past.T, strict=True):
             learned["regressors"][name] = describe(cells, sample)
         learned["cautions"] = list(regressor_cautions(sample, past, learned["regressors"]))
-    return learned | {"vintages": pooling.learn(plan.setting(sample, learned), _members(sample, shares))}
+    return learned
+
+
+def _learn(sample: Batch, shares: _Shares, plan: Plan) -> Learned:
+    learned = _described(sample, plan)
+    setting = plan.setting(sample, learned)
+    if plan.options.has_drivers:
+        learned["seen"] = drift.seen_in(setting)
+    return learned | {"vintages": pooling.learn(setting, _members(sample, shares))}

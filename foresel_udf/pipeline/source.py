@@ -61,6 +61,12 @@ class Shards(Protocol[Item]):
         `merge` may change its first argument. Progress is logged under the name `stage`.
         """
 
+    def reduce_by_name(self, merge: Callable[[Result, Result], Result], stage: str) -> list[Result]:
+        """Of `Named` items: for each name, its values merged. The names come in any order.
+
+        It is for results that are too large for one worker. The driver gets each only once.
+        """
+
     def release(self) -> None:
         """Free what `keep` stored. Kept shards that were derived from it and have been read stay."""
 

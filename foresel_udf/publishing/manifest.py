@@ -22,6 +22,7 @@ OPTIONAL_TABLES = tuple(
 TEXTS = ("calibration", "record")
 ATTEMPT_ID = r"\d{8}T\d{12}-[0-9a-f]{8}"
 _ATTEMPT_TIME = "%Y%m%dT%H%M%S%f"
+_BEGINNING = b'{\n "made_by": "foresel"'
 
 
 def new_run_id() -> str:
@@ -86,6 +87,11 @@ class Manifest:
         known = {name: saved[name] for name in cls.__dataclass_fields__}
         known["published_at"] = datetime.fromisoformat(saved["published_at"])
         return cls(**known)
+
+
+def is_cut_short(text: bytes) -> bool:
+    """Whether it is the beginning of a manifest, and not a whole one."""
+    return _BEGINNING.startswith(text[: len(_BEGINNING)]) and Manifest.from_json(text) is None
 
 
 def describe_table(schema: pa.Schema) -> dict[str, Any]:

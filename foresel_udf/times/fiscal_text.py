@@ -125,10 +125,10 @@ def _matches(texts: pa.Array) -> list[tuple[bool, Flags, pa.StructArray]]:
     texts, found = pc.ascii_trim_whitespace(ascii_digits(texts.fill_null(""))), []
     for pattern in (_YEAR_FIRST, _YEAR_LAST):
         # Testing for a match is many times as fast as taking one apart.
-        chosen = pc.match_substring_regex(texts, pattern)
-        if chosen.true_count:
+        chosen = pc.match_substring_regex(texts, pattern).to_numpy(zero_copy_only=False)
+        if chosen.any():  # Arrow's own true_count can crash before version 16
             parts = pc.extract_regex(texts.filter(chosen), pattern)
-            found.append((pattern == _YEAR_FIRST, chosen.to_numpy(zero_copy_only=False), parts))
+            found.append((pattern == _YEAR_FIRST, chosen, parts))
     return found
 
 

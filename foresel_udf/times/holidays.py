@@ -1,8 +1,9 @@
 """The holidays of a country or region, from the `holidays` package, and other days that move trade."""
 
 import re
+import zlib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
 from difflib import get_close_matches
@@ -19,6 +20,7 @@ FRIDAY, SATURDAY, SUNDAY, THURSDAY = 4, 5, 6, 3
 FIRST_YEAR, LAST_YEAR = 1900, 2100
 # The years from which it is judged how far a holiday moves, and which Easter a country keeps.
 _TYPICAL_YEARS = range(2014, 2026)
+_COMPARED_YEARS = range(2014, 2036)
 # No holiday lasts more days than this.
 _LONGEST = 14
 # The package's kinds of day that are no public holiday, but on which many do not work or shop as usual.
@@ -38,7 +40,7 @@ class Holiday:
 
 def region_of(code: str) -> str:
     """The code as the package spells it. Raises a `ForeselError` that names the nearest if it has none."""
-    known, plain = _regions(), code.strip().replace("_", "-").upper()
+    known, plain = _regions(), _plain(code)
     if plain in known:
         return known[plain]
     country = known.get(plain.split("-")[0])
@@ -76,6 +78,36 @@ def holidays_of(region: str, year: int) -> tuple[Holiday, ...]:
     if (sunday := _easter(region, year)) is not None:
         found[sunday] = EASTER, found.get(sunday, ("", False))[1]
     return tuple(Holiday((day - _EPOCH).days, *found[day]) for day in sorted(found))
+
+
+def names_of(regions: Iterable[str], first: int, last: int) -> list[str]:
+    """Of their holidays in those years, each with its country. Versions of the package differ in these."""
+    known = set(_regions().values())
+    return sorted(
+        {
+            f"{region.split('-')[0]}/{holiday.name}{'' if holiday.day_off else ' (no day off)'}"
+            for region in known.intersection(regions)
+            for year in range(first, last + 1)
+            for holiday in holidays_of(region, year)
+        }
+    )
+
+
+def package_version() -> str:
+    import holidays
+
+    return holidays.__version__
+
+
+def digest_of(code: str) -> int | None:
+    """A number that differs where the package has other days or names for a code. None if it has none."""
+    if (region := _regions().get(_plain(code))) is None:
+        return None
+    return zlib.crc32(repr([holidays_of(region, year) for year in _COMPARED_YEARS]).encode())
+
+
+def _plain(code: str) -> str:
+    return code.strip().replace("_", "-").upper()
 
 
 @cache

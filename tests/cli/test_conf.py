@@ -42,6 +42,10 @@ def test_the_databricks_job_fits_the_vendors_model():
         Job.from_dict(described | {"retries": 2})
 
 
+def test_each_deployment_of_the_bundle_gets_a_wheel_of_its_own():
+    assert yaml.safe_load((CONF / "databricks.yml").read_text())["artifacts"]["foresel"]["dynamic_version"]
+
+
 def test_the_airflow_arguments_parse():
     module = ast.parse((CONF / "airflow_dag.py").read_text())
     arguments = next(ast.literal_eval(node.value) for node in module.body if isinstance(node, ast.Assign))

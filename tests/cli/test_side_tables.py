@@ -22,10 +22,10 @@ def runs(foresel, monkeypatch):
     Path("shop.toml").write_text(CONFIG)
     noted, forecast = [], job.forecast
 
-    def noting(source, chosen):
+    def noting(source, chosen, *others):
         held = source.pack().reduce(lambda rows: rows.regressors, lambda one, _: one, "Testing")
         noted.append((chosen.options, held.cells[held.planned, 0].tolist()))
-        return forecast(source, chosen)
+        return forecast(source, chosen, *others)
 
     monkeypatch.setattr(job, "forecast", noting)
     return noted

@@ -4,6 +4,7 @@ import io
 import pickle
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
@@ -13,7 +14,10 @@ from pyspark.sql.connect.dataframe import DataFrame
 from pyspark.sql.connect.session import SparkSession
 
 import foresel_udf as fs
+from foresel_udf.engines.spark import large_steps
 from foresel_udf.engines.spark import spark_source as engine
+from foresel_udf.engines.spark.items import read_items
+from foresel_udf.engines.spark.shards import Partitioning, SparkShards
 from foresel_udf.engines.spark.stage import cores_of
 from foresel_udf.pipeline import strategies
 from foresel_udf.storage.frames import to_spark
@@ -114,6 +118,27 @@ def test_a_failed_run_leaves_no_scratch(connect, serverless, tmp_path):
 def test_a_hierarchy_where_nothing_can_be_cached(connect, serverless, tmp_path):
     with fs.forecast(to_spark(chain(stores=2), connect), scratch=tmp_path, **CHEAP) as run:
         assert_adds_up(run.forecasts.toPandas(), run.totals.toPandas(), chain(stores=2))
+
+
+def test_steps_that_are_too_large_for_a_query_travel_as_rows(connect, monkeypatch):
+    """Their rows span several Arrow batches, and a partition may be empty."""
+    monkeypatch.setattr(large_steps, "MAX_UDF_BYTES", 100_000)
+    numbers, batch_rows = (
+        np.random.default_rng(0).random(100_000),
+        "spark.sql.execution.arrow.maxRecordsPerBatch",
+    )
+    items = connect.range(0, 3, numPartitions=4).selectExpr(
+        "id AS item", "'' AS name", "0 AS position", "binary(concat('I', id, '\\n.')) AS piece"
+    )
+    shards = SparkShards(Partitioning(connect, 4, 2), items, reader=read_items)
+    large = shards.map(lambda item: [numbers[item::3].sum()])
+    assert large.pieces()._plan.to_proto(connect.client).root.map_partitions.func.ByteSize() < 10_000
+    connect.conf.set(batch_rows, 50)
+    try:
+        found = large.reduce(lambda one: [one], list.__add__, "Adding")
+    finally:
+        connect.conf.unset(batch_rows)
+    assert sorted(found) == sorted(numbers[item::3].sum() for item in range(3))
 
 
 def test_what_someone_else_puts_in_scratch_is_never_unpickled(connect, serverless, tmp_path):

@@ -50,3 +50,24 @@ def test_a_folder_holds_a_model_or_stops_the_run(tmp_path, monthly_sales):
     pretrained._pipeline(MODEL).inner_model.save_pretrained(tmp_path)
     runs = [fs.forecast(monthly_sales, 2, methods=one, extra_methods=one) for one in (name, NAME)]
     assert_allclose(*(run.forecasts["forecast"] for run in runs), rtol=1e-5)
+
+
+def test_the_histories_of_a_batch_do_not_inform_each_other(tmp_path):
+    """Chronos-3 lets them by default. A tiny one with random weights shows that as well as a trained one."""
+    import torch
+    from chronos.chronos3.config import Chronos3Config
+    from chronos.chronos3.model import Chronos3Model
+
+    sizes = dict.fromkeys(["input_patch_size", "input_patch_stride", "output_patch_size"], 8)
+    settings = sizes | {"context_length": 64, "quantiles": pretrained.DECILES}
+    torch.manual_seed(0)
+    config = Chronos3Config(
+        16, 8, 16, 1, 2, chronos_config=settings, chronos_pipeline_class="Chronos3Pipeline"
+    )
+    model = Chronos3Model(config)
+    for weights in model.parameters():
+        torch.nn.init.normal_(weights, std=0.5)
+    model.save_pretrained(tmp_path)
+    method, y = pretrained.Chronos(f"chronos:{tmp_path}"), np.random.default_rng(0).normal(50, 5, 48)
+    earlier, later = Question(y[:40], 4, 1), Question(y, 4, 1)
+    assert_allclose(method.forecasts([earlier, later])[0], method.forecasts([earlier])[0], rtol=1e-4)

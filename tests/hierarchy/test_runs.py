@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import foresel_udf as fs
+from foresel_udf.hierarchy import solving
 from foresel_udf.pipeline.totals import aligning, reconciling
 from foresel_udf.selectors.registry import SELECTORS
 from tests.hierarchy.chain import (
@@ -116,6 +117,28 @@ def test_passes_over_the_workers_give_what_one_worker_does(monkeypatch):
     assert set(apart.record["hierarchy"]["shares"]) - {"sums"}
     assert_allclose(apart.forecasts["forecast"], together.forecasts["forecast"], rtol=1e-6)
     assert_adds_up(apart.forecasts, apart.totals, data)
+
+
+@pytest.mark.parametrize("most_nodes", [0, 2000])
+def test_with_many_totals_each_pass_is_bounded_and_the_forecasts_are_the_same(monkeypatch, most_nodes):
+    monkeypatch.setattr("foresel_udf.hierarchy.choosing.MAX_MINT_NODES", most_nodes)
+    data, sent, spread_down = chain(stores=30), [], solving._spread_down
+    whole = fs.forecast(data, **CHEAP, cumulative=True)
+
+    def noted(members, cases, direction):
+        sent.append(direction.size)
+        return spread_down(members, cases, direction)
+
+    monkeypatch.setattr(solving, "_spread_down", noted)
+    monkeypatch.setattr(solving, "PASS_NUMBERS", 120)
+    monkeypatch.setattr(reconciling, "RESULT_CELLS", 200)
+    if not most_nodes:
+        monkeypatch.setattr(reconciling, "ONE_WORKER_NUMBERS", 0)
+    apart = fs.forecast(data, **CHEAP, cumulative=True)
+    assert 0 < max(sent) <= 120 and set(whole.record["hierarchy"]["shares"]) - {"sums"}
+    for column in ("forecast", "cumulative"):
+        assert_allclose(apart.totals[column], whole.totals[column], rtol=1e-6)
+        assert_allclose(apart.forecasts[column], whole.forecasts[column], rtol=1e-6)
 
 
 def test_one_worker_gives_the_same_in_blocks(monkeypatch):

@@ -79,6 +79,9 @@ def test_a_missing_library_and_a_damaged_log_are_named(delta, monkeypatch):
     max(delta.glob("_delta_log/*.json")).write_text("{")
     with pytest.raises(fs.ForeselError, match="is a Delta table that cannot be read"):
         load(delta)
+    monkeypatch.setattr(pa, "__version__", "15.0.2")
+    with pytest.raises(fs.ForeselError, match=r"needs pyarrow 18 or later, not 15\.0\.2"):
+        load(delta)
     monkeypatch.setattr(lake_tables, "find_spec", lambda name: None)
     with pytest.raises(fs.ForeselError, match="Install Foresel's delta extra"):
         load(delta)

@@ -103,6 +103,13 @@ class LocalShards(Shards[Item]):
             total = result if total is None else merge(total, result)
         return total
 
+    def reduce_by_name(self, merge: Callable[[Any, Any], Any], stage: str) -> list[Any]:
+        merged: dict[str, Any] = {}
+        items: Iterator[Any] = self.each(lambda item: item, stage)
+        for item in items:
+            merged[item.name] = merge(merged[item.name], item.value) if item.name in merged else item.value
+        return list(merged.values())
+
 
 def _unchanged() -> None:
     pass

@@ -5,12 +5,13 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import pyarrow as pa
 from pyspark import StorageLevel
 
+from foresel_udf.engines.spark import large_steps
 from foresel_udf.engines.spark.items import (
     SCHEMA,
     by_name,
@@ -24,7 +25,7 @@ from foresel_udf.engines.spark.items import (
 from foresel_udf.engines.spark.scratch import Scratch
 from foresel_udf.engines.spark.snapshot import FINGERPRINT_ROWS, Snapshot, with_fingerprint
 from foresel_udf.engines.spark.stage import watched
-from foresel_udf.engines.spark.udf import Stream, udf_of
+from foresel_udf.engines.spark.udf import Stream, pickled_steps, udf_of
 
 # A partial result can be 50 MB, so few are made. One task reduces this many stored partitions.
 PARTITIONS_PER_FOLD = 16
@@ -144,25 +145,38 @@ class SparkShards:
                 count = math.ceil(count / RESULTS_PER_MERGE)
                 fewer = regrouped(numbered(results), count)
                 results = SparkShards(self.partitioning, fewer, (fold,), read_items).pieces()
-            rows = results.collect()
-        self.partitioning.snapshot.check(rows)
-        items = join_pieces(((row.position, row.piece) for row in rows), self.partitioning.secret)
-        return next(fold(items), None)
+            return next(fold(self._collected(results)), None)
+
+    def reduce_by_name(self, merge: Callable[[Any, Any], Any], stage: str) -> list[Any]:
+        _log.info("%s on Spark", stage)
+        with watched(self.partitioning.spark, stage):
+            return list(self._collected(self.exchange(partial(reduce, merge)).pieces()))
 
     def pieces(self) -> Any:
         """The items as a frame of pickled pieces."""
         write = partial(write_items, secret=self.partitioning.secret)
         whole = partial(with_fingerprint, (*self._all_steps(), write))
-        if self.reader:
-            return self._frame().mapInPandas(udf_of((whole,)), SCHEMA)
-        return self._frame().mapInArrow(udf_of((whole, _from_pandas)), SCHEMA)
+        if not self.reader:
+            return self._frame().mapInArrow(udf_of(pickled_steps((whole, _from_pandas))), SCHEMA)
+        frame, pickled = self._frame(), pickled_steps((whole,))
+        # A classic session broadcasts a large UDF by itself.
+        if len(pickled) > large_steps.MAX_UDF_BYTES and not hasattr(self.partitioning.spark, "_jvm"):
+            frame, udf = large_steps.with_steps(frame, pickled)
+            return frame.mapInPandas(udf, SCHEMA)
+        return frame.mapInPandas(udf_of(pickled), SCHEMA)
 
     def table(self, part: Callable[[Any], pa.Table], schema: Any) -> Any:
         """The tables that `part` takes out of the items, as one frame with the Spark `schema`."""
         with watched(self.partitioning.spark, "output"):
             frame = self._frame()
         first = (_to_pandas,) if self.reader else ()
-        return frame.mapInArrow(udf_of((*first, *self._all_steps(), partial(_to_batches, part))), schema)
+        steps = (*first, *self._all_steps(), partial(_to_batches, part))
+        return frame.mapInArrow(udf_of(pickled_steps(steps)), schema)
+
+    def _collected(self, pieces: Any) -> Iterator[Any]:
+        rows = pieces.collect()
+        self.partitioning.snapshot.check(rows)
+        return join_pieces(((row.position, row.piece) for row in rows), self.partitioning.secret)
 
     def _all_steps(self) -> tuple[Stream, ...]:
         reading = (partial(self.reader, secret=self.partitioning.secret),) if self.reader else ()

@@ -30,22 +30,25 @@ def check_sendable(extra_methods: Iterable[Any]) -> None:
             ) from None
 
 
-def udf_of(steps: tuple[Stream, ...]) -> Callable[[Iterable[Any]], Iterator[Any]]:
+def pickled_steps(steps: tuple[Stream, ...]) -> bytes:
     """Spark finds a cached result by the bytes of its UDF, which Connect pickles anew for each query.
 
     So the steps are pickled once, here, and with a mark that keeps one run from reading another's.
     """
-    pickled = cloudpickle.dumps((uuid.uuid4().bytes, steps))
+    return cloudpickle.dumps((uuid.uuid4().bytes, steps))
 
+
+def udf_of(pickled: bytes) -> Callable[[Iterable[Any]], Iterator[Any]]:
     def foresel(batches: Iterable[Any]) -> Iterator[Any]:
-        return _run(pickled, batches)
+        return run_steps(pickled, batches)
 
     return foresel
 
 
-def _run(pickled: bytes, stream: Iterable[Any]) -> Iterator[Any]:
+def run_steps(pickled: bytes | bytearray, stream: Iterable[Any]) -> Iterator[Any]:
     for step in pickle.loads(pickled)[1]:
         stream = step(stream)
+    del pickled
     # Spark runs a worker per core already.
     with single_threaded():
         yield from stream

@@ -1,6 +1,7 @@
 """What a table's series share, as a calibration stores it, and as the priors of one series' effects.
 
     regressors   {name: see `regressors.Regressor`}
+    seen         what the drivers were like: see `pipeline/drift.py`
     vintages     [{as_of, table, groups {group: its own}}], the earliest first
 
 A *vintage* was learned from no value after its time `as_of`. Its `table`, and each group's, holds:

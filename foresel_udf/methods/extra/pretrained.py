@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
+from inspect import signature
 from itertools import groupby
 from typing import Any
 
@@ -108,8 +109,10 @@ def _predicted(pipeline: Any, questions: list[Question]) -> list[Floats]:
 
     framed = list(map(Framed.of, questions))
     inputs = [torch.tensor(one.values, dtype=torch.float32) for one in framed]
+    # A batch holds other series, and later origins of this one. Chronos-3 would let them inform it.
+    apart = {"cross_learning": False} if "cross_learning" in signature(pipeline.predict).parameters else {}
     with _repeatably(torch):
-        found, _ = pipeline.predict_quantiles(inputs, questions[0].horizon, quantile_levels=DECILES)
+        found, _ = pipeline.predict_quantiles(inputs, questions[0].horizon, quantile_levels=DECILES, **apart)
     deciles = (own.cpu().double().numpy().reshape(-1, len(DECILES)) for own in found)
     return [one.forecast(own) for one, own in zip(framed, deciles, strict=True)]
 

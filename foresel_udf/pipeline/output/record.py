@@ -40,6 +40,7 @@ import numpy as np
 import pyarrow as pa
 
 from foresel_udf.arrays import Floats
+from foresel_udf.jit import cache_caution
 from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.pipeline.counts import SeriesCounts
 from foresel_udf.pipeline.decision import Decided
@@ -68,6 +69,7 @@ class PartialRecord:
     by_group: dict[Any, Floats] = field(default_factory=dict)  # weights, by group and method
     scores: Sums = field(default_factory=dict)  # a sum and a count
     last_period: Sums = field(default_factory=dict)
+    cautions: frozenset[str] = frozenset()  # about the processes that did the work
 
     def merge(self, other: "PartialRecord") -> "PartialRecord":
         return self._joined(other, merge_candidates(self.candidates, other.candidates))
@@ -83,6 +85,7 @@ class PartialRecord:
             added(self.by_group, other.by_group),
             added(self.scores, other.scores),
             added(self.last_period, other.last_period),
+            self.cautions | other.cautions,
         )
 
     @property
@@ -107,7 +110,8 @@ def partial_record_of(
     """Of the item and of those `so_far`. `totals` are the keys of those that the report shows."""
     columns = tables.series_columns(item, plan)
     candidates = with_candidates(so_far and so_far.candidates, item, columns, plan, totals)
-    own = _counted(PartialRecord(candidates), item, columns, plan)
+    cautions = frozenset(filter(None, [cache_caution()]))
+    own = _counted(PartialRecord(candidates, cautions=cautions), item, columns, plan)
     return own if so_far is None else so_far._joined(own, candidates)
 
 

@@ -3,11 +3,13 @@
 The driver holds a row for each total. Series stay on the workers, which the solver asks for sums.
 """
 
+import operator
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +35,8 @@ from foresel_udf.series.batch import Rejected
 ONE_WORKER_NUMBERS = 5_000_000
 # It works on about this many at a time, since a pass makes some ten times as many.
 BLOCK_NUMBERS = 300_000
+# A worker sends the driver sums for as many totals as have this many cells. More go in several blocks.
+RESULT_CELLS = 500_000
 _DECIDED, _MEMBERS = "decided", "members"
 
 
@@ -87,7 +91,7 @@ def forecast_hierarchy(batches: Batches, plan: Plan, held: ExitStack) -> Reconci
     nodes, placing = nodes.over(unit), replace(placing, unit=unit)
     series = kept(decided.map_together(partial(_with_members, placing=placing)), held)
     members = kept(series.named(_MEMBERS), held)
-    if extent.series * len(placing.cells.origins) <= ONE_WORKER_NUMBERS:
+    if max(extent.series, len(levels)) * len(placing.cells.origins) <= ONE_WORKER_NUMBERS:
         together = members.map(lambda part: [Named("", [part])]).exchange(_in_blocks)
         solved = together.reduce(
             partial(_solve_here, placing=placing, totals=nodes, levels=levels),
@@ -96,7 +100,7 @@ def forecast_hierarchy(batches: Batches, plan: Plan, held: ExitStack) -> Reconci
         )
         assert solved is not None
     else:
-        solved = _solve(partial(_by_workers, members, len(levels)), None, placing, nodes, levels)
+        solved = _solve(partial(_by_workers, members, placing), None, placing, nodes, levels)
     found, sums = solved
     return Reconciled(
         calibration,
@@ -116,15 +120,16 @@ def _carried(item: Decided) -> Floats:
 
 def _on_the_driver(totals: Shards[Decided], placing: _Placing) -> tuple[Nodes, Ints]:
     """The totals in the order of their marks, and the level of each."""
-    parts = totals.reduce(partial(_of_totals, placing=placing), list.__iadd__, "Forecasting totals") or []
-    marks, levels, nodes = zip(*parts, strict=True)
+    parts = totals.map(partial(_of_totals, placing=placing))
+    lists: list[Any] = parts.reduce_by_name(operator.add, "Forecasting totals")
+    marks, levels, nodes = zip(*chain.from_iterable(lists), strict=True)
     order = np.argsort(np.concatenate(marks))
     return Nodes.join(nodes).take(order), np.concatenate(levels)[order]
 
 
-def _of_totals(item: Decided, placing: _Placing) -> list[tuple[Ints, Ints, Nodes]]:
-    levels = Structure.of(placing.plan.options).levels_in(item.keys)
-    return [(marks_of(item.keys), levels, nodes_of(item, placing.cells))]
+def _of_totals(item: Decided, placing: _Placing) -> Iterator[Named]:
+    marks, levels = marks_of(item.keys), Structure.of(placing.plan.options).levels_in(item.keys)
+    yield Named(str(marks[0]), [(marks, levels, nodes_of(item, placing.cells))])
 
 
 def _with_members(items: Iterable[Decided | Rejected], placing: _Placing) -> Iterator[Named]:
@@ -172,10 +177,16 @@ def _solve_here(
     return _solve(sum_of, Nodes.join(nodes) if are_few else None, placing, totals, levels)
 
 
-def _by_workers(members: Shards[Members], count: int, function: Callable[[Members], Floats]) -> Floats:
-    sums = members.reduce(partial(summed, function=function, count=count), ByTotal.merge, "Reconciling")
-    assert sums is not None
-    return sums.whole().values
+def _by_workers(members: Shards[Members], placing: _Placing, function: Callable[[Members], Floats]) -> Floats:
+    count, size = len(placing.marks), max(RESULT_CELLS // len(placing.cells.origins), 1)
+    of_part = partial(summed, function=function, count=count)
+    if count <= size:
+        sums = members.reduce(of_part, ByTotal.merge, "Reconciling")
+        assert sums is not None
+        return sums.whole().values
+    named = members.map(lambda part: [Named(str(block.first), block) for block in of_part(part).blocks(size)])
+    blocks = named.reduce_by_name(ByTotal.merge, "Reconciling")
+    return np.vstack([block.whole().values for block in sorted(blocks, key=lambda block: block.first)])
 
 
 def _final(members: Members, placing: _Placing, found: Reconciliation) -> Floats:

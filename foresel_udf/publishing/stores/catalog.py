@@ -20,7 +20,7 @@ from foresel_udf.errors import ForeselError
 from foresel_udf.publishing.manifest import OPTIONAL_TABLES, TABLES, Attempt, Manifest, check_format
 from foresel_udf.publishing.stores.column_changes import check_names, check_type, widest
 from foresel_udf.publishing.stores.plain_tables import partitions_of, write_partition
-from foresel_udf.publishing.stores.store import complete_runs, in_the_way
+from foresel_udf.publishing.stores.store import Damaged, complete_runs, in_the_way
 from foresel_udf.storage.frames import first_line, literal, schema_of, spark_schema, to_spark
 from foresel_udf.storage.location import Table, quoted
 from foresel_udf.version import FORMAT_VERSION
@@ -45,6 +45,8 @@ _DELTA_NEEDS_MAPPING = re.compile(r"[ ,;{}()\n\t=]")
 
 
 class CatalogStore:
+    has_files = False
+
     def __init__(self, place: Table, spark: Any, output_format: str | None) -> None:
         if output_format == "csv":
             raise ForeselError("A catalog table cannot be csv. Use delta, iceberg or parquet, or a folder.")
@@ -72,6 +74,9 @@ class CatalogStore:
         found = (Manifest.from_json(row[0]) for row in self._table("runs").select("manifest").collect())
         return [manifest for manifest in found if manifest]
 
+    def unreadable(self) -> list[Damaged]:
+        return []
+
     def attempts(self) -> list[Attempt]:
         """Forecasts are written first and removed last."""
         if not self._exists("forecasts"):
@@ -91,6 +96,9 @@ class CatalogStore:
 
     def text(self, manifest: Manifest, name: str) -> str:
         return self._table("runs").where(_rows_of(manifest.attempt)).select(name).collect()[0][0]
+
+    def place_of(self, manifest: Manifest, name: str) -> str:
+        return self._name("runs" if name.endswith(".json") else name)
 
     def begin(self, attempt: Attempt) -> None:
         if self._session_setting("spark.sql.catalogImplementation") == "in-memory":

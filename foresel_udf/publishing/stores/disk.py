@@ -16,10 +16,11 @@ import pandas as pd
 import pyarrow as pa
 
 from foresel_udf.errors import ForeselError
-from foresel_udf.publishing.manifest import ATTEMPT_ID, TABLES, TEXTS, Attempt, Manifest
+from foresel_udf.publishing.manifest import ATTEMPT_ID, TABLES, TEXTS, Attempt, Manifest, is_cut_short
 from foresel_udf.publishing.stores.mounts import check_renames, is_locked, locked
 from foresel_udf.publishing.stores.parts import (
     MANIFEST,
+    cut_manifest,
     folder_format,
     folder_name,
     read_parts,
@@ -27,7 +28,7 @@ from foresel_udf.publishing.stores.parts import (
     write_parts,
     write_parts_on_spark,
 )
-from foresel_udf.publishing.stores.store import complete_runs, in_the_way
+from foresel_udf.publishing.stores.store import Damaged, complete_runs, in_the_way
 from foresel_udf.storage.spark_paths import file_uri
 
 _log = logging.getLogger("foresel")
@@ -37,6 +38,8 @@ _PRUNED = "pruned.json"
 
 
 class DiskStore:
+    has_files = True
+
     def __init__(self, root: Path, spark: Any, output_format: str | None) -> None:
         self.file_format: str | None = folder_format(output_format)
         self._spark = spark
@@ -73,6 +76,10 @@ class DiskStore:
             listed = folders
         return found
 
+    def unreadable(self) -> list[Damaged]:
+        folders = [self._root, *sorted(self._root.iterdir())] if self._root.is_dir() else []
+        return [damage for folder in folders if not folder.is_symlink() for damage in self._cut_in(folder)]
+
     def attempts(self) -> list[Attempt]:
         drafts = [_DRAFT.fullmatch(entry.name) for entry in self._work.glob("*_*")]
         begun = [Attempt(draft[2].replace("~", ":"), draft[1]) for draft in drafts if draft]
@@ -91,6 +98,9 @@ class DiskStore:
     def text(self, manifest: Manifest, name: str) -> str:
         place = self._place(manifest, f"{name}.json")
         return (min(place.glob("part-*")) if place.is_dir() else place).read_text(encoding="utf-8")
+
+    def place_of(self, manifest: Manifest, name: str) -> str:
+        return str(self._place(manifest, name))
 
     def begin(self, attempt: Attempt) -> None:
         self._work.mkdir(parents=True, exist_ok=True)
@@ -172,24 +182,32 @@ class DiskStore:
         if not os.path.lexists(folder) or any(m.run_id == run_id for m in self._manifests_in(folder)):
             return
         if not folder.is_dir() or any(folder.iterdir()):
-            raise in_the_way(str(folder))
+            raise next(self._cut_in(folder), in_the_way(str(folder)))
 
     def _link_is_ours(self) -> bool:
         target = self._link.resolve()
-        return self._link.is_symlink() and (not target.exists() or any(self._manifests_in(target)))
+        is_run = any(self._manifests_in(target)) or any(self._cut_in(target))
+        return self._link.is_symlink() and (is_run or not target.exists())
 
     @staticmethod
     def _manifests_in(folder: Path) -> Iterator[Manifest]:
-        place, files = folder / MANIFEST, []
+        return filter(None, (Manifest.from_json(text) for _, text in _manifest_files(folder)))
+
+    @staticmethod
+    def _cut_in(folder: Path) -> Iterator[Damaged]:
+        """An empty file may be anyone's, so the folder must look like a run's."""
+        for file, text in _manifest_files(folder):
+            if is_cut_short(text) and (folder / "forecasts").is_dir():
+                yield cut_manifest(folder.name, str(file))
+
+
+def _manifest_files(folder: Path) -> Iterator[tuple[Path, bytes]]:
+    place, files = folder / MANIFEST, []
+    with suppress(OSError):
+        files = sorted(place.glob("attempt_id=*/part-*")) if place.is_dir() else [place]
+    for file in files:
         with suppress(OSError):
-            files = sorted(place.glob("attempt_id=*/part-*")) if place.is_dir() else [place]
-        for file in files:
-            try:
-                manifest = Manifest.from_json(file.read_bytes())
-            except OSError:
-                continue
-            if manifest is not None:
-                yield manifest
+            yield file, file.read_bytes()
 
 
 def _flush(folder: Path) -> None:

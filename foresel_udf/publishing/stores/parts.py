@@ -1,5 +1,6 @@
 """The files of one table of a run in a folder, written and read by Arrow or by Spark."""
 
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import pyarrow.parquet as pq
 from foresel_udf.cores import on_all_cores
 from foresel_udf.errors import ForeselError
 from foresel_udf.publishing.manifest import Manifest
+from foresel_udf.publishing.stores.store import Damaged
 from foresel_udf.storage.cells import read_csv_on_spark, read_marked_csv, write_csv, write_csv_on_spark
 from foresel_udf.storage.frames import holds_arrays, spark_schema, to_pandas, to_portable
 
@@ -32,6 +34,10 @@ def folder_format(output_format: str | None) -> str:
 def folder_name(run_id: str) -> str:
     """Hadoop and Windows take no colon in a path, and no run id has a tilde."""
     return run_id.replace(":", "~")
+
+
+def cut_manifest(folder: str, place: str) -> Damaged:
+    return Damaged(folder.replace("~", ":"), f"{place} is cut short")
 
 
 def unglobbed(path: str) -> str:
@@ -74,11 +80,20 @@ def read_parts(folder: Path, manifest: Manifest, table: str) -> pd.DataFrame:
     files = sorted(folder.glob(f"part-*.{manifest.file_format}"))
     if not files:
         raise FileNotFoundError(f"{folder} holds no data")
-    if manifest.file_format == "csv":
-        parts = [read_marked_csv(file, schema) for file in files]
-    else:
-        parts = [pq.ParquetFile(f, coerce_int96_timestamp_unit="us").read().cast(schema) for f in files]
-    return to_pandas(pa.concat_tables(parts))
+    return to_pandas(pa.concat_tables([_read_part(file, schema) for file in files]))
+
+
+def _read_part(file: Path, schema: pa.Schema) -> pa.Table:
+    try:
+        if file.suffix == ".parquet":
+            return pq.ParquetFile(file, coerce_int96_timestamp_unit="us").read().cast(schema)
+        with file.open("rb") as text:
+            text.seek(-1, os.SEEK_END)
+            if text.read() != b"\n":
+                raise ValueError("it ends in the middle of a row")
+        return read_marked_csv(file, schema)
+    except (OSError, ValueError) as error:
+        raise OSError(f"{file.name} is damaged") from error
 
 
 def write_parts_on_spark(frame: Any, path: str, file_format: str) -> None:

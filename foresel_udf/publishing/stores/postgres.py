@@ -25,7 +25,7 @@ from foresel_udf.publishing.manifest import (
     check_format,
 )
 from foresel_udf.publishing.stores.column_changes import check_names, check_type, widest
-from foresel_udf.publishing.stores.store import in_the_way
+from foresel_udf.publishing.stores.store import Damaged, in_the_way
 from foresel_udf.storage import jdbc, postgres_client
 from foresel_udf.storage.cells import as_json, as_text_on_spark, from_text_on_spark
 from foresel_udf.storage.frames import literal, to_pandas, to_portable
@@ -44,6 +44,7 @@ _ROWS_PER_COPY = 100_000
 
 class PostgresStore:
     file_format: str | None = None
+    has_files = False
 
     def __init__(self, place: Database, spark: Any) -> None:
         if place.product != "postgresql":
@@ -73,6 +74,9 @@ class PostgresStore:
     def manifests(self) -> list[Manifest]:
         rows = self._run(f"SELECT manifest FROM {self._name('runs')}") if self._exists("runs") else []
         return [manifest for row in rows if (manifest := Manifest.from_json(row[0]))]
+
+    def unreadable(self) -> list[Damaged]:
+        return []
 
     def attempts(self) -> list[Attempt]:
         comments = self._run(
@@ -104,6 +108,9 @@ class PostgresStore:
 
     def text(self, manifest: Manifest, name: str) -> str:
         return self._run(f"SELECT {name} FROM {self._name('runs')} WHERE run_id = %s", manifest.run_id)[0][0]
+
+    def place_of(self, manifest: Manifest, name: str) -> str:
+        return self._name("runs" if name.endswith(".json") else name)
 
     def begin(self, attempt: Attempt) -> None:
         # A server that ends idle sessions would take the lock away. Before version 14 none does.

@@ -12,16 +12,17 @@ import pyarrow as pa
 from pyspark.errors import AnalysisException
 
 from foresel_udf.errors import ForeselError
-from foresel_udf.publishing.manifest import ATTEMPT_ID, TABLES, TEXTS, Attempt, Manifest
+from foresel_udf.publishing.manifest import ATTEMPT_ID, TABLES, TEXTS, Attempt, Manifest, is_cut_short
 from foresel_udf.publishing.stores.parts import (
     MANIFEST,
+    cut_manifest,
     folder_format,
     folder_name,
     read_parts_on_spark,
     unglobbed,
     write_parts_on_spark,
 )
-from foresel_udf.publishing.stores.store import in_the_way
+from foresel_udf.publishing.stores.store import Damaged, in_the_way
 from foresel_udf.storage.frames import first_line, to_spark
 
 _BEGUN = "attempts"
@@ -29,10 +30,13 @@ _MARK = re.compile(rf"foresel ({ATTEMPT_ID}) (\S+)\s*")
 
 
 class RemoteStore:
+    has_files = True
+
     def __init__(self, root: str, spark: Any, output_format: str | None) -> None:
         self.file_format: str | None = folder_format(output_format)
         self._root, self._spark = root.rstrip("/"), spark
         self._flat: set[Attempt] = set()  # written on a disk, and copied here
+        self._cut: list[Damaged] = []
 
     def check(self, run_id: str | None, columns: list[str]) -> None:
         try:
@@ -50,7 +54,7 @@ class RemoteStore:
             raise in_the_way(f"{self._root}/{run_id}")
 
     def manifests(self) -> list[Manifest]:
-        found = []
+        found, self._cut = [], []
         for path, content in self._read(f"*/{MANIFEST}"):
             manifest = Manifest.from_json(content)
             # A run in a folder of another name is a user's copy, and is not ours to list or delete.
@@ -58,7 +62,12 @@ class RemoteStore:
                 found.append(manifest)
                 if path.endswith(MANIFEST):
                     self._flat.add(manifest.attempt)
+            elif content and is_cut_short(content):
+                self._cut.append(cut_manifest(path.rpartition(f"/{MANIFEST}")[0].rpartition("/")[2], path))
         return found
+
+    def unreadable(self) -> list[Damaged]:
+        return self._cut
 
     def attempts(self) -> list[Attempt]:
         marks = (_MARK.fullmatch(text.decode(errors="replace")) for _, text in self._read(f"*/{_BEGUN}"))
@@ -76,6 +85,9 @@ class RemoteStore:
         if not files:
             raise FileNotFoundError(f"its {name}.json is gone")
         return files[0][1].decode()
+
+    def place_of(self, manifest: Manifest, name: str) -> str:
+        return f"{self._root}/{self._place(manifest.attempt, name)}"
 
     def begin(self, attempt: Attempt) -> None:
         self._write_text(attempt, _BEGUN, f"foresel {attempt.attempt_id} {attempt.run_id}")

@@ -19,6 +19,8 @@ from foresel_udf.storage.location import quoted
 from foresel_udf.storage.spark_paths import can_read, spark_path
 
 _LIBRARIES = {"delta": "deltalake", "iceberg": "pyiceberg"}
+# Both libraries install beside an older one, and then fail.
+OLDEST_ARROW = 18
 _NO_JAR = re.compile(
     r"DATA_SOURCE_NOT_FOUND|[Ff]ailed to find (the )?data source|DELTA_CONFIGURE_SPARK_SESSION"
 )
@@ -35,6 +37,11 @@ def read_local_table(table: LakeTable, options: Wanted, spark: Any) -> Any:
         raise ForeselError(
             f"{_described(table)}, which needs {_LIBRARIES[table.format]}. Install Foresel's "
             f"{table.format} extra, or use a Spark that has the jars of {table.format.title()}."
+        )
+    if int(pa.__version__.split(".")[0]) < OLDEST_ARROW:
+        raise ForeselError(
+            f"{_described(table)}, and {_LIBRARIES[table.format]} needs pyarrow {OLDEST_ARROW} or later, not "
+            f"{pa.__version__}. Upgrade pyarrow, or use a Spark that has the jars of {table.format.title()}."
         )
     frame = _in_python(table, options)
     return frame if spark is None else to_spark(frame, spark)

@@ -1,0 +1,150 @@
+"""Scoring the earlier runs of a target against today's data, whatever has become of their files."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from foresel_udf.engines.choose import FrameSource
+from foresel_udf.options import Options
+from foresel_udf.pipeline.intake import Batches, regular_batches
+from foresel_udf.pipeline.output.tables import KEY_TYPE, OUTPUT_TABLES
+from foresel_udf.pipeline.plan import Plan
+from foresel_udf.pipeline.source import TIME
+from foresel_udf.pipeline.totals.adding import totals_of
+from foresel_udf.pipeline.totals.aligning import aligned
+from foresel_udf.publishing import accuracy
+from foresel_udf.publishing.manifest import Manifest
+from foresel_udf.publishing.respelling import respelled
+from foresel_udf.publishing.stored import record_of, table_of
+from foresel_udf.publishing.stores.store import Damaged, Store
+from foresel_udf.series.batch import Batch, Rejected
+from foresel_udf.storage.frames import collected
+
+# A run with other values of these options forecast another quantity, so it is neither scored nor reused.
+_SUBJECT = ("value_col", "freq", "aggregate")
+# The summary explains this many of the latest runs that could not be scored.
+_UNSCORED_SHOWN = 3
+# Runs, each with one of its tables.
+_Stored = list[tuple[Manifest, Any]]
+
+
+def score_runs(
+    store: Store, earlier: list[Manifest], source: FrameSource, plan: Plan, damage: list[Damaged]
+) -> tuple[pd.DataFrame, list[str], list[str]]:
+    """The accuracy table, the runs whose scores are final, and notes for the summary.
+
+    A run is scored anew until the data has passed its last forecast, so revised actuals count.
+    After that, or once it is pruned, its rows are carried over. What cannot be read is added to `damage`.
+    """
+    options = plan.options
+    before, final = _last_scores(store, earlier, damage)
+    waiting = [manifest for manifest in earlier if manifest.run_id not in final]
+    due = [manifest for manifest in waiting if other_subject(manifest, options) is None]
+    forecasts = _readable(store, due, "forecasts", damage)
+    due = [manifest for manifest, _ in forecasts]
+    unscored = [why for manifest in waiting if (why := other_subject(manifest, options))]
+    notes = [f"Not scored: {why}." for why in unscored[-_UNSCORED_SHOWN:]]
+    if not due:
+        return accuracy.merged([before]), final, notes
+    with ExitStack() as stack:
+        batches = regular_batches(source, options, stack)
+        scores, awaiting = _score_table("forecasts", forecasts, source, batches, options)
+        alike = [m for m in due if options.hierarchy and m.options.get("hierarchy") == options.hierarchy]
+        if stored := _readable(store, alike, "totals", damage):
+            batches, plan, extent = aligned(batches, plan)
+            totals = totals_of(batches, extent, plan)
+            scores = pd.concat([scores, _score_table("totals", stored, source, totals, options)[0]])
+    # Rows also stay where the input no longer reaches back to their period.
+    fresh = pd.MultiIndex.from_frame(scores[accuracy.ROW_KEY])
+    kept = before[~pd.MultiIndex.from_frame(accuracy.with_level(before)[accuracy.ROW_KEY]).isin(fresh)]
+    table = accuracy.merged([kept, scores])
+    notes.insert(0, f"Scored {int(scores['actuals'].sum()):,} forecasts of {len(due)} earlier run(s).")
+    final = [m.run_id for m in earlier if m.run_id in final or (m in due and m.run_id not in awaiting)]
+    return table, final, notes
+
+
+def _last_scores(
+    store: Store, earlier: list[Manifest], damage: list[Damaged]
+) -> tuple[pd.DataFrame, list[str]]:
+    """The accuracy table and the final runs of the latest refresh whose table can be read."""
+    for manifest in (manifest for manifest in reversed(earlier) if "accuracy" in manifest.tables):
+        with noted(damage):
+            scores, final = collected(table_of(store, manifest, "accuracy")), []
+            with noted(damage):
+                final = record_of(store, manifest).get("refresh", {}).get("final_runs", [])
+            return scores, final
+    return accuracy.merged([]), []
+
+
+def _readable(store: Store, runs: list[Manifest], table: str, damage: list[Damaged]) -> _Stored:
+    found = []
+    for manifest in runs:
+        with noted(damage):
+            found.append((manifest, table_of(store, manifest, table)))
+    return found
+
+
+def _score_table(
+    table: str, runs: _Stored, source: FrameSource, batches: Batches, options: Options
+) -> tuple[pd.DataFrame, set[str]]:
+    """Against the values as the methods see them, merged and on their calendar. An absent one is NaN."""
+    declared = OUTPUT_TABLES[table]
+    if present := source.text_times:
+        runs = [(m, respelled(forecasts, m.options["time_col"], present)) for m, forecasts in runs]
+    columns = [(TIME, pa.int64()), (options.value_col, pa.float64()), (accuracy.OPEN, pa.float64())]
+    schema = pa.schema([(declared.key, KEY_TYPE), *columns])
+    actuals = source.frame(batches.map(partial(_periods, schema=schema)), schema)
+    return accuracy.score(runs, actuals, options, declared.of_totals)
+
+
+def _periods(item: Batch | Rejected, schema: pa.Schema) -> Iterator[pa.Table]:
+    """A row for each period of each series, and one for the period after its last.
+
+    Where a series is up to date, its last two rows are marked open: their actuals may yet change.
+    """
+    if isinstance(item, Rejected):
+        return
+    series, current = np.arange(len(item.keys), dtype=np.int32), item.counts["behind"] == 0
+    is_open = np.zeros(len(item.values))
+    is_open[item.offsets[1:] - 1] = current
+    owners = np.concatenate([np.repeat(series, np.diff(item.offsets)), series])
+    columns = [
+        pa.DictionaryArray.from_arrays(owners, pa.array(item.keys, pa.string())),
+        np.concatenate([item.times, item.future[:, 0]]),
+        np.concatenate([item.values, np.full(len(series), np.nan)]),
+        np.concatenate([is_open, current]),
+    ]
+    yield pa.table(columns, schema=schema)
+
+
+def other_subject(manifest: Manifest, options: Options) -> str | None:
+    if len(manifest.options["id_col"]) != len(options.id_col):
+        return f"the run {manifest.run_id} had other id columns"
+    for name in _SUBJECT:
+        if manifest.options[name] != getattr(options, name):
+            return f"the run {manifest.run_id} had {name}={manifest.options[name]!r}"
+    return None
+
+
+@contextmanager
+def noted(damage: list[Damaged]) -> Iterator[None]:
+    """No fault in an earlier run keeps today's from being published."""
+    try:
+        yield
+    except Damaged as error:
+        damage.append(error)
+
+
+def damage_lines(damage: list[Damaged]) -> list[str]:
+    return list(
+        dict.fromkeys(
+            f"The earlier run {one.run_id} is damaged, so part of it was not scored or used: {one.fault}. "
+            "Restore that, or delete the run."
+            for one in damage
+        )
+    )
