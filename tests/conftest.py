@@ -12,6 +12,7 @@ import pytest
 
 from foresel_udf.engines.spark.session import session
 from foresel_udf.storage.frames import to_spark
+from tests.jvm_settings import BRIEF_JVM, INTERPRETED
 
 # pyspark forks to start Java. While a Connect channel is open, gRPC restarts its threads in the child,
 # and those abort about one child in ten. No test uses gRPC in a forked child.
@@ -66,8 +67,8 @@ def spark(tmp_path_factory):
         {
             "spark.master": "local[2]",
             "spark.driver.memory": "1500m",
-            # The tests' jobs are too short to repay the optimising compiler.
-            "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1",
+            "spark.driver.extraJavaOptions": BRIEF_JVM,
+            **INTERPRETED,
             "spark.sql.shuffle.partitions": "2",
             "spark.sql.session.timeZone": "UTC",
             "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),

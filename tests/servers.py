@@ -14,10 +14,11 @@ import pyspark
 
 from foresel_udf.engines.spark.java import ensure_java
 from foresel_udf.engines.spark.session import local_settings, prepare_local_environment
+from tests.jvm_settings import BRIEF_JVM, INTERPRETED
 
 HOST = "127.0.0.1"
 START_SECONDS = 600
-SMALL_JVM = "-XX:+UseSerialGC -XX:TieredStopAtLevel=1"
+SMALL_JVM = f"-XX:+UseSerialGC {BRIEF_JVM}"
 
 
 def free_port():
@@ -87,10 +88,9 @@ def connect_server(folder, arguments=(), settings=None):
         "-XX:ReservedCodeCacheSize=400m -Dlog4j2.configurationFile=log4j2.properties",
         "spark.connect.grpc.binding.address": HOST,
         "spark.connect.grpc.binding.port": port,
-        # On tiny tables, planning and compiling are all the cost.
         "spark.sql.shuffle.partitions": 1,
         "spark.sql.adaptive.enabled": "false",
-        "spark.sql.codegen.wholeStage": "false",
+        **INTERPRETED,
         "spark.sql.codegen.cache.maxEntries": 2000,
     }
     command = [home / "bin" / "spark-submit", *arguments]
