@@ -134,10 +134,8 @@ def spark_server(tmp_path_factory, postgres_server, s3_port):
         **{f"spark.sql.catalog.{name}": value for name, value in iceberg.items()},
         "spark.sql.session.timeZone": "Asia/Kolkata",
         "spark.databricks.delta.snapshotPartitions": 1,
-        # Delta's own bookkeeping would take a fifth of the time.
+        # Delta's checksums cost a query after each commit.
         "spark.databricks.delta.writeChecksumFile.enabled": "false",
-        "spark.databricks.delta.stats.collect": "false",
-        "spark.databricks.delta.stats.skipping": "false",
     }
     with connect_server(folder, jars(folder, JARS, JARS_ALONE), settings) as port:
         yield Server(f"sc://{HOST}:{port}/;session_id={uuid.uuid4()}", folder / "log")
