@@ -51,7 +51,7 @@ def sales(spark: Any, items: int) -> Any:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--items", type=int, default=107_000)
-    parser.add_argument("--heap", default="4g", help="of the one JVM, which is server and executor")
+    parser.add_argument("--heap", default="12g", help="of the one JVM, which is server and executor")
     chosen = parser.parse_args()
     spark, stages = connected(chosen.heap), Stages()
     with tempfile.TemporaryDirectory() as folder:
