@@ -27,6 +27,17 @@ def test_a_first_price_change_has_the_tables_elasticity(random):
     assert_allclose(rows["forecast"] / rows["baseline"], change**elasticity, rtol=0.06)
 
 
+def test_a_price_that_never_moved_borrows_none_of_the_tables_bends(random):
+    count, ds, cut = 24, dates(random.integers(100, 200), 6, "W-MON"), random.uniform(0.7, 0.85)
+    moves = np.where(random.random((count, len(ds))) < 0.3, random.uniform(0.7, 1, (count, len(ds))), 1)
+    moves[:6] = np.where(np.arange(len(ds)) < len(ds) - 6, 1, cut)
+    means = 1000 * np.exp(random.uniform(3, 8) * np.log(moves) ** 2) / moves
+    data = long_table(ds, 6, noisy(random, means), means, price=5 * moves)
+    run = fs.forecast(data, 6, regressors="price")
+    rows = run.forecasts.merge(run.effects.query("driver == 'price' and unique_id < 6"))
+    assert_allclose(rows["forecast"] / rows["baseline"], cut ** rows["effect"], rtol=0.06)
+
+
 def test_a_few_weeks_at_one_price_borrow_their_groups_effects(random):
     count, weeks = 24, random.integers(4, 12)
     ds = dates(110, 8, "W-MON")

@@ -111,6 +111,16 @@ def test_a_blank_that_is_the_commonest_cell_means_none(random, cells, rate):
     assert rows[True] / rows[False] == pytest.approx(1.4, abs=0.04 if rate > 10 else 0.15)
 
 
+def test_a_blank_means_none_where_campaigns_began_late_and_are_frequent(random):
+    ds, began = dates(300, 14, "D"), random.integers(120, 200)
+    cycle = random.permutation(np.repeat(np.array([None, "TV", "Flyer"]), [3, 4, 2]))
+    offer = np.resize(np.repeat(cycle, 2), len(ds))
+    offer[:began] = None
+    means = np.tile(100 * (1 + 0.4 * pd.notna(offer)), (6, 1))
+    data = long_table(ds, 14, random.poisson(means), means, offer=offer)
+    assert miss(beside_truth(fs.forecast(data, regressors="offer", **SALES), data)) < 0.05
+
+
 def test_a_price_that_is_written_only_when_it_changes_is_no_blank(random):
     ds = dates(400, 14, "D")
     price = np.array([spells(random, len(ds), 9, np.arange(160, 250) / 100) for _ in range(6)])

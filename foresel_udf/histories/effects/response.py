@@ -79,13 +79,17 @@ def lay_terms(
             far = t - n if values[t] != x and (far < 0 or t - n < far) else far
         for t in range(n):
             square += weight[t] * (values[t] - mean) * (values[t] - mean) / total
-        size = np.sqrt(square + 0.1 * arrays.size[signal] * arrays.size[signal])
+        least = 0.1 * arrays.size[signal] * arrays.size[signal]
+        # Knots lie within a series' own spread, so where it has next to none, the table's bends fade.
+        size, bending = np.sqrt(square + least), square / least if square < least else 1.0
         for term in range(count):
             if arrays.signal[term] == signal:
                 knot = mean + arrays.knot[term] * size
                 prior = total * PRIOR_VARIATION * PRIOR_VARIATION * size * size
                 line = _line_of_bend(values, weight, mean, knot, arrays.knot[term], prior)
                 _bent(values, usual, knot, line, work)
+                for t in range(reach if knot == knot and bending < 1 else 0):
+                    work[t] *= bending
                 pattern, column = arrays.pattern[term], out[term:]
                 if pattern <= BY_SIGNAL:
                     other = BY_SIGNAL - pattern
@@ -116,8 +120,8 @@ def _line_of_bend(
 ) -> float:
     """The regression of the part above `knot` on the values. `knot` lies so many `deviations` above the mean.
 
-    For normal values that is the chance of passing the knot, which the logistic curve approximates. It is
-    all that is known of values that never moved, and counts as a sum of squares of `prior`.
+    For normal values that is the chance of passing the knot, which the logistic curve approximates. That
+    steadies the line of values that hardly moved, and counts as a sum of squares of `prior`.
     """
     together, square = prior / (1 + np.exp(1.7 * deviations)), prior
     for t in range(len(weight) if knot == knot else 0):

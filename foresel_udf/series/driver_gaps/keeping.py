@@ -73,9 +73,8 @@ def _blank_is_none(column: _Column) -> bool:
         return bool(blank.mean() > BLANK_SHARE)
     # Blanks before a series' first cell may be from before the column was kept.
     begun = np.maximum.accumulate(np.where(blank, -1, owner)) == owner
-    blanks, least = (blank & begun).sum(), BLANK_SHARE if len(distinct) <= FEW_VALUES else 0.5
-    is_commonest = blanks > max(counts.max(), least * begun.sum())
-    return bool(is_commonest and not _lists_changes(cells, owner))
+    is_frequent = blank[begun].mean() > (BLANK_SHARE if len(distinct) <= FEW_VALUES else 0.5)
+    return bool(blank.sum() > counts.max() and is_frequent and not _lists_changes(cells, owner))
 
 
 def _lists_changes(cells: Floats, owner: Ints) -> bool:
