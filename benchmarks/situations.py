@@ -8,9 +8,9 @@ import argparse
 import pandas as pd
 
 import foresel_udf as fs
-from foresel_udf.situations.drawing import draw, judge, table_of
-from foresel_udf.situations.kinds import KINDS
-from foresel_udf.situations.settings import FRESH
+from training.situations.drawing import draw, judge, table_of
+from training.situations.kinds import KINDS
+from training.situations.settings import FRESH
 
 
 def verdicts(count: int, seed: int) -> pd.DataFrame:

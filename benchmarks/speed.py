@@ -25,9 +25,9 @@ import pandas as pd
 import foresel_udf as fs
 from benchmarks import datasets, peers
 from foresel_udf import jit
-from foresel_udf.cores import using_cores
 from foresel_udf.engines.local.threads import LocalShards
-from foresel_udf.lanes import WIDTH, load, spread, store
+from foresel_udf.kernels.cores import using_cores
+from foresel_udf.kernels.lanes import WIDTH, load, spread, store
 from foresel_udf.methods import averaged
 
 # The set, the season given to the peer, and how many series it gets.

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from foresel_udf.cli.flags import EngineOptions, default_text, placeholder
+from foresel_udf.evaluation.backtest import BacktestOptions
 from foresel_udf.options import Options
-from foresel_udf.pipeline.backtest import BacktestOptions
 from foresel_udf.publishing.publish_options import PublishOptions, RefreshOptions
 from foresel_udf.reading.files.file_options import FileOptions
 

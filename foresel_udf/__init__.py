@@ -2,8 +2,8 @@
 
 from foresel_udf.api import backtest, calibrate, forecast
 from foresel_udf.errors import ForeselError
+from foresel_udf.evaluation.scores import Backtest
 from foresel_udf.pipeline.calibration import Calibration
-from foresel_udf.pipeline.scores import Backtest
 from foresel_udf.refreshing import refresh
 from foresel_udf.run import Run, load
 from foresel_udf.simulator import simulate

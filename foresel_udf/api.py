@@ -2,12 +2,12 @@
 
 from typing import Any
 
+from foresel_udf import job
 from foresel_udf.engines.choose import is_spark_frame
+from foresel_udf.evaluation.backtest import BacktestOptions, plans_of, score_windows
+from foresel_udf.evaluation.scores import Backtest
 from foresel_udf.options import Options
-from foresel_udf.pipeline import job
-from foresel_udf.pipeline.backtest import BacktestOptions, plans_of, score_windows
 from foresel_udf.pipeline.calibration import Calibration
-from foresel_udf.pipeline.scores import Backtest
 from foresel_udf.reading.guessing import regressor_advice
 from foresel_udf.reading.preparing import prepare
 from foresel_udf.run import Run

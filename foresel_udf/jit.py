@@ -30,22 +30,37 @@ _OTHERS_MAY_WRITE = stat.S_IWGRP | stat.S_IWOTH
 warnings.filterwarnings("ignore", "First-class function type")
 
 if _IS_TESTED:
-    from foresel_udf.compiling import Inner, Outer
-    from foresel_udf.kernel_cache import KernelCache
+    from foresel_udf.kernels.compiling import Inner, Outer
+    from foresel_udf.kernels.kernel_cache import KernelCache
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call. Division by zero gives infinity or NaN, as in numpy."""
-    if _DISABLED or not _IS_TESTED:
-        return numba.njit(**_OPTIONS)(function)
-    dispatcher: Any = Outer(function, _OPTIONS)
-    dispatcher._cache = KernelCache(function, cache_folder)
-    return dispatcher
+    return _compiled(function, is_inner=False, allocates=False)
 
 
 def inner(function: Function) -> Function:
     """A kernel that only kernels call, and that is cached within them."""
-    dispatcher: Any = kernel(function) if _DISABLED or not _IS_TESTED else Inner(function, _OPTIONS)
+    return _compiled(function, is_inner=True, allocates=False)
+
+
+def allocating_kernel(function: Function) -> Function:
+    """A `kernel` of Foresel's own that makes an array, returns one or is returned one. A user's may."""
+    return _compiled(function, is_inner=False, allocates=True)
+
+
+def allocating_inner(function: Function) -> Function:
+    """The same for an `inner` one."""
+    return _compiled(function, is_inner=True, allocates=True)
+
+
+def _compiled(function: Any, is_inner: bool, allocates: bool) -> Any:
+    if _DISABLED or not _IS_TESTED:
+        return numba.njit(**_OPTIONS)(function)
+    if is_inner:
+        return Inner(function, _OPTIONS, allocates)
+    dispatcher = Outer(function, _OPTIONS, allocates)
+    dispatcher._cache = KernelCache(function, cache_folder)
     return dispatcher
 
 

@@ -4,14 +4,13 @@ from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
+from foresel_udf import job
 from foresel_udf.engines.choose import FrameSource
 from foresel_udf.options import Options
-from foresel_udf.pipeline import job
 from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.pipeline.cautions import tell
 from foresel_udf.pipeline.drift import renamed_holidays
 from foresel_udf.pipeline.plan import Plan
-from foresel_udf.pipeline.source import Source
 from foresel_udf.publishing.changes import largest_changes
 from foresel_udf.publishing.manifest import Manifest
 from foresel_udf.publishing.past_runs import damage_lines, noted, other_subject, score_runs
@@ -23,6 +22,7 @@ from foresel_udf.publishing.stores.store import Damaged, Store, complete_runs
 from foresel_udf.reading.preparing import prepare
 from foresel_udf.report.described import cut, rows_from_tables, sampled_row
 from foresel_udf.run import Location, Run, published
+from foresel_udf.series.source import Source
 from foresel_udf.signatures import shows_options
 from foresel_udf.storage.frames import spark_of, to_spark
 from foresel_udf.version import VERSION

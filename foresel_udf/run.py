@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from foresel_udf.errors import ForeselError
+from foresel_udf.output.summary import describe
+from foresel_udf.output.tables import published_tables
 from foresel_udf.pipeline.calibration import Calibration
-from foresel_udf.pipeline.output.summary import describe
-from foresel_udf.pipeline.output.tables import published_tables
 from foresel_udf.publishing.manifest import Attempt, Manifest, new_run_id
 from foresel_udf.publishing.publish import publish, runs_row, tidy
 from foresel_udf.publishing.publish_options import PublishOptions
@@ -25,7 +25,7 @@ from foresel_udf.storage.frames import collected, spark_of, to_spark
 from foresel_udf.storage.location import parse
 
 if TYPE_CHECKING:
-    from foresel_udf.pipeline.job import Outcome
+    from foresel_udf.job import Outcome
 
 _log = logging.getLogger("foresel")
 _ALREADY_THERE = "%s already has the run %s. It is left as it is."

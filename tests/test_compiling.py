@@ -3,22 +3,25 @@
 import os
 import subprocess
 import sys
+from types import ModuleType
 
 import numpy as np
+import pytest
+from numba.core.errors import TypingError
 
 from foresel_udf.arrays import Floats
-from foresel_udf.compiling import _owns_arrays
-from foresel_udf.histories import breaks, levels
 from foresel_udf.histories.ranks import quantile
-from foresel_udf.jit import inner, kernel
+from foresel_udf.jit import allocating_inner, allocating_kernel, inner, kernel
 
 PROGRAM = """
 import gc
 from numba.core.runtime import rtsys
 import foresel_udf as fs
-from tests.pipeline.shops import DRIVERS, shops
+from foresel_udf.methods.registry import METHODS
+from tests.pinned import cases, shops
 
-fs.forecast(shops(), **DRIVERS)
+fs.forecast(cases.table(), 6, selector="mean", methods=list(METHODS), features="all", origins=1, arma_order=1)
+fs.forecast(shops.sales(), 7, id_col="shop,item", **shops.SHOP_CASES["hierarchy"])
 gc.collect()
 counts = rtsys.get_allocation_stats()
 assert counts.alloc == counts.free > 1000, counts
@@ -29,10 +32,55 @@ def test_a_run_frees_every_array_that_its_kernels_made():
     subprocess.run([sys.executable, "-c", PROGRAM], env=os.environ | {"NUMBA_NRT_STATS": "1"}, check=True)
 
 
-def test_references_are_counted_only_where_arrays_are_made_or_handed_back():
-    assert not _owns_arrays(levels.is_live.py_func)
-    assert _owns_arrays(levels._open_periods.py_func)
-    assert _owns_arrays(breaks._repair.py_func)
+def ours(function):
+    function.__module__ = "foresel_udf.trial"
+    return function
+
+
+@allocating_inner
+@ours
+def zeros(count):
+    return np.zeros(count)
+
+
+@allocating_inner
+@ours
+def counted_zeros(count):
+    return count, np.zeros(count)
+
+
+helpers = ModuleType("helpers")
+helpers.zeros = zeros
+
+
+def makes_one(y):
+    return len(np.zeros(len(y)))
+
+
+def is_returned_one(y):
+    return len(zeros(len(y)))
+
+
+def is_returned_one_through_a_module(y):
+    return len(helpers.zeros(len(y)))
+
+
+def is_returned_one_in_a_tuple(y):
+    return counted_zeros(len(y))[0]
+
+
+@pytest.mark.parametrize(
+    "function", [makes_one, is_returned_one, is_returned_one_through_a_module, is_returned_one_in_a_tuple]
+)
+def test_a_kernel_of_ours_that_owns_an_array_must_say_so(function):
+    with pytest.raises(TypingError, match=f"{function.__name__} makes an array.*@allocating_kernel"):
+        kernel(ours(function))(np.ones(3))
+    assert allocating_kernel(function)(np.ones(3)) == 3
+
+
+def test_so_must_one_that_returns_a_part_of_its_argument():
+    with pytest.raises(TypingError, match="@allocating_kernel"):
+        kernel(ours(lambda y: y[1:]))(np.ones(3))
 
 
 def test_a_users_kernels_may_make_arrays_in_any_way_and_call_ours():

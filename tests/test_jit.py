@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import foresel_udf as fs
-from foresel_udf import jit, source_digest
-from foresel_udf.lanes import WIDTH, load, spread, store
+from foresel_udf import jit
+from foresel_udf.kernels import source_digest
+from foresel_udf.kernels.lanes import WIDTH, load, spread, store
 
 
 def arithmetic(values, out):

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import foresel_udf as fs
-from foresel_udf import cores, limits
 from foresel_udf.cli import main
 from foresel_udf.engines.local import threads
 from foresel_udf.engines.spark.session import local_settings
+from foresel_udf.kernels import cores, limits
 
 GIB = 2**30
 POD = {"cpu.max": "200000 100000", "memory.max": 8 * GIB}

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import foresel_udf as fs
-from foresel_udf.pipeline import job
+from foresel_udf import job
 from foresel_udf.storage.frames import collected
 from tests.publishing.scenarios import MONTHS, QUICK, a_run, rows, sales
 

@@ -10,8 +10,8 @@ import jedi
 import pytest
 
 import foresel_udf as fs
+from foresel_udf.evaluation.backtest import BacktestOptions
 from foresel_udf.options import Options
-from foresel_udf.pipeline.backtest import BacktestOptions
 from foresel_udf.publishing.publish_options import PublishOptions, RefreshOptions
 
 ROOT = Path(__file__).parents[1]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from foresel_udf.histories.effects.removal import divided
+from foresel_udf.effects.removal import divided
 from foresel_udf.options import Options
 from foresel_udf.pipeline import expected
 from foresel_udf.pipeline.combine import Combined, combine
@@ -17,8 +17,8 @@ from foresel_udf.pipeline.plan import Plan
 from foresel_udf.selectors.auto.cases import TRAINING_STEPS, cases_of, far_share
 from foresel_udf.selectors.auto.inputs import Inputs, inputs_of, median_of
 from foresel_udf.selectors.evidence import FACTOR, LIFTED, RECENT_ORIGINS
-from foresel_udf.situations.kinds import SKEWED
 from training.lessons import Lesson
+from training.situations.kinds import SKEWED
 
 Rows = dict[str, np.ndarray]
 

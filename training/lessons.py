@@ -16,11 +16,11 @@ from foresel_udf.pipeline.intake import regular_batches
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.pipeline.strategies import cohorts_of
 from foresel_udf.selectors.evidence import Evidence
-from foresel_udf.situations import drawing
-from foresel_udf.situations.kinds import KINDS, SKEWED, UNDECIDABLE
-from foresel_udf.situations.settings import TRAINING
-from foresel_udf.situations.sketch import Situation
 from training import tables
+from training.situations import drawing
+from training.situations.kinds import KINDS, SKEWED, UNDECIDABLE
+from training.situations.settings import TRAINING
+from training.situations.sketch import Situation
 
 SEED = 1
 # Simulated series at each frequency, shared among its horizons.

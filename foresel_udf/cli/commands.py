@@ -12,8 +12,8 @@ from foresel_udf.cli.demo import run_demo
 from foresel_udf.cli.flags import Given, TableCommand
 from foresel_udf.cli.request import Request
 from foresel_udf.errors import ForeselError
+from foresel_udf.evaluation.backtest import BacktestOptions, plans_of
 from foresel_udf.options import Options
-from foresel_udf.pipeline.backtest import BacktestOptions, plans_of
 from foresel_udf.publishing.publish_options import PublishOptions, RefreshOptions
 from foresel_udf.refreshing import refresh
 from foresel_udf.run import published, stored_report

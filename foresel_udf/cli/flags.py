@@ -12,11 +12,11 @@ from pydantic import Field
 from pydantic.fields import FieldInfo
 
 from foresel_udf import progress
-from foresel_udf.cores import using_cores
 from foresel_udf.errors import ForeselError, WrongColumns, unknown_name
+from foresel_udf.evaluation.backtest import BacktestOptions
+from foresel_udf.kernels.cores import using_cores
 from foresel_udf.option_set import OptionSet
 from foresel_udf.options import Options
-from foresel_udf.pipeline.backtest import BacktestOptions
 from foresel_udf.publishing.publish_options import RefreshOptions
 from foresel_udf.reading.files.file_options import FileOptions
 

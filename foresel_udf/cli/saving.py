@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 
 from foresel_udf.errors import ForeselError
+from foresel_udf.evaluation.scores import Backtest
 from foresel_udf.pipeline.calibration import Calibration
-from foresel_udf.pipeline.scores import Backtest
 from foresel_udf.storage.cells import write_csv, write_csv_on_spark
 from foresel_udf.storage.frames import collected, to_portable
 from foresel_udf.storage.location import Folder, parse

@@ -12,7 +12,7 @@ from foresel_udf.engines.local.local_source import LocalSource
 from foresel_udf.engines.without_ids import ColumnTable, as_long
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
-from foresel_udf.pipeline.source import Source
+from foresel_udf.series.source import Source
 
 # Classic and Connect frames have no common base class before Spark 4.
 _SPARK_FRAME_MODULES = ("pyspark.sql.dataframe", "pyspark.sql.connect.dataframe")

@@ -10,8 +10,8 @@ from foresel_udf.features.family import Family
 from foresel_udf.features.shapes import RECENT, ROUNDING, last_is_extreme, trend_agreement
 from foresel_udf.histories.ranks import quantile
 from foresel_udf.histories.views import View
-from foresel_udf.jit import kernel
-from foresel_udf.literals import any_bool, any_int
+from foresel_udf.jit import allocating_kernel, kernel
+from foresel_udf.kernels.literals import any_bool, any_int
 from foresel_udf.methods.arima import FILTER, MIN_LENGTH, fit_arma
 from foresel_udf.methods.arma import residual, workspace
 from foresel_udf.methods.filters import autocovariance, differences_by_gph, differencing, filtered, mean_of
@@ -31,7 +31,7 @@ ARCH_ARMA_ORDER = 4
 ARCH_CRITICAL_VALUE = 3.841459  # chi-squared with one degree of freedom, at 5%
 
 
-@kernel
+@allocating_kernel
 def _moments(y: Floats, periods: Floats, scale: float, out: Floats) -> None:
     n, mean = len(y), mean_of(y)
     out[MEAN] = mean * scale
@@ -74,7 +74,7 @@ def _movements(y: Floats, periods: Floats, scale: float, out: Floats) -> None:
         out[TREND_AGREES] = 1.0 if trend_agreement(y) > 0 else 0.0
 
 
-@kernel
+@allocating_kernel
 def engle_statistic(y: Floats) -> float:
     """The Lagrange multiplier for ARCH at one lag, in the residuals of Meade's automatic ARIMA."""
     w, fit = filtered(y, differencing(differences_by_gph(y))), np.empty(FILTER)

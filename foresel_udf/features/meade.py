@@ -6,8 +6,8 @@ from foresel_udf.arrays import Floats
 from foresel_udf.features.family import Family
 from foresel_udf.features.shapes import RECENT, ROUNDING, last_is_extreme, trend_agreement
 from foresel_udf.histories.ranks import quantile
-from foresel_udf.jit import inner, kernel
-from foresel_udf.literals import any_bool, any_int
+from foresel_udf.jit import allocating_kernel, inner, kernel
+from foresel_udf.kernels.literals import any_bool, any_int
 from foresel_udf.methods.filters import autocovariance, differencing, filtered, mean_of
 from foresel_udf.methods.least_squares import regress_on_lags
 from foresel_udf.methods.method import MIN_VARIANCE
@@ -30,7 +30,7 @@ MAX_REGRESSION_LAGS = 20
 CONFIDENCE = 0.95
 
 
-@kernel
+@allocating_kernel
 def _events(y: Floats, periods: Floats, scale: float, out: Floats) -> None:
     n = len(y)
     out[LENGTH] = n
@@ -51,7 +51,7 @@ def _events(y: Floats, periods: Floats, scale: float, out: Floats) -> None:
     out[OUTLIER_PERCENT] = 100 * beyond / (n - 1)
 
 
-@kernel
+@allocating_kernel
 def _correlations(y: Floats, periods: Floats, scale: float, out: Floats) -> None:
     least, calmest = np.inf, 0
     for d in range(FORMS):
@@ -111,7 +111,7 @@ def _line(y: Floats, periods: Floats, scale: float, out: Floats) -> None:
     out[TREND_SIGNIFICANT] = 1.0 if sloped else 0.0
 
 
-@kernel
+@allocating_kernel
 def _autoregressions(y: Floats, periods: Floats, scale: float, out: Floats) -> None:
     for d in range(2):
         w = filtered(y, differencing(d))

@@ -6,7 +6,7 @@ from foresel_udf.arrays import Floats
 from foresel_udf.features.family import Family
 from foresel_udf.histories.views import View
 from foresel_udf.jit import inner, kernel
-from foresel_udf.literals import any_int
+from foresel_udf.kernels.literals import any_int
 
 # Changes under this share of a history's size are rounding.
 ROUNDING = 1e-6

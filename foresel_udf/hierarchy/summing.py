@@ -8,7 +8,7 @@ import numpy as np
 from foresel_udf.arrays import Flags, Floats, Ints, Texts, offsets_of, spans
 from foresel_udf.hierarchy.structure import Structure, marks_of
 from foresel_udf.histories.breaks import usual_shock
-from foresel_udf.jit import kernel
+from foresel_udf.jit import allocating_kernel, kernel
 from foresel_udf.series.batch import COUNTS, Batch
 from foresel_udf.series.known import is_word
 from foresel_udf.times.holidays import region_of
@@ -58,7 +58,7 @@ def filled(batch: Batch) -> Floats:
     return values
 
 
-@kernel
+@allocating_kernel
 def _carry(values: Floats, offsets: Ints, season: int) -> None:
     for series in range(len(offsets) - 1):
         first, known = offsets[series], values[offsets[series] : offsets[series + 1]].copy()

@@ -15,8 +15,8 @@ from foresel_udf.histories.cutting import Histories
 from foresel_udf.histories.gaps import bridge
 from foresel_udf.histories.jumps import CLEAR_JUMP, JUMP, Jumps, jumps_of
 from foresel_udf.histories.levels import Levels, levels_of
-from foresel_udf.jit import inner, kernel
-from foresel_udf.literals import any_int
+from foresel_udf.jit import allocating_inner, inner, kernel
+from foresel_udf.kernels.literals import any_int
 
 MIN_LENGTH = 6
 # A usual shock lasts this times the root of the longest season: 2 months, 4 weeks or 10 days.
@@ -117,7 +117,7 @@ def _repair_each(
         position += lengths[case]
 
 
-@inner
+@allocating_inner
 def _repair(y: Floats, gaps: Flags, periods: Floats, limit: int, found: Floats) -> int:
     """Repair `y` in place, with no shock over `limit` periods. Returns how much of it to leave out."""
     levels = levels_of(y, periods[0])
@@ -309,7 +309,7 @@ def _another_series(x: Floats, shocks: Floats, at: int, before: float, after: fl
     return after == 0 or past > OTHER_ROUGHNESS * since or since > OTHER_ROUGHNESS * past
 
 
-@inner
+@allocating_inner
 def _bridge_shocks(
     y: Floats, gaps: Flags, start: int, levels: Levels, shocks: Floats, periods: Floats, found: Floats
 ) -> None:

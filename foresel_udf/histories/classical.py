@@ -8,8 +8,8 @@ import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
 from foresel_udf.histories.cutting import Histories
-from foresel_udf.jit import inner, kernel
-from foresel_udf.literals import any_bool, any_int
+from foresel_udf.jit import allocating_inner, allocating_kernel, inner, kernel
+from foresel_udf.kernels.literals import any_bool, any_int
 
 # The seasonal autocorrelation must exceed this many of Bartlett's standard errors: a test at 90%.
 CRITICAL_VALUE = 1.645
@@ -76,7 +76,7 @@ def has_season(y: Floats, lag: int) -> bool:
     return False
 
 
-@inner
+@allocating_inner
 def find_indices(y: Floats, period: float, positive: bool, cycles: int, index: Floats) -> None:
     """Fill `index` from the first `cycles` cycles: ratios with a mean of 1, or else differences."""
     n, bins = len(y), len(index)
@@ -97,7 +97,7 @@ def find_indices(y: Floats, period: float, positive: bool, cycles: int, index: F
         index[k] = index[k] / mean if positive else index[k] - mean
 
 
-@kernel
+@allocating_kernel
 def _adjust(
     values: Floats, offsets: Ints, lead: Ints, periods: Floats, test: bool, factor: Floats, shift: Floats
 ) -> None:

@@ -15,8 +15,8 @@ from foresel_udf.histories.levels import (
     is_live,
 )
 from foresel_udf.histories.ranks import quantile
-from foresel_udf.jit import inner
-from foresel_udf.literals import any_int
+from foresel_udf.jit import allocating_inner, inner
+from foresel_udf.kernels.literals import any_int
 
 # A jump is at least this many standard deviations. It is repaired in part, and wholly from the second
 # number on, so that a forecast does not leap when a value crosses the threshold.
@@ -61,7 +61,7 @@ class Jumps(NamedTuple):
     window: int  # how many periods make the best estimate of a level
 
 
-@inner
+@allocating_inner
 def jumps_of(levels: Levels, periods: Floats) -> Jumps:
     n = len(levels.times)
     scores, sizes, work = np.zeros(n), np.zeros(n), np.empty(n)
@@ -114,7 +114,7 @@ def _single_jumps(levels: Levels, scores: Floats, sizes: Floats, work: Floats) -
     return drift, noise
 
 
-@inner
+@allocating_inner
 def _window_jumps(
     levels: Levels, width: int, noise: float, scores: Floats, sizes: Floats, work: Floats
 ) -> bool:
@@ -196,7 +196,7 @@ def _zeros_recur(levels: Levels, periods: Floats, start: int, end: int) -> bool:
     return seen > 1 and zeros >= RECURRING_ZEROS * seen
 
 
-@inner
+@allocating_inner
 def _forget_seasonal(levels: Levels, periods: Floats, window: int, scores: Floats, sizes: Floats) -> None:
     """Unmark the jumps that recur a cycle away, and the jumps next to them that undo them."""
     n = len(scores)

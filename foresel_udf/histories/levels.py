@@ -10,7 +10,7 @@ import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
 from foresel_udf.histories.ranks import quantile
-from foresel_udf.jit import inner
+from foresel_udf.jit import allocating_inner, inner
 
 # Before logarithms, values are raised by this share of the high ones, so that a trickle looks like 0.
 MIN_OFFSET = 0.02
@@ -40,7 +40,7 @@ class Levels(NamedTuple):
     offset: float  # 0 where some values are negative
 
 
-@inner
+@allocating_inner
 def levels_of(y: Floats, period: float) -> Levels:
     n, offset = len(y), _offset(y)
     # A season that is no whole number of periods slips by one now and then, which would look like a jump.
@@ -84,7 +84,7 @@ def _offset(y: Floats) -> float:
     return low if step < low else step if step < most else most
 
 
-@inner
+@allocating_inner
 def _open_periods(y: Floats, bins: int, offset: float, times: Ints, slots: Ints) -> int:
     """Fill `times` and their phases, and return how many there are."""
     n, mean, count, quiet = len(y), 0.0, 0, 0
@@ -105,7 +105,7 @@ def _open_periods(y: Floats, bins: int, offset: float, times: Ints, slots: Ints)
     return count
 
 
-@inner
+@allocating_inner
 def _season_and_noise(
     values: Floats, scaled: Floats, slots: Ints, offset: float, season: Floats, noise: Floats
 ) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from foresel_udf.arrays import Floats, Ints
 from foresel_udf.histories.cutting import Histories
 from foresel_udf.jit import inner, kernel
-from foresel_udf.literals import any_int
+from foresel_udf.kernels.literals import any_int
 from foresel_udf.series.batch import Batch
 
 # A period's weight falls by a factor of e over this many horizons, or this many periods if more.

@@ -4,7 +4,7 @@ import numpy as np
 
 from foresel_udf.arrays import Floats
 from foresel_udf.jit import inner, kernel
-from foresel_udf.literals import any_bool, any_int
+from foresel_udf.kernels.literals import any_bool, any_int
 
 
 @inner

@@ -12,7 +12,7 @@ from foresel_udf.histories.movement import MIN_CHANGE
 from foresel_udf.histories.ranks import quantile
 from foresel_udf.histories.spikes import remove_spikes
 from foresel_udf.histories.views import View, Views
-from foresel_udf.jit import inner, kernel
+from foresel_udf.jit import allocating_kernel, inner
 
 # Columns. All are discounted means in units of the history's scale, over MEMORY unless they say otherwise.
 SHORT_MEAN = 0  # of the history with its usual peaks, over SHORT_MEMORY
@@ -44,7 +44,7 @@ def scatter_of(views: Views) -> Floats:
     return out
 
 
-@kernel
+@allocating_kernel
 def _scatter_each(
     raw: Floats,
     raw_offsets: Ints,

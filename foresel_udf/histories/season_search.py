@@ -7,7 +7,7 @@ the YIN estimator of de Cheveigné and Kawahara (2002), with the drift removed.
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
-from foresel_udf.jit import kernel
+from foresel_udf.jit import allocating_kernel
 
 # The longest season that is tried: a year of days, and a little more.
 MAX_PERIOD = 400
@@ -23,7 +23,7 @@ CLEAR_DEPTH = 0.85
 NEARLY_AS_DEEP = 0.8
 
 
-@kernel
+@allocating_kernel
 def seek_periods(values: Floats, offsets: Ints, periods: Floats) -> None:
     """Set the first period of each history that shows one."""
     depth = np.empty(MAX_PERIOD + 2)

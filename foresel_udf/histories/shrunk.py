@@ -11,8 +11,8 @@ from foresel_udf.arrays import Floats, Ints
 from foresel_udf.histories.classical import moving_average, phase
 from foresel_udf.histories.cutting import Histories
 from foresel_udf.histories.spikes import remove_spikes
-from foresel_udf.jit import inner, kernel
-from foresel_udf.lanes import WIDTH, load, spread, store, summed
+from foresel_udf.jit import allocating_inner, allocating_kernel, inner
+from foresel_udf.kernels.lanes import WIDTH, load, spread, store, summed
 
 # A season needs this many cycles, and this many values beyond the first cycle.
 MIN_CYCLES = 1.5
@@ -65,7 +65,7 @@ def adjust_shrunk(histories: Histories, horizon: int, when: str) -> tuple[Floats
     return values, factor, shift
 
 
-@kernel
+@allocating_kernel
 def _adjust(
     raw: Floats,
     offsets: Ints,
@@ -107,7 +107,7 @@ def _adjust(
                     shift[case, step] += ahead
 
 
-@inner
+@allocating_inner
 def _trend(y: Floats, bins: int, ratios: bool) -> Floats:
     """The centred moving average. Each end is extended by the cycle next to it, at its latest growth."""
     n, half = len(y), bins // 2
@@ -127,7 +127,7 @@ def _trend(y: Floats, bins: int, ratios: bool) -> Floats:
     return trend[half : half + n]
 
 
-@inner
+@allocating_inner
 def _discount(deviations: Floats, slots: Ints, bins: int) -> float:
     """The weight of a cycle against the next: a mean over candidates, by how well each predicted."""
     sums, row = np.zeros(2 * bins * WIDTH), np.empty(2 * WIDTH)
@@ -152,7 +152,7 @@ def _discount(deviations: Floats, slots: Ints, bins: int) -> float:
     return mean_discount / total
 
 
-@inner
+@allocating_inner
 def _smooth_indices(index: Floats, n: int, period: float, shrink: bool) -> None:
     """Replace the deviations in `index[:n]` by seasonal indices, and continue them to its end."""
     bins = int(period + 0.5)
@@ -202,7 +202,7 @@ def _smooth_indices(index: Floats, n: int, period: float, shrink: bool) -> None:
         index[t] = raw[t]
 
 
-@kernel
+@allocating_kernel
 def _filter(rows: Floats, errors: float, certainty: float) -> Floats:
     """Taps that remove the mean and shrink each harmonic. `certainty` is the cycles in an index."""
     bins = rows.shape[1]
@@ -244,7 +244,7 @@ def _powers(values: Floats, doubled: Floats, out: Floats) -> None:
         store(out, start, last * last + before * before - twice_cosine * last * before)
 
 
-@inner
+@allocating_inner
 def _taps(gains: Floats, doubled: Floats, bins: int) -> Floats:
     """The sum of each harmonic's cosine times its gain, by Chebyshev's recursion."""
     half = bins // 2
@@ -260,7 +260,7 @@ def _taps(gains: Floats, doubled: Floats, bins: int) -> Floats:
     return taps
 
 
-@inner
+@allocating_inner
 def _among_neighbours(values: Floats, out: Floats) -> None:
     """Means whose weights fall by REACH with each place of distance."""
     count = len(values)

@@ -4,7 +4,7 @@ import numpy as np
 
 from foresel_udf.arrays import Floats
 from foresel_udf.histories.ranks import middle_of, quantile
-from foresel_udf.jit import inner, kernel
+from foresel_udf.jit import allocating_inner, allocating_kernel, inner
 
 MIN_LENGTH = 8
 # A spike stands out by this many usual changes. It is removed gradually, and wholly from twice that, so
@@ -41,7 +41,7 @@ def _zeros(y: Floats, work: Floats) -> int:
     return count
 
 
-@kernel
+@allocating_kernel
 def remove_spikes(y: Floats, periods: Floats, out: Floats) -> None:
     """`out` holds a copy of `y`. A peak that other cycles share is no spike, nor is sparse demand."""
     n = len(y)
@@ -68,7 +68,7 @@ def remove_spikes(y: Floats, periods: Floats, out: Floats) -> None:
             out[t] -= _unusual_part(y, base, work, t, periods, usual) * (0.5 if t == n - 1 else 1.0)
 
 
-@inner
+@allocating_inner
 def _unusual_part(y: Floats, base: Floats, excesses: Floats, t: int, periods: Floats, usual: float) -> float:
     """How much of `excesses[t]` to remove: none that other cycles share, or under SPIKE usual changes."""
     n, excess, work, count = len(y), excesses[t], np.empty(2 * NEIGHBOURS), 0

@@ -10,8 +10,8 @@ import numpy as np
 
 from foresel_udf.arrays import Floats
 from foresel_udf.histories.views import View
-from foresel_udf.jit import inner, kernel
-from foresel_udf.lanes import WIDTH, load, spread, store
+from foresel_udf.jit import allocating_inner, allocating_kernel, inner
+from foresel_udf.kernels.lanes import WIDTH, load, spread, store
 from foresel_udf.methods.method import JITTER, PARAMETERS, Method
 
 # Keeps both factors invertible.
@@ -49,7 +49,7 @@ def _whiten_season(w: Floats, season: int, seasonal_theta: float, u: Floats) -> 
     return season * np.log(whole_cycles) + (len(w) - last) * np.log(variance)
 
 
-@inner
+@allocating_inner
 def _search(w: Floats, season: int, fit: Floats) -> None:
     """A grid with theta in lanes, then a finer one around its best point."""
     n = len(w)
@@ -92,7 +92,7 @@ def _search(w: Floats, season: int, fit: Floats) -> None:
     fit[PARAMETERS], fit[PARAMETERS + 1] = best_theta, best_seasonal
 
 
-@inner
+@allocating_inner
 def _predict(w: Floats, season: int, theta: float, seasonal_theta: float, ahead: Floats) -> None:
     """Fill `ahead[t]` with the prediction of `w[t]`, to `season + 1` steps past its end.
 
@@ -120,7 +120,7 @@ def _predict(w: Floats, season: int, theta: float, seasonal_theta: float, ahead:
             pending[lag] += JITTER - reflection * old
 
 
-@kernel
+@allocating_kernel
 def airline(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit: Floats) -> bool:
     n = len(y)
     season = int(periods[0] + 0.5)

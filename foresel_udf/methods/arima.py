@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from foresel_udf.arrays import Floats
-from foresel_udf.jit import inner, kernel
-from foresel_udf.lanes import WIDTH
-from foresel_udf.literals import any_bool, any_int
+from foresel_udf.jit import allocating_inner, allocating_kernel, inner
+from foresel_udf.kernels.lanes import WIDTH
+from foresel_udf.kernels.literals import any_bool, any_int
 from foresel_udf.methods.arma import BASE, MAX_ORDER, PHI, THETA, best_order, deviance, predict, workspace
 from foresel_udf.methods.filters import (
     autocovariance,
@@ -61,7 +61,7 @@ def _to_partials(coefficients: Floats, order: int, partials: Floats) -> None:
             )
 
 
-@inner
+@allocating_inner
 def fit_arma(w: Floats, max_order: int, fit: Floats, work: Floats) -> float:
     """Choose a model for `w`, or keep the one in `fit`, and run it. Takes the mean off `w` and returns it."""
     n, partials = len(w), np.empty(WIDTH)
@@ -89,7 +89,7 @@ def fit_arma(w: Floats, max_order: int, fit: Floats, work: Floats) -> float:
     return mean
 
 
-@kernel
+@allocating_kernel
 def filter_and_fit(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit: Floats) -> bool:
     """Filter `y` to stationarity, forecast that with an ARMA, and undo the filter."""
     held = fit[P] == fit[P]  # not NaN
@@ -110,7 +110,7 @@ def filter_and_fit(y: Floats, periods: Floats, settings: Floats, forecast: Float
     return unfilter(y, form, forecast)
 
 
-@inner
+@allocating_inner
 def _least_aic_filter(y: Floats, top: int, chosen: Floats) -> None:
     """Fill `chosen` with the order and coefficients of the best AR without a constant, up to order `top`."""
     least, trial = np.inf, np.empty(top + 1)
@@ -123,7 +123,7 @@ def _least_aic_filter(y: Floats, top: int, chosen: Floats) -> None:
                 chosen[lag] = trial[lag]
 
 
-@kernel
+@allocating_kernel
 def filter_by_aic(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit: Floats) -> bool:
     """Fildes, Madden and Tan's (2007) ARARMA, section III."""
     n, largest, ar = len(y), int(settings[LARGEST_ORDER]), fit[FILTER:]

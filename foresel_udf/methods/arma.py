@@ -10,8 +10,8 @@ last lane and a nudge of each parameter in the others, which gives a Levenberg-M
 import numpy as np
 
 from foresel_udf.arrays import Floats
-from foresel_udf.jit import inner, kernel
-from foresel_udf.lanes import WIDTH, load, spread, store
+from foresel_udf.jit import allocating_inner, allocating_kernel, inner, kernel
+from foresel_udf.kernels.lanes import WIDTH, load, spread, store
 from foresel_udf.methods.least_squares import solve
 from foresel_udf.methods.method import JITTER, MIN_VARIANCE
 
@@ -47,7 +47,7 @@ BLOCK = 16 * WIDTH
 PHI, THETA, PURE, GAMMA, STATE, GAIN, CHANGE, TOTALS, NORMAL, ERRORS = (k * BLOCK for k in range(10))
 
 
-@kernel
+@allocating_kernel
 def workspace(n: int) -> Floats:
     return np.empty(ERRORS + 2 * WIDTH * n)
 
@@ -159,7 +159,7 @@ def _linearise(n: int, count: int, work: Floats) -> None:
         store(work, NORMAL + i * WIDTH, total)
 
 
-@inner
+@allocating_inner
 def _improve(w: Floats, partials: Floats, p: int, q: int, work: Floats) -> float:
     """Move `partials` to a local maximum of the likelihood, and return the deviance there."""
     count = p + q
@@ -194,7 +194,7 @@ def _improve(w: Floats, partials: Floats, p: int, q: int, work: Floats) -> float
     return least
 
 
-@inner
+@allocating_inner
 def best_order(w: Floats, max_order: int, partials: Floats, work: Floats) -> tuple[int, int]:
     """Fit every order up to `max_order`; return the one of least AIC, and fill its `partials`.
 

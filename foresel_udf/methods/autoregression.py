@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from foresel_udf.arrays import Floats
-from foresel_udf.jit import inner, kernel
-from foresel_udf.literals import any_int
+from foresel_udf.jit import allocating_inner, allocating_kernel, inner
+from foresel_udf.kernels.literals import any_int
 from foresel_udf.methods.filters import (
     MAX_DIFFERENCES,
     autocovariance,
@@ -50,7 +50,7 @@ def _extrapolate(w: Floats, coefficients: Floats, forecast: Floats) -> None:
             forecast[step] += coefficients[lag] * earlier
 
 
-@kernel
+@allocating_kernel
 def short_ar(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit: Floats) -> bool:
     """Least squares of a fixed order, on the differences that the KPSS test asks for unless it is plain."""
     d, order = 0 if settings[PLAIN] else differences_by_kpss(y), int(settings[ORDER])
@@ -67,7 +67,7 @@ def short_ar(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit
     return unfilter(y, form, forecast)
 
 
-@inner
+@allocating_inner
 def _yule_walker(w: Floats, chosen: Floats) -> int:
     """Fill `chosen` with the constant and coefficients of the order of least AIC, and return the order."""
     n, mean, top = len(w), mean_of(w), len(chosen) - 1
@@ -97,7 +97,7 @@ def _yule_walker(w: Floats, chosen: Floats) -> int:
     return best
 
 
-@kernel
+@allocating_kernel
 def long_ar(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit: Floats) -> bool:
     """Parzen's long-memory filter, then a stationary autoregression: his ARAR."""
     form = long_memory(y)

@@ -13,8 +13,8 @@ from itertools import product
 import numpy as np
 
 from foresel_udf.arrays import Floats
-from foresel_udf.jit import inner, kernel
-from foresel_udf.lanes import WIDTH, load, spread, store, summed
+from foresel_udf.jit import allocating_inner, allocating_kernel, kernel
+from foresel_udf.kernels.lanes import WIDTH, load, spread, store, summed
 from foresel_udf.methods.method import JITTER, LIKELIHOOD, MIN_VARIANCE, PARAMETERS
 
 # Positions in `settings`, which `grid_of` makes. The grid lies from GRID on, in blocks of WIDTH points.
@@ -84,7 +84,7 @@ def _sweep(y: Floats, grid: Floats, results: Floats) -> None:
     store(results, DRIFT, drift)
 
 
-@inner
+@allocating_inner
 def _average(y: Floats, settings: Floats, forecast: Floats, fit: Floats) -> None:
     n, blocks = len(y), (len(settings) - GRID) // BLOCK
     results, sums = np.empty(blocks * RESULTS), np.zeros(len(forecast) * WIDTH)
@@ -115,7 +115,7 @@ def _average(y: Floats, settings: Floats, forecast: Floats, fit: Floats) -> None
     fit[PARAMETERS] = alpha / total
 
 
-@kernel
+@allocating_kernel
 def averaged(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit: Floats) -> bool:
     """Smooth the latest WINDOW means of BUCKET periods, and add SLOPE_SHARE of the trend line's slope."""
     bucket = int(settings[BUCKET])

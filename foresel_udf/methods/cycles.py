@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
-from foresel_udf.jit import inner, kernel
-from foresel_udf.literals import any_int
+from foresel_udf.jit import allocating_kernel, inner, kernel
+from foresel_udf.kernels.literals import any_int
 from foresel_udf.methods.least_squares import solve
 
 # What `lag_regression` explains: the values, their changes over one step, or over one cycle.
@@ -123,7 +123,7 @@ def _products(w: Floats, start: int, lags: Ints, sums: Floats) -> None:
             sums[i, j] = total
 
 
-@kernel
+@allocating_kernel
 def lag_regression(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit: Floats) -> bool:
     """A ridge autoregression of the history, or of its changes over one step or one cycle."""
     explains = settings[EXPLAINS]

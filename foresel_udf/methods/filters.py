@@ -7,8 +7,8 @@ Lag 0 is no filter. Differences and Parzen's long-memory filters are all of this
 import numpy as np
 
 from foresel_udf.arrays import Floats
-from foresel_udf.jit import inner, kernel
-from foresel_udf.literals import any_bool, any_int
+from foresel_udf.jit import allocating_kernel, inner, kernel
+from foresel_udf.kernels.literals import any_bool, any_int
 from foresel_udf.methods.least_squares import regress_on_lags
 from foresel_udf.methods.method import MIN_VARIANCE
 
@@ -30,7 +30,7 @@ def differencing(d: int) -> Filter:
     return (0.0, 0.0, 0.0) if d == 0 else (1.0, 1.0, 0.0) if d == 1 else (1.0, 2.0, -1.0)
 
 
-@kernel
+@allocating_kernel
 def filtered(y: Floats, form: Filter) -> Floats:
     """The filtered series, shorter by the filter's reach; empty if that is all of it."""
     lag, first, second = int(form[0]), form[1], form[2]
@@ -86,7 +86,7 @@ def kpss(y: Floats) -> float:
     return squares / (n * n * variance) if variance > MIN_VARIANCE else 0.0
 
 
-@kernel
+@allocating_kernel
 def differences_by_kpss(y: Floats) -> int:
     """The fewest differences after which the KPSS test accepts stationarity."""
     for d in range(MAX_DIFFERENCES):
@@ -119,7 +119,7 @@ def differences_by_gph(y: Floats) -> int:
     return 0 if d < 0.5 else 1 if d < 1.5 else MAX_DIFFERENCES
 
 
-@kernel
+@allocating_kernel
 def long_memory(y: Floats) -> Filter:
     """Parzen's first filter, by Brockwell and Davis's rule.
 

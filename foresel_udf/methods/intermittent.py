@@ -7,8 +7,8 @@ import numpy as np
 
 from foresel_udf.arrays import Floats
 from foresel_udf.histories.views import View
-from foresel_udf.jit import inner, kernel
-from foresel_udf.lanes import WIDTH, load, spread, store
+from foresel_udf.jit import allocating_kernel, inner, kernel
+from foresel_udf.kernels.lanes import WIDTH, load, spread, store
 from foresel_udf.methods.method import PARAMETERS, Method
 
 # The customary value, for both the size and the interval.
@@ -67,7 +67,7 @@ def croston(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit:
     return True
 
 
-@kernel
+@allocating_kernel
 def tsb(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit: Floats) -> bool:
     """Smoothed size times smoothed chance of a demand, which decays while none comes."""
     table, side = np.empty(TABLE_SIZE), len(TSB_CONSTANTS)
@@ -89,7 +89,7 @@ def tsb(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit: Flo
     return True
 
 
-@kernel
+@allocating_kernel
 def adida(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit: Floats) -> bool:
     """Single smoothing of buckets one mean interval long, the last of which ends with the history."""
     table = np.empty(TABLE_SIZE)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from foresel_udf.arrays import Floats
-from foresel_udf.jit import kernel
+from foresel_udf.jit import allocating_kernel, kernel
 
 # A regressor with less than this share of its variation unexplained by earlier ones is left out.
 MIN_PIVOT = 1e-11
@@ -33,7 +33,7 @@ def solve(matrix: Floats, size: int, vector: Floats) -> None:
         vector[i] *= matrix[i * size + i]
 
 
-@kernel
+@allocating_kernel
 def regress_on_lags(w: Floats, start: int, constant: bool, coefficients: Floats) -> tuple[float, float]:
     """Regress `w[start:]` on its lags, and return the residual and the total sum of squares.
 

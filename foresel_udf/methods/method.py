@@ -8,7 +8,7 @@ from numba import types
 
 from foresel_udf.arrays import Flags, Floats, Ints
 from foresel_udf.histories.views import View, Views
-from foresel_udf.jit import compiled_for, inner, kernel
+from foresel_udf.jit import allocating_kernel, compiled_for, inner
 from foresel_udf.options import Options
 
 # kernel(y, periods, settings, forecast, fit) -> whether it could fit.
@@ -91,7 +91,7 @@ _KERNEL = types.FunctionType(types.boolean(_VECTOR, _VECTOR, _VECTOR, _VECTOR, _
 _RUN_EACH = types.void(_KERNEL, _VECTOR, _INTS, _INTS, _MATRIX, types.boolean[::1], _VECTOR, _MATRIX, _MATRIX)
 
 
-@kernel
+@allocating_kernel
 def _run_each(
     method: Kernel,
     values: Floats,

@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from foresel_udf.arrays import Floats
-from foresel_udf.jit import inner, kernel
-from foresel_udf.lanes import WIDTH, load, spread, store
+from foresel_udf.jit import allocating_kernel, inner
+from foresel_udf.kernels.lanes import WIDTH, load, spread, store
 from foresel_udf.methods.method import JITTER, MIN_VARIANCE, PARAMETERS, Method
 from foresel_udf.methods.trends import fit_line
 
@@ -95,7 +95,7 @@ def _sweep(y: Floats, seeded: int, first: int, has_trend: bool, table: Floats) -
     store(table, CURVE, curve)
 
 
-@kernel
+@allocating_kernel
 def slide(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit: Floats) -> bool:
     """The parameters reported are those of the first step."""
     n, model, held = len(y), int(settings[MODEL]), fit[PARAMETERS]

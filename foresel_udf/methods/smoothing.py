@@ -14,9 +14,9 @@ import numpy as np
 
 from foresel_udf.arrays import Floats
 from foresel_udf.histories.views import View
-from foresel_udf.jit import inner, kernel
-from foresel_udf.lanes import WIDTH, load, spread, store
-from foresel_udf.literals import any_int
+from foresel_udf.jit import allocating_kernel, inner, kernel
+from foresel_udf.kernels.lanes import WIDTH, load, spread, store
+from foresel_udf.kernels.literals import any_int
 from foresel_udf.methods.method import JITTER, LIKELIHOOD, PARAMETERS, Method, log_likelihood
 
 # A grid is one array with a row of CAPACITY points for each of these.
@@ -111,7 +111,7 @@ def _lay_out(grid: Floats, box: Floats, settings: Floats) -> int:
     return point
 
 
-@kernel
+@allocating_kernel
 def smooth(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit: Floats) -> bool:
     """Search the region in `settings`, or keep the parameters in `fit`."""
     grid, box = np.zeros(ROWS), np.zeros(BOX_SIZE)

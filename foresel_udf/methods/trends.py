@@ -6,7 +6,7 @@ import numpy as np
 
 from foresel_udf.arrays import Floats
 from foresel_udf.histories.ranks import quantile
-from foresel_udf.jit import inner, kernel
+from foresel_udf.jit import allocating_kernel, inner, kernel
 from foresel_udf.methods.method import LIKELIHOOD, MIN_VARIANCE, PARAMETERS, Method, log_likelihood
 
 
@@ -100,7 +100,7 @@ def global_trend(y: Floats, periods: Floats, settings: Floats, forecast: Floats,
     return True
 
 
-@kernel
+@allocating_kernel
 def robust_trend(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit: Floats) -> bool:
     """The last value plus a one-step M-estimate of the mean change, started at the median."""
     count = len(y) - 1

@@ -14,9 +14,9 @@ import numpy as np
 from foresel_udf.arrays import Floats
 from foresel_udf.histories.classical import find_indices, phase
 from foresel_udf.histories.views import View
-from foresel_udf.jit import inner, kernel
-from foresel_udf.lanes import WIDTH, load, spread, store
-from foresel_udf.literals import any_int
+from foresel_udf.jit import allocating_inner, allocating_kernel, inner
+from foresel_udf.kernels.lanes import WIDTH, load, spread, store
+from foresel_udf.kernels.literals import any_int
 from foresel_udf.methods.method import PARAMETERS, Method
 
 
@@ -115,7 +115,7 @@ def _lay_out(grid: Floats, ticks: Floats, first: bool, max_beta: float) -> int:
     return point
 
 
-@inner
+@allocating_inner
 def _search(y: Floats, slots: Floats, seeds: Floats, positive: bool, max_beta: float, fit: Floats) -> None:
     """A grid, then small grids around the best point so far, which narrow whenever a round stalls."""
     bins = len(seeds) - 2
@@ -147,7 +147,7 @@ def _search(y: Floats, slots: Floats, seeds: Floats, positive: bool, max_beta: f
             break
 
 
-@kernel
+@allocating_kernel
 def holt_winters(y: Floats, periods: Floats, settings: Floats, forecast: Floats, fit: Floats) -> bool:
     n = len(y)
     period = periods[0]

@@ -19,10 +19,10 @@ from foresel_udf.pipeline.intervals import cumulative, factors
 from foresel_udf.pipeline.intervals.widths import width_inputs
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.pipeline.sampling import CohortName, CohortPlan, CohortPlans
-from foresel_udf.pipeline.source import Shards
 from foresel_udf.selectors.evidence import Evidence
 from foresel_udf.selectors.selector import Cohort, Learned, Sums, added
 from foresel_udf.series.batch import COUNTS, Batch, Rejected
+from foresel_udf.series.source import Shards
 
 Reduced = dict[CohortName, tuple[Sums, list[Evidence]]]
 

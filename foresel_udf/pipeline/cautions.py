@@ -5,11 +5,11 @@ import logging
 from collections.abc import Iterator
 
 from foresel_udf.options import Options
-from foresel_udf.pipeline.counts import id_text
-from foresel_udf.pipeline.source import Shards
+from foresel_udf.series.counts import id_text
 from foresel_udf.series.incomplete import Coverage, RollUp
 from foresel_udf.series.odd_ids import OddIds, escaped
 from foresel_udf.series.rows import Rows
+from foresel_udf.series.source import Shards
 
 # The sets of look-alike ids that are named, and the ids of each.
 _SETS_SHOWN = 3

@@ -6,12 +6,12 @@ from itertools import combinations
 import numpy as np
 
 from foresel_udf.arrays import Floats
-from foresel_udf.histories.effects.regressors import MAX_CATEGORIES, Regressor
-from foresel_udf.histories.effects.shared import Learned
+from foresel_udf.effects.regressors import MAX_CATEGORIES, Regressor
+from foresel_udf.effects.shared import Learned
 from foresel_udf.options import Options
 from foresel_udf.pipeline.cautions import tell
-from foresel_udf.pipeline.counts import SeriesCounts, id_text
 from foresel_udf.series.batch import Batch
+from foresel_udf.series.counts import SeriesCounts, id_text
 from foresel_udf.series.known import is_word
 from foresel_udf.series.odd_ids import escaped, visible
 

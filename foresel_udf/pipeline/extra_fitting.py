@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints, Texts, spans
+from foresel_udf.effects.removal import Removed
 from foresel_udf.histories.cutting import Histories
-from foresel_udf.histories.effects.removal import Removed
 from foresel_udf.histories.views import Views
 from foresel_udf.methods.extra.extra import Extra, Question
-from foresel_udf.pipeline.counts import SeriesCounts, id_text
 from foresel_udf.series.batch import Batch
+from foresel_udf.series.counts import SeriesCounts, id_text
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
+from foresel_udf.effects.removal import Removed
 from foresel_udf.histories.cutting import Histories, cut
-from foresel_udf.histories.effects.removal import Removed
 from foresel_udf.histories.movement import Movement, measure
 from foresel_udf.histories.season_search import seek_periods
 from foresel_udf.histories.views import View, Views

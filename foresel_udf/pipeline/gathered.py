@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints
-from foresel_udf.histories.effects.reported import DriverFacts
-from foresel_udf.pipeline.breakdown import PartFacts
+from foresel_udf.effects.reported import DriverFacts
+from foresel_udf.output.breakdown import PartFacts
 from foresel_udf.pipeline.extra_fitting import Failures
 from foresel_udf.pipeline.plan import FALLBACK
 from foresel_udf.selectors.evidence import Evidence

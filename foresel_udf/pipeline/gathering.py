@@ -12,19 +12,19 @@ import numpy as np
 import pandas as pd
 
 from foresel_udf.arrays import Flags, Floats, Ints
+from foresel_udf.effects.local_hours import extra_steps
+from foresel_udf.effects.removal import Removed, divided, has_effects, remove_effects
+from foresel_udf.effects.reported import facts_of
 from foresel_udf.features import registry as features
 from foresel_udf.histories.breaks import SHIFT_AGE, SHOCK_AGE, SHOCK_SPAN
 from foresel_udf.histories.cutting import window_of
-from foresel_udf.histories.effects.local_hours import extra_steps
-from foresel_udf.histories.effects.removal import Removed, divided, has_effects, remove_effects
-from foresel_udf.histories.effects.reported import facts_of
 from foresel_udf.histories.outline import outline_of
 from foresel_udf.histories.scatter import scatter_of
 from foresel_udf.histories.views import View, Views
 from foresel_udf.methods.method import LIKELIHOOD, PARAMETERS
 from foresel_udf.methods.registry import METHODS, simplest_first
 from foresel_udf.options import Options
-from foresel_udf.pipeline.breakdown import PartFacts
+from foresel_udf.output.breakdown import PartFacts
 from foresel_udf.pipeline.extra_fitting import Asked, Failures, fit_extras
 from foresel_udf.pipeline.fitting import Fitted, Fixed, fit_pool, views_at, views_of
 from foresel_udf.pipeline.gathered import FinalFacts, Gathered, PackedEvidence

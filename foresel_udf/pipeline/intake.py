@@ -4,13 +4,12 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from functools import partial
 
-from foresel_udf.cores import single_threaded
 from foresel_udf.errors import ForeselError
+from foresel_udf.kernels.cores import single_threaded
 from foresel_udf.options import Options
 from foresel_udf.pipeline.cautions import id_cautions, roll_up_cautions, tell
-from foresel_udf.pipeline.counts import SeriesCounts, id_text
-from foresel_udf.pipeline.source import Shards, Source, kept
 from foresel_udf.series.batch import Batch, Rejected
+from foresel_udf.series.counts import SeriesCounts, id_text
 from foresel_udf.series.incomplete import RollUp
 from foresel_udf.series.inference.guesses import rolls_up
 from foresel_udf.series.inference.table_calendars import (
@@ -24,6 +23,7 @@ from foresel_udf.series.odd_ids import OddIds
 from foresel_udf.series.reasons import AFTER_CUTOFF
 from foresel_udf.series.regular import regularise
 from foresel_udf.series.rows import Rows
+from foresel_udf.series.source import Shards, Source, kept
 from foresel_udf.times.clock import Clock
 
 NO_ROWS = "The table has no rows to forecast from. Check the input, and cutoff if it is set."

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from foresel_udf.arrays import Ints
+from foresel_udf.effects.setting import EffectSetting
+from foresel_udf.effects.shared import Learned
 from foresel_udf.errors import ForeselError, unknown_name
 from foresel_udf.features.registry import resolve
-from foresel_udf.histories.effects.setting import EffectSetting
-from foresel_udf.histories.effects.shared import Learned
 from foresel_udf.methods.extra.resolving import resolve_extras
 from foresel_udf.methods.registry import simplest_first
 from foresel_udf.options import Options

@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from foresel_udf.arrays import Flags
-from foresel_udf.histories.effects import pooling, yearly
-from foresel_udf.histories.effects.regressors import describe
-from foresel_udf.histories.effects.setting import has_date_marks
-from foresel_udf.histories.effects.shared import Learned
+from foresel_udf.effects import pooling, yearly
+from foresel_udf.effects.regressors import describe
+from foresel_udf.effects.setting import has_date_marks
+from foresel_udf.effects.shared import Learned
 from foresel_udf.pipeline import drift
 from foresel_udf.pipeline.driver_checks import regressor_cautions
 from foresel_udf.pipeline.gathering import hashes_of

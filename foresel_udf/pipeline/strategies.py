@@ -28,8 +28,8 @@ from foresel_udf.pipeline.sampling import (
     with_tried_shares,
 )
 from foresel_udf.pipeline.sharing import with_shared_effects
-from foresel_udf.pipeline.source import Shards, kept
 from foresel_udf.series.batch import Batch, Rejected, join, take
+from foresel_udf.series.source import Shards, kept
 
 # Up to this share of the table, fitting the sample twice costs less than storing everyone's evidence.
 SMALL_SAMPLE = 0.25

@@ -10,7 +10,7 @@ from typing import Any
 import pyarrow as pa
 
 from foresel_udf.errors import ForeselError
-from foresel_udf.pipeline.output.tables import OUTPUT_TABLES, published_tables
+from foresel_udf.output.tables import OUTPUT_TABLES, published_tables
 from foresel_udf.version import FORMAT_VERSION, VERSION
 
 # Workers make the first ones. The driver makes `accuracy` in a refresh, and `runs` always.

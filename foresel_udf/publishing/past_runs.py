@@ -9,20 +9,20 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from foresel_udf.adjustments.totals.adding import totals_of
+from foresel_udf.adjustments.totals.aligning import aligned
 from foresel_udf.engines.choose import FrameSource
 from foresel_udf.options import Options
+from foresel_udf.output.tables import KEY_TYPE, OUTPUT_TABLES
 from foresel_udf.pipeline.intake import Batches, regular_batches
-from foresel_udf.pipeline.output.tables import KEY_TYPE, OUTPUT_TABLES
 from foresel_udf.pipeline.plan import Plan
-from foresel_udf.pipeline.source import TIME
-from foresel_udf.pipeline.totals.adding import totals_of
-from foresel_udf.pipeline.totals.aligning import aligned
 from foresel_udf.publishing import accuracy
 from foresel_udf.publishing.manifest import Manifest
 from foresel_udf.publishing.respelling import respelled
 from foresel_udf.publishing.stored import record_of, table_of
 from foresel_udf.publishing.stores.store import Damaged, Store
 from foresel_udf.series.batch import Batch, Rejected
+from foresel_udf.series.source import TIME
 from foresel_udf.storage.frames import collected
 
 # A run with other values of these options forecast another quantity, so it is neither scored nor reused.

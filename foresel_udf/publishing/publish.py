@@ -14,11 +14,11 @@ from typing import Any
 import pandas as pd
 
 from foresel_udf.errors import ForeselError
-from foresel_udf.pipeline.output.free_names import free_name, total_labels
-from foresel_udf.pipeline.output.tables import OUTPUT_TABLES
-from foresel_udf.pipeline.source import TIME
+from foresel_udf.output.free_names import free_name, total_labels
+from foresel_udf.output.tables import OUTPUT_TABLES
 from foresel_udf.publishing.manifest import Attempt, Manifest, describe_table
 from foresel_udf.publishing.stores.store import Store, complete_runs
+from foresel_udf.series.source import TIME
 from foresel_udf.storage.frames import collected, schema_of
 from foresel_udf.version import FORMAT_VERSION, VERSION
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from foresel_udf.pipeline.output.by_step import level_name
-from foresel_udf.pipeline.output.drivers import EFFECT_FIELDS, clearest
-from foresel_udf.pipeline.output.free_names import own_names
-from foresel_udf.pipeline.output.report_sample import MAX_STEPS
+from foresel_udf.output.by_step import level_name
+from foresel_udf.output.drivers import EFFECT_FIELDS, clearest
+from foresel_udf.output.free_names import own_names
+from foresel_udf.output.report_sample import MAX_STEPS
 from foresel_udf.report.lookup import Id, no_series, rows_of, rows_of_any, texts_of
 from foresel_udf.report.wording import moment_of
 

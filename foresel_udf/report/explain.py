@@ -5,12 +5,12 @@ from numbers import Integral
 from typing import Any
 
 from foresel_udf.errors import ForeselError
-from foresel_udf.pipeline.counts import id_text
 from foresel_udf.report import why
 from foresel_udf.report.described import Row, rows_from_tables
 from foresel_udf.report.lookup import id_of
 from foresel_udf.report.wording import compared, number, share
 from foresel_udf.selectors.registry import SELECTORS
+from foresel_udf.series.counts import id_text
 
 METHODS_NAMED = 3
 NO_PARTS = "Its parts were not stored. To keep those of every series, publish with details."

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from foresel_udf.errors import ForeselError
-from foresel_udf.pipeline.counts import id_text
+from foresel_udf.series.counts import id_text
 from foresel_udf.storage.location import quoted
 
 Id = tuple[Any, ...]

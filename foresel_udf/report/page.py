@@ -11,8 +11,8 @@ from typing import Any
 import pandas as pd
 
 from foresel_udf.methods.registry import METHODS
-from foresel_udf.pipeline.output.by_step import level_name
-from foresel_udf.pipeline.output.summary import REPAIR_LINES, SALES_ADVICE, describe
+from foresel_udf.output.by_step import level_name
+from foresel_udf.output.summary import REPAIR_LINES, SALES_ADVICE, describe
 from foresel_udf.report import style, why
 from foresel_udf.report.described import Row, cut, with_earlier
 from foresel_udf.report.explain import NO_PARTS, about_history, about_methods, heaviest_first, rule_of

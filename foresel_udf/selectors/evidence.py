@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints, offsets_of, spans
-from foresel_udf.cores import on_all_cores
 from foresel_udf.jit import kernel
+from foresel_udf.kernels.cores import on_all_cores
 
 # How many origins back a series' own errors are read, for the default weights and for intervals.
 RECENT_ORIGINS = 5

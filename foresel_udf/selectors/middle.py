@@ -3,7 +3,7 @@
 import numpy as np
 
 from foresel_udf.arrays import Floats
-from foresel_udf.jit import kernel
+from foresel_udf.jit import allocating_kernel
 
 
 def median_weights(forecasts: Floats) -> Floats:
@@ -17,7 +17,7 @@ def median_weights(forecasts: Floats) -> Floats:
     return weights.reshape(forecasts.shape)
 
 
-@kernel
+@allocating_kernel
 def _weigh_middle(forecasts: Floats, weights: Floats) -> None:
     """Counting, unlike sorting, has no branches and runs over the steps in SIMD lanes."""
     cases, methods, steps = forecasts.shape

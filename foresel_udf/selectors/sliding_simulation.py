@@ -3,7 +3,7 @@
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints
-from foresel_udf.jit import kernel
+from foresel_udf.jit import allocating_kernel
 from foresel_udf.measures import TIE, ranks
 from foresel_udf.options import Options
 from foresel_udf.selectors.choice import first_least
@@ -109,7 +109,7 @@ def track_records(loss: str, evidence: Evidence) -> Records:
     return scores, limits
 
 
-@kernel
+@allocating_kernel
 def _follow(terms: Floats, lengths: Ints, by_median: bool, scores: Floats, limits: Floats) -> None:
     """Walk from the oldest origin to the final one, taking in each error once its actual is seen."""
     series, origins, steps, methods = terms.shape

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 import foresel_udf as fs
+from foresel_udf import job
 from foresel_udf.cli import request
-from foresel_udf.pipeline import job
 from foresel_udf.storage import paths
 from tests.engines.packed import sales
 

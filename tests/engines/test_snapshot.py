@@ -5,7 +5,7 @@ import uuid
 import pytest
 
 import foresel_udf as fs
-from foresel_udf.pipeline import job
+from foresel_udf import job
 from foresel_udf.storage.frames import to_spark
 from tests.publishing.scenarios import QUICK, a_run, sales
 

@@ -18,7 +18,7 @@ from foresel_udf.engines.spark import spark_source as engine
 from foresel_udf.engines.spark.spark_source import partitions_for
 from foresel_udf.engines.spark.types import spark_frame
 from foresel_udf.options import Options
-from foresel_udf.pipeline.source import KEY, TIME, Named
+from foresel_udf.series.source import KEY, TIME, Named
 from foresel_udf.storage.frames import to_spark
 from tests.hierarchy.chain import CHEAP, assert_adds_up, chain
 

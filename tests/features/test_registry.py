@@ -10,7 +10,7 @@ from foresel_udf.features import fildes, meade, profile
 from foresel_udf.features.family import Family
 from foresel_udf.features.registry import FEATURES, compute, resolve
 from foresel_udf.options import Options
-from foresel_udf.pipeline.output.tables import column_names
+from foresel_udf.output.tables import column_names
 from tests.methods.oracles import views_of
 from tests.methods.samples import degenerate, ordinary, seasonal
 

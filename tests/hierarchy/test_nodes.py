@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from foresel_udf.pipeline.totals.nodes import MAX_SERIES_NUMBERS, cells_of
+from foresel_udf.adjustments.totals.nodes import MAX_SERIES_NUMBERS, cells_of
 from tests.pipeline.frames import plan_of
 
 PLAN = replace(plan_of(horizon=28, hierarchy="store"), span=1095)

@@ -1,10 +1,10 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from foresel_udf.histories.effects.closed_times import closed_times
-from foresel_udf.histories.effects.response import MAX_LOG, factors_of
+from foresel_udf.effects.closed_times import closed_times
+from foresel_udf.effects.response import MAX_LOG, factors_of
 from foresel_udf.jit import kernel
-from foresel_udf.lanes import WIDTH
+from foresel_udf.kernels.lanes import WIDTH
 
 
 def test_a_factor_is_the_exponential_of_its_terms_within_limits():

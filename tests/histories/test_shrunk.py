@@ -6,7 +6,7 @@ from foresel_udf.histories import shrunk
 from foresel_udf.histories.cutting import whole
 from foresel_udf.histories.season_search import seek_periods
 from foresel_udf.histories.spikes import remove_spikes
-from foresel_udf.lanes import WIDTH
+from foresel_udf.kernels.lanes import WIDTH
 
 PATTERN = np.array([0.8, 0.9, 1.3, 1.0, 0.7, 1.1, 1.4, 0.9, 0.8, 1.0, 0.6, 1.5])
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import foresel_udf as fs
-from foresel_udf.histories.effects import pooling, removal, setting
+from foresel_udf.effects import pooling, removal, setting
 from foresel_udf.pipeline import gathering
 from tests.pipeline.frames import path, table
 from tests.pipeline.shops import DRIVERS, END, HORIZON, error, shops

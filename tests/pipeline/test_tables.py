@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import foresel_udf as fs
-from foresel_udf.pipeline.output import report_sample
+from foresel_udf.output import report_sample
 from tests.pipeline.frames import table, walks
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import foresel_udf as fs
 from foresel_udf.cli import main
-from foresel_udf.pipeline.output import attention
+from foresel_udf.output import attention
 from tests.pipeline.frames import table
 from tests.pipeline.shops import CHEAP, DRIVERS, is_ahead, shops
 

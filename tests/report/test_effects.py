@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import foresel_udf as fs
-from foresel_udf.pipeline.output.drivers import clearest
+from foresel_udf.output.drivers import clearest
 from foresel_udf.run import stored_report
 from tests.pipeline.shops import CHEAP, DRIVERS, FAIRS, HORIZON, shops
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import foresel_udf as fs
-from foresel_udf.pipeline.output import report_sample
+from foresel_udf.output import report_sample
 
 
 def curves(axes):

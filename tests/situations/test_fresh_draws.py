@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import foresel_udf as fs
-from foresel_udf.situations.drawing import draw, is_sensible, judge, table_of
-from foresel_udf.situations.kinds import KINDS, UNDECIDABLE
-from foresel_udf.situations.settings import FRESH, TRAINING
+from training.situations.drawing import draw, is_sensible, judge, table_of
+from training.situations.kinds import KINDS, UNDECIDABLE
+from training.situations.settings import FRESH, TRAINING
 
 SEED = 14
 

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from foresel_udf.arrays import Ints, Texts
 from foresel_udf.errors import ForeselError
-from foresel_udf.pipeline.counts import id_text
+from foresel_udf.series.counts import id_text
 from foresel_udf.times.clock import NO_TIME
 
 _NEEDS_ESCAPE = r'[\x00-\x1f"\\]'

@@ -5,8 +5,8 @@ from difflib import get_close_matches
 
 from foresel_udf.errors import ForeselError, WrongColumns
 from foresel_udf.options import Options
-from foresel_udf.pipeline.output.tables import column_names, total_column_names
-from foresel_udf.pipeline.source import KEY, TIME
+from foresel_udf.output.tables import column_names, total_column_names
+from foresel_udf.series.source import KEY, TIME
 
 COLUMNS_SHOWN = 20
 

@@ -10,7 +10,6 @@ import pandas as pd
 import pyarrow as pa
 
 from foresel_udf.arrays import Ints, Texts, offsets_of
-from foresel_udf.cores import cores
 from foresel_udf.engines.batching import batch_starts
 from foresel_udf.engines.columns.driver_columns import PlannedRows, RegressorCells, regions_of, regressor_rows
 from foresel_udf.engines.columns.future_columns import blaming
@@ -32,10 +31,11 @@ from foresel_udf.engines.local.local_future import LocalFuture
 from foresel_udf.engines.local.threads import LocalShards
 from foresel_udf.errors import ForeselError
 from foresel_udf.hierarchy.structure import Structure
+from foresel_udf.kernels.cores import cores
 from foresel_udf.options import Options
-from foresel_udf.pipeline.output.free_names import total_labels
-from foresel_udf.pipeline.source import KEY, TIME, TOTAL
+from foresel_udf.output.free_names import total_labels
 from foresel_udf.series.rows import Rows
+from foresel_udf.series.source import KEY, TIME, TOTAL
 from foresel_udf.series.timeline import in_order
 
 # Several batches each, so that no core waits long for another at the end.

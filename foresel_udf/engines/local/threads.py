@@ -10,8 +10,8 @@ from functools import cache, partial
 from typing import Any, TypeVar
 
 from foresel_udf import progress
-from foresel_udf.cores import cores
-from foresel_udf.pipeline.source import Named, Shards
+from foresel_udf.kernels.cores import cores
+from foresel_udf.series.source import Named, Shards
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

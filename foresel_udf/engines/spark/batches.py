@@ -17,8 +17,8 @@ from foresel_udf.engines.columns.keys import group_rows, keys_of, one_value, pla
 from foresel_udf.engines.columns.time_column import TimeFormat
 from foresel_udf.engines.columns.value_column import values_of
 from foresel_udf.errors import ForeselError
-from foresel_udf.pipeline.source import KEY, TIME, TOTAL
 from foresel_udf.series.rows import Rows
+from foresel_udf.series.source import KEY, TIME, TOTAL
 
 
 @dataclass(frozen=True)

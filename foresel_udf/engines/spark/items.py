@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 from foresel_udf.errors import ForeselError
-from foresel_udf.pipeline.source import Named
+from foresel_udf.series.source import Named
 
 SCHEMA = "item long, name string, position int, piece binary"
 PIECE_BYTES = 4096  # 40 MB in a batch of 10,000 rows

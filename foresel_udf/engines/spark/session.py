@@ -6,10 +6,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from foresel_udf.cores import chosen_cores, cores
 from foresel_udf.engines.spark.java import ensure_java
 from foresel_udf.errors import ForeselError
-from foresel_udf.limits import memory_limit
+from foresel_udf.kernels.cores import chosen_cores, cores
+from foresel_udf.kernels.limits import memory_limit
 
 # Spark runs a Python worker per core, so a thread pool in each would only fight the others.
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")

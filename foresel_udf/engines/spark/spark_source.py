@@ -22,8 +22,8 @@ from foresel_udf.engines.spark.types import arrow_type, regressor_type, sendable
 from foresel_udf.engines.spark.udf import check_sendable
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
-from foresel_udf.pipeline.output.free_names import total_labels
-from foresel_udf.pipeline.source import KEY, TIME, TOTAL
+from foresel_udf.output.free_names import total_labels
+from foresel_udf.series.source import KEY, TIME, TOTAL
 
 # A partition of this many rows is some seconds of fitting: long beside the cost of starting a task,
 # and with series enough that a few long ones even out. It also bounds a worker's memory.

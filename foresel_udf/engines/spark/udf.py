@@ -11,8 +11,8 @@ from typing import Any
 
 from pyspark import cloudpickle
 
-from foresel_udf.cores import single_threaded
 from foresel_udf.errors import ForeselError
+from foresel_udf.kernels.cores import single_threaded
 
 Stream = Callable[[Iterable[Any]], Iterable[Any]]
 _SPARKS_ARCHIVE = re.compile(r"pyspark\.zip|py4j-[^/]*\.zip|spark-core[^/]*\.jar")

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from foresel_udf.arrays import Floats
-from foresel_udf.cores import cores
 from foresel_udf.errors import ForeselError
+from foresel_udf.kernels.cores import cores
 from foresel_udf.methods.extra.extra import Extra, Question, described
 from foresel_udf.methods.extra.framing import Framed
 

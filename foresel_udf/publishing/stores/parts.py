@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from foresel_udf.cores import on_all_cores
 from foresel_udf.errors import ForeselError
+from foresel_udf.kernels.cores import on_all_cores
 from foresel_udf.publishing.manifest import Manifest
 from foresel_udf.publishing.stores.store import Damaged
 from foresel_udf.storage.cells import read_csv_on_spark, read_marked_csv, write_csv, write_csv_on_spark

@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
-from foresel_udf.cores import on_all_cores
 from foresel_udf.features import profile
 from foresel_udf.histories.cutting import LONG_HISTORY
+from foresel_udf.kernels.cores import on_all_cores
 from foresel_udf.methods.registry import METHODS
 from foresel_udf.options import Options
 from foresel_udf.selectors.auto.cases import Cases, cases_of, far_share

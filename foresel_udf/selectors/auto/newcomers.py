@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats
-from foresel_udf.cores import kept_property
+from foresel_udf.kernels.cores import kept_property
 from foresel_udf.selectors.auto.cases import far_share, scaled_errors
 from foresel_udf.selectors.auto.inputs import LEAST_NOISE, NOISE_ROUNDING, ROUNDING
 from foresel_udf.selectors.evidence import RECENT_ORIGINS, SPARSE, Evidence

@@ -1,0 +1,124 @@
+"""The first pass over a hierarchy: its series must share their periods, and its totals keep a limit."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from foresel_udf.arrays import Ints
+from foresel_udf.errors import ForeselError
+from foresel_udf.hierarchy.structure import Structure, marks_of
+from foresel_udf.hierarchy.summing import absent_at_end, has_ended, with_endings
+from foresel_udf.pipeline.cautions import tell
+from foresel_udf.pipeline.intake import NO_ROWS, Batches, check_rejected
+from foresel_udf.pipeline.plan import Plan
+from foresel_udf.series.batch import Batch, Rejected, take
+from foresel_udf.series.counts import SeriesCounts, id_text
+from foresel_udf.series.reasons import AFTER_CUTOFF
+
+# The driver holds some 30 numbers for each total and step, and sends them to every worker.
+MAX_TOTALS = 1_000_000
+MAX_TOTAL_STEPS = 15_000_000
+
+_CAUTIONS = {
+    "rejected": "{series:,} rejected series, such as {example}, are in no total.",
+    "ended": "{series:,} series, such as {example}, have long had no value. They count as ended, and as 0.",
+    "filled": "{total:,} absent values of {series:,} series, such as {example}, were filled to make totals. "
+    "If absent means none, set missing=zero.",
+}
+
+
+@dataclass
+class Extent:
+    """What a hierarchy spans."""
+
+    marks: Ints  # of its totals, in order
+    longest: Batch | None = None  # its longest series, whose times the totals take
+    series: int = 0
+    notes: SeriesCounts = field(default_factory=SeriesCounts)  # by the names in _CAUTIONS
+    causes: SeriesCounts = field(default_factory=SeriesCounts)  # of rejection
+
+    def merge(self, other: "Extent") -> "Extent":
+        both = [batch for batch in (self.longest, other.longest) if batch is not None]
+        if len(both) == 2:
+            _check_alike(*both)
+        longest = min(both, key=lambda batch: (-len(batch.values), batch.keys[0]), default=None)
+        marks = np.union1d(self.marks, other.marks)
+        _check_count(len(marks), longest)
+        counts = self.notes.merge(other.notes), self.causes.merge(other.causes)
+        return Extent(marks, longest, self.series + other.series, *counts)
+
+    def cautions(self) -> list[str]:
+        """Lines for a summary, which are also logged."""
+        lines = [
+            line.format(**vars(count), example=id_text(count.example))
+            for name, line in _CAUTIONS.items()
+            if (count := self.notes.counts.get(name))
+        ]
+        return tell(lines, [])
+
+
+def aligned(batches: Batches, plan: Plan) -> tuple[Batches, Plan, Extent]:
+    """The series with their endings, and a plan in which they share their origins."""
+    extent = batches.reduce(
+        partial(_extent_of, structure=Structure.of(plan.options)), Extent.merge, "Counting"
+    )
+    if extent is None:
+        raise ForeselError(NO_ROWS)
+    check_rejected(extent.series, extent.causes, plan.options)
+    assert extent.longest is not None
+    return batches.map(_ended), replace(plan, span=len(extent.longest.values)), extent
+
+
+def _ended(item: Batch | Rejected) -> Iterator[Batch | Rejected]:
+    yield item if isinstance(item, Rejected) else with_endings(item)
+
+
+def _extent_of(item: Batch | Rejected, structure: Structure) -> Extent:
+    extent = Extent(np.empty(0, np.int64), series=len(item.keys))
+    if isinstance(item, Rejected):
+        extent.causes.add_reasons("rejected", item.keys, item.reasons)
+        extent.notes.add("rejected", item.keys[item.reasons != AFTER_CUTOFF])
+        return extent
+    assert item.places is not None
+    extent.longest = take(item, np.lexsort((item.keys, -np.diff(item.offsets)))[:1])
+    unlike = np.flatnonzero((item.future != extent.longest.future).any(axis=1))
+    if len(unlike):
+        _check_alike(extent.longest, take(item, unlike[:1]))
+    extent.marks = np.unique(marks_of(structure.totals_of(item.places)))
+    _check_count(len(extent.marks), extent.longest)
+    absent = absent_at_end(item)
+    ended, gaps = (
+        has_ended(item, absent),
+        np.add.reduceat(np.isnan(item.values), item.offsets[:-1], dtype=np.int64),
+    )
+    extent.notes.add("ended", item.keys[ended])
+    extent.notes.add("filled", item.keys, gaps - absent * ended)
+    return extent
+
+
+def _check_alike(one: Batch, other: Batch) -> None:
+    """Each holds one series."""
+    first, second = (id_text(json.loads(batch.keys[0])) for batch in (one, other))
+    if one.calendar != other.calendar:
+        raise ForeselError(
+            f"A hierarchy adds up series of one calendar, but {first} is {one.calendar} and {second} is "
+            f"{other.calendar}. Set freq, with aggregate, to bring them to one; or forecast them apart."
+        )
+    if not np.array_equal(one.future, other.future):
+        raise ForeselError(
+            f"A hierarchy adds up forecasts for the same times, but those of {first} and {second} differ. "
+            "Leave origin unset, and date all series alike, such as by the same day of the week or month."
+        )
+
+
+def _check_count(totals: int, longest: Batch | None) -> None:
+    horizon = 1 if longest is None else longest.future.shape[1]
+    limit = min(MAX_TOTALS, MAX_TOTAL_STEPS // horizon)
+    if totals > limit:
+        raise ForeselError(
+            f"The hierarchy has over {limit:,} totals, the limit at horizon {horizon}. "
+            "Leave its finest columns out, or nest those that are crossed."
+        )

@@ -1,0 +1,45 @@
+"""Flags that mean "closed": while one has that value, the series is 0."""
+
+import numpy as np
+
+from foresel_udf.arrays import Flags, Floats, Ints
+from foresel_udf.jit import allocating_inner
+
+# Closed periods hold at most this share of what as many open ones do.
+NEARLY_NOTHING = 0.02
+# So many zeros must be this unlikely by chance, as a logarithm.
+UNLIKELY = -6.0
+# What a series says of each value of a flag.
+OPEN, UNTOLD, CLOSED = -1, 0, 1
+
+
+@allocating_inner
+def find_closures(
+    y: Floats, signals: Floats, is_flag: Flags, table: Flags, said: Ints, closed: Flags
+) -> None:
+    """`said` and `table` are by main signal and value. Where the series cannot tell, the table decides."""
+    for signal in range(len(said)):
+        if not is_flag[signal]:
+            continue
+        counts, totals, zeros = np.zeros(2), np.zeros(2), np.zeros(2)
+        for t in range(len(y)):
+            if y[t] == y[t]:
+                value = 1 if signals[t, signal] > 0.5 else 0
+                counts[value] += 1
+                totals[value] += abs(y[t])
+                zeros[value] += y[t] == 0
+        for value in range(2):
+            other = 1 - value
+            if totals[value] * counts[other] > NEARLY_NOTHING * totals[other] * counts[value] or (
+                totals[value] > 0 and totals[other] == 0
+            ):
+                said[signal, value] = OPEN
+            elif (
+                totals[other] > 0
+                and zeros[value] * np.log((zeros[other] + 1) / (counts[other] + 2)) < UNLIKELY
+            ):
+                said[signal, value] = CLOSED
+            if said[signal, value] == CLOSED or (said[signal, value] == UNTOLD and table[signal, value]):
+                said[signal, value] = CLOSED
+                for t in range(len(closed)):
+                    closed[t] |= signals[t, signal] == value

@@ -1,0 +1,91 @@
+"""The lifts that a table's series share, and how far series stray from them.
+
+Series err together, as in a snowstorm, so their own lifts cannot simply be averaged. Their mean ratio
+to what was expected is taken for each period instead, and the lifts are fitted to that as to one series.
+"""
+
+import numpy as np
+
+from foresel_udf.arrays import Floats, Ints
+from foresel_udf.effects import lifts as rows
+from foresel_udf.effects.baseline import SPREAD, State, reweigh
+from foresel_udf.effects.lifts import LIFT, MEAN, Marked, apply_lifts, refit_lifts
+from foresel_udf.effects.marks import Marks
+from foresel_udf.jit import kernel
+
+SWEEPS = 8
+# The table's mean is never taken to be surer than if a series' ratio had this variance.
+LEAST_VARIANCE = 0.05**2
+# A squared deviation counts as at most this many variances, which leaves this much of their mean.
+MAX_SQUARE = 5.0
+CAPPED_MEAN = 0.955
+# A mark's spread is drawn towards its kind's, as if by this many series.
+PRIOR_SERIES = 4.0
+# A series' lift differs from the table's by at least this share of it.
+LEAST_SHARE = 0.05
+LEAST_SPREAD = 0.002
+
+
+def by_period(places: Ints, ratios: Floats, precision: Floats, gaps: Floats, count: int) -> Floats:
+    """Sums by period over series: of weights, and of weighted ratios and gaps to the day of rest."""
+    weight = precision / (1 + LEAST_VARIANCE * precision)
+    parts = (weight, weight * ratios, weight * gaps)
+    return np.array([np.bincount(places, part, count) for part in parts])
+
+
+def shared_lifts(sums: Floats, marks: Marks, prior: Floats, ages: Floats, per_occurrence: float) -> Floats:
+    """The rows of `lifts`, by mark. `ages` is how much each period counts for its age."""
+    seen = np.flatnonzero(sums[0] > 0)
+    lifts, weight = np.zeros((rows.ROWS, len(marks.names))), sums[0, seen]
+    lifts[LIFT] = prior[MEAN]
+    if len(seen):
+        # Past the usual number of series, more of them hardly help: what is left is common to all.
+        # Usual is what most of the weight has. Most periods may lie in an off season, which says nothing.
+        ordered = np.sort(weight)
+        usual = ordered[np.searchsorted(ordered.cumsum(), ordered.sum() / 2)]
+        weight = ages[seen] * (1 + SPREAD) * weight / (weight + SPREAD * usual)
+        ones, phase = np.ones((4, len(seen))), np.zeros(len(seen), np.int64)
+        ratios, work = sums[1, seen] / sums[0, seen], np.empty((3, len(seen)))
+        state = State(ratios, weight, ones[0], phase, np.ones(1), ones[1], ones[2], ones[3], work)
+        _fit(
+            state,
+            Marked(marks.arrays, seen, sums[2, seen] / sums[0, seen], per_occurrence, 0.0),
+            prior,
+            lifts,
+        )
+    return lifts
+
+
+@kernel
+def _fit(state: State, marked: Marked, prior: Floats, lifts: Floats) -> None:
+    apply_lifts(marked, lifts, state.lift)
+    used = 0.0
+    for sweep in range(SWEEPS):
+        used = refit_lifts(state, marked, prior, reweigh(state, used), sweep == 0, lifts)
+
+
+def spreads_of(own: Floats, noise: Floats, marks: Marks, means: Floats) -> tuple[Floats, dict[str, float]]:
+    """The variance between series of each lift, and the usual standard deviation of each kind.
+
+    `own` and its variance `noise` are by series and mark.
+    """
+    known, noise = np.isfinite(noise), np.where(np.isfinite(noise), noise, 1.0)
+    variance = np.array([kind.spread**2 for kind in marks.kinds])
+    kinds = np.array([kind.name for kind in marks.kinds])
+    usual, default = variance.copy(), variance.copy()
+    for _ in range(8):
+        weight = known / (noise + variance)
+        total = weight.sum(axis=0) + 1e-300
+        centre = (weight * own).sum(axis=0) / total
+        free = 1 - weight / total
+        squares = np.minimum((own - centre) ** 2 * weight, MAX_SQUARE * free) / CAPPED_MEAN
+        share = weight * variance
+        top, bottom = variance * (share * squares).sum(axis=0), (share * free).sum(axis=0)
+        for kind in np.unique(kinds):
+            chosen = kinds == kind
+            moved = np.median((top[chosen] + 0.3 * default[chosen]) / (bottom[chosen] + 0.3))
+            usual[chosen] = max(moved, LEAST_SPREAD**2)
+        variance = (top + PRIOR_SERIES * (usual + (3 * LEAST_SHARE * means) ** 2)) / (bottom + PRIOR_SERIES)
+    return np.maximum(variance, (LEAST_SHARE * means) ** 2), dict(
+        zip(kinds.tolist(), np.sqrt(usual), strict=True)
+    )

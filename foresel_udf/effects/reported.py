@@ -1,0 +1,156 @@
+"""What the output says of each series' effects at its final origin."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from foresel_udf.arrays import Flags, Floats, Ints, Texts
+from foresel_udf.effects import lifts, response
+from foresel_udf.effects.by_driver import driver_name
+from foresel_udf.effects.closing_flags import CLOSED
+from foresel_udf.effects.confounding import confounded
+from foresel_udf.effects.driver_marks import LIKE_REST_SUFFIX
+from foresel_udf.effects.joint_fit import Results
+from foresel_udf.effects.mark_kinds import (
+    DAY_OFF,
+    EVENT,
+    EVENTS,
+    FLAGS,
+    HOLIDAYS,
+    NUMBERS,
+    TRADE_DAY,
+)
+from foresel_udf.effects.removal import Removed
+from foresel_udf.effects.setting import EffectSetting
+from foresel_udf.effects.shared import MAIN_SLOPE
+from foresel_udf.effects.trust import trusted
+
+# A day near a holiday is listed if its lift is this many standard errors from 0.
+LISTED = 2.0
+CLOSED_UNITS = ["closed at 0", "closed at 1"]
+# Counts for each series. `absent`: null regressors in its history. `unplanned`: those in its horizon.
+DRIVER_COUNTS = ("absent", "unplanned", "unseen", "out_of_range", "no_holidays", "confounded")
+
+
+@dataclass(frozen=True)
+class DriverFacts:
+    """The first arrays have an entry for each row of the effects table, in order of series."""
+
+    series: Ints
+    driver: Texts
+    unit: Texts
+    numbers: Floats  # row by effect, standard error and borrowed share
+    usual: Floats  # series by step: see `Removed`
+    lifted: Floats
+    counts: dict[str, Ints]  # by series, under every name in DRIVER_COUNTS
+
+
+# For one driver: its name, its units, which series list it, and their numbers.
+_Listed = tuple[str, Texts, np.ndarray, Floats]
+
+
+def facts_of(setting: EffectSetting, removed: Removed, final: Ints) -> DriverFacts:
+    """`final` is each series' history at its final origin."""
+    results, cases, trust = removed.results, removed.fit[final], removed.trust[..., final]
+    assert results is not None
+    listed = _of_regressors(setting, results, cases, trust, removed.idle[final]) + _of_marks(
+        setting, results, cases, trust
+    )
+    chosen = np.array([one[2] for one in listed], bool).reshape(len(listed), len(final)).T
+    series, column = np.nonzero(chosen)
+    units = np.array([one[1] for one in listed], object).reshape(chosen.T.shape)[column, series]
+    numbers = np.array([one[3] for one in listed]).reshape(len(listed), 3, len(final))[column, :, series]
+    # Where a series has no natural 0, a share of it means nothing.
+    additive = (results.lifted[cases] > 0)[series] & ~np.isin(units, CLOSED_UNITS)
+    numbers[additive, :2] *= results.size[cases][series[additive], None]
+    renamed = {"lift": "change", "lift per unit": "change per unit", "elasticity": "change per log unit"}
+    units[additive] = [renamed.get(unit, unit) for unit in units[additive]]
+    numbers[~np.isfinite(numbers).all(axis=1)] = 0  # its fit failed, and so its forecast has no effects
+    drivers = np.array([one[0] for one in listed], object)[column]
+    return DriverFacts(
+        series,
+        drivers,
+        units,
+        numbers,
+        removed.usual[final],
+        removed.lifted[final],
+        _counts(setting, results, cases),
+    )
+
+
+def _of_regressors(
+    setting: EffectSetting, results: Results, cases: Ints, trust: Floats, idle: Flags
+) -> list[_Listed]:
+    listed = []
+    for term, unit in enumerate(setting.terms.units):
+        own, closed = results.slopes[cases, :, term].T, (results.closed[cases, term] == CLOSED)
+        family, size = (
+            (FLAGS, 1.0) if setting.terms.arrays.is_flag[term] else (NUMBERS, setting.terms.sizes[term])
+        )
+        effect = trusted(size * own[response.SLOPE], *trust[family]) / size
+        # An idle regressor is held at 0, but the data allows it a small effect.
+        allowed = np.minimum(own[response.OWN_VARIANCE], (MAIN_SLOPE[1] / setting.terms.sizes[term]) ** 2)
+        error = np.sqrt(np.where(idle[:, term], allowed, own[response.VARIANCE]))
+        error = np.hypot(error, effect - own[response.SLOPE])
+        effect, error = effect / setting.terms.divisors[term], error / setting.terms.divisors[term]
+        if unit != "elasticity":
+            effect, error = np.expm1(effect.clip(max=50)), error * np.exp(effect.clip(max=50))
+        numbers = np.where(
+            closed.any(axis=1), np.array([[-1.0], [0], [0]]), [effect, error, own[response.BORROWED]]
+        )
+        units = np.select([closed[:, 0], closed[:, 1]], CLOSED_UNITS, unit)
+        listed.append((setting.terms.names[term], units, np.ones(len(cases), bool), numbers))
+    return listed
+
+
+def _of_marks(setting: EffectSetting, results: Results, cases: Ints, trust: Floats) -> list[_Listed]:
+    """A holiday's lift includes its likeness to a day of rest, on the weekdays on which it has fallen."""
+    marks, fitted = setting.marks, results.lifts[cases]
+    listed: dict[str, Any] = {}
+    arrays, places = marks.arrays, setting.periods[1]
+    for layer in np.flatnonzero(np.isin(arrays.family, (HOLIDAYS, EVENTS)) & ~arrays.like_rest):
+        own, has = arrays.marks[layer, places], np.zeros((len(cases), len(marks.names) + 1), bool)
+        has[setting.owner, own] = True
+        for mark in range(arrays.starts[layer], arrays.starts[layer + 1]):
+            name, row = marks.names[mark], fitted[:, :, mark].T
+            factor, variance, borrowed = 1 + row[lifts.LIFT], row[lifts.VARIANCE], row[lifts.BORROWED]
+            if name + LIKE_REST_SUFFIX in marks.names and marks.kinds[mark] is DAY_OFF:
+                rest = fitted[:, :, marks.names.index(name + LIKE_REST_SUFFIX)].T
+                by_rest = 1 + rest[lifts.EXPOSURE] * rest[lifts.LIFT]
+                variance = variance * by_rest**2 + rest[lifts.VARIANCE] * (rest[lifts.EXPOSURE] * factor) ** 2
+                factor, borrowed = factor * by_rest, borrowed * rest[lifts.BORROWED]
+            effect = np.expm1(trusted(np.log(np.maximum(factor, 1e-300)), *trust[arrays.family[layer]]))
+            error = np.hypot(np.sqrt(variance), effect + 1 - np.maximum(factor, 0))
+            shown = has[:, mark] & (
+                (marks.kinds[mark] in (DAY_OFF, TRADE_DAY, EVENT)) | (abs(effect) > LISTED * error)
+            )
+            driver = driver_name(name)
+            while driver in setting.terms.names[: len(setting.terms.units)]:
+                driver += " (dates)"
+            # Two countries may have a holiday of one name, but no series has both.
+            before, numbers = listed.get(driver, (np.False_, 0.0))
+            listed[driver] = before | shown, np.where(shown, [effect, error, borrowed], numbers)
+    units = np.full(len(cases), "lift", object)
+    return [(driver, units, shown, numbers) for driver, (shown, numbers) in sorted(listed.items())]
+
+
+def _counts(setting: EffectSetting, results: Results, cases: Ints) -> dict[str, Ints]:
+    batch, signals = setting.batch, setting.signals
+    used = [regressor["kind"] != "empty" for regressor in setting.regressors.values()]
+    ahead = np.arange(len(setting.owner)) >= (batch.reach[:-1] + setting.lengths)[setting.owner]
+    absent, periods = signals.absent[:, used].sum(axis=1), setting.periods
+
+    def total(by_period: Ints) -> Ints:
+        return np.add.reduceat(by_period, batch.reach[:-1], dtype=np.int64)
+
+    without = periods[0].region[periods[1][batch.reach[:-1]]] == 0
+    counts = (
+        total(absent * (~ahead & np.isfinite(setting.values))),
+        total(absent * ahead),
+        total(signals.unseen.sum(axis=1)),
+        (results.far[cases] >= 0).astype(np.int64),
+        (without & setting.options.has_holidays).astype(np.int64),
+        confounded(setting, (results.closed[cases] == CLOSED).any(axis=2)).astype(np.int64),
+    )
+    return dict(zip(DRIVER_COUNTS, counts, strict=True))

@@ -1,0 +1,1 @@
+"""How good forecasts have been: in a backtest, and in earlier runs."""

@@ -1,0 +1,67 @@
+"""The two tables with a row for each step: `forecasts` and `totals`."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from foresel_udf.options import Options
+from foresel_udf.output import drivers
+from foresel_udf.output.arrow_columns import Fields, key_column, typed
+from foresel_udf.output.free_names import free_name
+from foresel_udf.pipeline.decision import Decided
+from foresel_udf.pipeline.plan import Plan
+from foresel_udf.series.source import KEY, TIME
+
+
+def level_name(level: float) -> str:
+    """80 for 80, and 97_5 for 97.5, since a dot in a column name needs quoting in SQL."""
+    return np.format_float_positional(level, trim="-").replace(".", "_")
+
+
+def bound_names(options: Options) -> list[str]:
+    return [f"{side}_{level_name(level)}" for level in options.levels for side in ("lo", "hi")]
+
+
+def step_columns(item: Decided, plan: Plan, key: str) -> dict[str, Any]:
+    """The columns that series and totals both have."""
+    decision, (count, horizon) = item.decision, item.decision.forecasts.shape
+    numbers = [decision.forecasts, *decision.bounds.reshape(count, -1, horizon).swapaxes(0, 1)]
+    if plan.options.cumulative:
+        numbers += [
+            decision.cumulative,
+            *decision.cumulative_bounds.reshape(count, -1, horizon).swapaxes(0, 1),
+        ]
+    names = ["forecast", *bound_names(plan.options), *_cumulative_names(plan.options)]
+    return {
+        key: key_column(item.keys, np.repeat(np.arange(count), horizon)),
+        TIME: item.batch.future.ravel(),
+        "step": np.tile(np.arange(1, horizon + 1), count),
+        **{name: values.ravel() for name, values in zip(names, numbers, strict=True)},
+    }
+
+
+def forecast_columns(item: Decided, plan: Plan) -> dict[str, Any]:
+    columns = step_columns(item, plan, KEY) | drivers.baseline_column(item, plan.options)
+    if item.unreconciled is not None:
+        columns[free_name("unreconciled", plan.options)] = item.unreconciled.ravel()
+    return columns
+
+
+def forecast_fields(plan: Plan) -> Fields:
+    options = plan.options
+    numbers = [
+        *drivers.baseline_names(options),
+        *[free_name("unreconciled", options)] * bool(options.hierarchy),
+    ]
+    return total_fields(options) + typed(numbers, pa.float64())
+
+
+def total_fields(options: Options) -> Fields:
+    numbers = ["forecast", *bound_names(options), *_cumulative_names(options)]
+    return typed([TIME, "step"], pa.int64()) + typed(numbers, pa.float64())
+
+
+def _cumulative_names(options: Options) -> list[str]:
+    names = ["cumulative", *(f"cumulative_{name}" for name in bound_names(options))]
+    return [free_name(name, options) for name in names] if options.cumulative else []

@@ -1,0 +1,55 @@
+"""The `breakdown` table, and the same parts as the report's sample holds them."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from foresel_udf.arrays import Floats, Ints, offsets_of
+from foresel_udf.output.arrow_columns import Fields, key_column, lists
+from foresel_udf.output.breakdown import LASTING_PARTS, parts_of
+from foresel_udf.pipeline.decision import Decided
+from foresel_udf.pipeline.plan import Plan
+from foresel_udf.series.source import KEY
+
+PART_FIELDS: Fields = [
+    ("position", pa.int64()),
+    ("part", pa.string()),
+    ("driver", pa.string()),
+    ("step_amounts", pa.list_(pa.float64())),
+]
+SAMPLED_PART = pa.struct(PART_FIELDS[1:])
+
+
+def _rows(item: Decided, chosen: Ints | slice) -> tuple[Ints, pa.Array, pa.Array, Floats]:
+    """The series, kind, driver and amounts of each part. Only LASTING_PARTS may be 0 throughout."""
+    decision = item.decision
+    unreconciled = decision.forecasts if item.unreconciled is None else item.unreconciled
+    found = parts_of(item.facts.parts, decision.plain, decision.floor, unreconciled, decision.forecasts)
+    kinds, drivers, by_part = zip(*found, strict=True)
+    amounts = np.stack([one[chosen] for one in by_part], axis=1)
+    series, part = np.nonzero(amounts.any(axis=2) | np.isin(kinds, LASTING_PARTS))
+    return (
+        series,
+        pa.array(kinds).take(part),
+        pa.array(drivers, pa.string()).take(part),
+        amounts[series, part],
+    )
+
+
+def part_columns(item: Decided, plan: Plan) -> dict[str, Any]:
+    series, kinds, drivers, amounts = _rows(item, slice(None))
+    return {
+        KEY: key_column(item.keys, series),
+        "position": np.arange(len(series)) - np.searchsorted(series, series) + 1,
+        "part": kinds,
+        "driver": drivers,
+        "step_amounts": lists(amounts),
+    }
+
+
+def part_lists(item: Decided, chosen: Ints, steps: int) -> pa.Array:
+    """A list of SAMPLED_PART for each of the `chosen` series, with its first `steps`."""
+    series, kinds, drivers, amounts = _rows(item, chosen)
+    parts = pa.StructArray.from_arrays([kinds, drivers, lists(amounts[:, :steps])], fields=list(SAMPLED_PART))
+    return pa.ListArray.from_arrays(offsets_of(np.bincount(series)).astype(np.int32), parts)
