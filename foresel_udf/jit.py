@@ -59,7 +59,7 @@ def _compiled(function: Any, is_inner: bool, allocates: bool) -> Any:
         return numba.njit(**_OPTIONS)(function)
     if is_inner:
         return Inner(function, _OPTIONS, allocates)
-    dispatcher = Outer(function, _OPTIONS, allocates)
+    dispatcher: Any = Outer(function, _OPTIONS, allocates)
     dispatcher._cache = KernelCache(function, cache_folder)
     return dispatcher
 

@@ -7,23 +7,23 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
-from foresel_udf.adjustments.totals.aligning import aligned
-from foresel_udf.adjustments.totals.reconciling import forecast_hierarchy
+from foresel_udf.adjustments.adjustment import Forecasts
+from foresel_udf.adjustments.registry import Stages
 from foresel_udf.errors import ForeselError
 from foresel_udf.output import tables, total_record
 from foresel_udf.output.last_period import last_period_cautions
 from foresel_udf.output.record import PartialRecord, partial_record_of, record_of
-from foresel_udf.pipeline import strategies
 from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.pipeline.cautions import LAST_PERIOD, tell
 from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.drift import renamed_holidays
 from foresel_udf.pipeline.driver_checks import driver_cautions
 from foresel_udf.pipeline.driver_intake import with_drivers
-from foresel_udf.pipeline.extra_fitting import failure_lines
-from foresel_udf.pipeline.intake import NO_ROWS, Batches, check_rejected, regular_batches
+from foresel_udf.pipeline.failures import failure_lines
+from foresel_udf.pipeline.intake import NO_ROWS, check_rejected, regular_batches
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.pipeline.sharing import why_outdated
+from foresel_udf.pipeline.splits import unsplit
 from foresel_udf.series.batch import Rejected
 from foresel_udf.series.source import Named, Shards, Source, kept
 
@@ -50,7 +50,6 @@ class _Outputs:
     series: Shards[Named]
     totals: Shards[Named] | None = None
     record: dict[str, Any] = field(default_factory=dict)
-    cautions: list[str] = field(default_factory=list)
 
     def of(self, table: str) -> Shards[Any]:
         return (self.totals if self.totals and tables.OUTPUT_TABLES[table].of_totals else self.series).named(
@@ -73,8 +72,8 @@ def forecast(source: Source, plan: Plan, if_outdated: Plan | None = None) -> Out
             outdated = None
             if if_outdated and (outdated := why_outdated(batches, plan)):
                 plan = replace(if_outdated, clock=source.clock)
-            made = _with_totals if plan.options.hierarchy else _series_alone
-            calibration, outputs = made(batches, plan, held_for_passes, held_for_outputs)
+            (found,) = Stages(unsplit(batches), [plan]).forecasts(held_for_passes)
+            calibration, outputs = found.calibration, _outputs(found, plan, held_for_outputs)
             # Reading the records runs the last pass. Merging may change them, but none is read twice.
             whole = outputs.series.named(_RECORD).reduce(
                 lambda part: part, PartialRecord.merge, "Forecasting"
@@ -87,7 +86,7 @@ def forecast(source: Source, plan: Plan, if_outdated: Plan | None = None) -> Out
         }
         effects = {name: one for name, one in calibration.effects.items() if name in whole.calendars.counts}
         cautions += driver_cautions(effects, plan.options, whole.repairs, saved=plan.effects)
-        cautions += outputs.cautions + _lacking(plan) + failure_lines(whole.failures)
+        cautions += tell(list(found.cautions), []) + _lacking(plan) + failure_lines(whole.failures)
         if renamed := renamed_holidays(plan.effects, plan.options):
             tell([f"Saved effects may miss their holidays: {renamed}. Calibrate again."], cautions)
         if not any(line.startswith(LAST_PERIOD) for line in cautions):  # a roll-up knows better
@@ -99,23 +98,18 @@ def forecast(source: Source, plan: Plan, if_outdated: Plan | None = None) -> Out
         return Outcome(frames, calibration, record | outputs.record, release, checks, outdated)
 
 
-def _series_alone(
-    batches: Batches, plan: Plan, for_passes: ExitStack, for_outputs: ExitStack
-) -> tuple[Calibration, _Outputs]:
-    calibration, decided = strategies.calibration_and_decisions(batches, plan, for_passes)
-    return calibration, _Outputs(kept(decided.map_together(partial(_tabulate, plan=plan)), for_outputs))
-
-
-def _with_totals(
-    batches: Batches, plan: Plan, for_passes: ExitStack, for_outputs: ExitStack
-) -> tuple[Calibration, _Outputs]:
-    found = forecast_hierarchy(batches, plan, for_passes)
-    totals = kept(found.totals.map(partial(_tabulate_totals, plan=plan)), for_outputs)
-    shown = totals.named(_RECORD).reduce(lambda part: part, total_record.largest, "Reconciling") or []
-    keys = [key for _, _, key, _ in shown]
-    series = kept(found.series.map_together(partial(_tabulate, plan=plan, totals=keys)), for_outputs)
-    record = {"hierarchy": total_record.record_of(found, shown, plan)}
-    return found.calibration, _Outputs(series, totals, record, found.extent.cautions())
+def _outputs(found: Forecasts, plan: Plan, held: ExitStack) -> _Outputs:
+    totals, record, keys = None, {}, []
+    if found.totals:
+        totals = kept(found.totals.decided.map(partial(_tabulate_totals, plan=plan)), held)
+        shown = totals.named(_RECORD).reduce(lambda part: part, total_record.largest, "Reconciling") or []
+        record, keys = (
+            {"hierarchy": total_record.record_of(found.totals, shown, plan)},
+            [one[2] for one in shown],
+        )
+    return _Outputs(
+        kept(found.series.map_together(partial(_tabulate, plan=plan, totals=keys)), held), totals, record
+    )
 
 
 def _lacking(plan: Plan) -> list[str]:
@@ -133,11 +127,9 @@ def learn(source: Source, plan: Plan) -> Calibration:
     with ExitStack() as held:
         batches = regular_batches(source, plan.options, held)
         batches = with_drivers(batches, plan.options, held, [], needs_future=False)
-        if plan.options.hierarchy:
-            batches, plan, _ = aligned(batches, plan)
-        cohorts, plan = strategies.cohorts_of(batches, plan)
-        driver_cautions(plan.effects, plan.options)
-        return strategies.learn(batches, cohorts, plan)
+        calibration = Stages(unsplit(batches), [plan]).calibration()
+        driver_cautions(calibration.effects, plan.options)
+        return calibration
 
 
 def _tabulate(items: Iterable[Decided | Rejected], plan: Plan, totals: Sequence[str] = ()) -> Iterator[Named]:

@@ -42,6 +42,11 @@ _FLAG = TypeAdapter(bool)
 _COLUMN_OPTIONS = ("id_col", "pool_by", "time_col", "value_col", "regressors", "holidays_col")
 
 
+def level_name(level: float) -> str:
+    """80 for 80, and 97_5 for 97.5, since a dot in a column name needs quoting in SQL."""
+    return np.format_float_positional(level, trim="-").replace(".", "_")
+
+
 class Options(OptionSet):
     """What to forecast, and how."""
 
@@ -251,16 +256,6 @@ class Options(OptionSet):
                 raise ValueError(
                     f"Column {name!r} is both {roles[name]} and {option}. Give each its own column."
                 )
-        if shared := {self.time_col, self.value_col} & set(self.pool_by):
-            raise ValueError(
-                f"Column {min(shared)!r} varies within a series. Give pool_by one that describes it."
-            )
-        if shared := {self.time_col, self.value_col} & {*self.regressors, self.holidays_col}:
-            raise ValueError(
-                f"Column {min(shared)!r} is the {roles[min(shared)]}. So it cannot be known in advance."
-            )
-        if shared := {self.time_col, self.value_col} & set(self.hierarchy_columns):
-            raise ValueError(f"Column {min(shared)!r} varies within a series. Leave it out of hierarchy.")
         if len(self.regressors) > MAX_REGRESSORS:
             raise ValueError(
                 f"{len(self.regressors)} regressors are too many. Give at most {MAX_REGRESSORS}."

@@ -9,7 +9,8 @@ import numpy as np
 import optax
 
 from foresel_udf.pipeline.expected import bounded
-from foresel_udf.pipeline.intervals.widths import SIDES, TAILS, log_gaps, outputs_of
+from foresel_udf.pipeline.intervals.correction_model import SIDES, TAILS
+from foresel_udf.pipeline.intervals.widths import log_gaps, outputs_of
 from foresel_udf.priors import Network
 from foresel_udf.selectors.auto.correction import CONCENTRATION, SMOOTHING
 from foresel_udf.selectors.auto.scorer import BY_METHOD, ENDS, scores_of

@@ -6,17 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from foresel_udf.effects.removal import divided
 from foresel_udf.options import Options
 from foresel_udf.pipeline import expected
 from foresel_udf.pipeline.combine import Combined, combine
 from foresel_udf.pipeline.intervals import cumulative
-from foresel_udf.pipeline.intervals.factors import varies
+from foresel_udf.pipeline.intervals.factors import corrected, varies
 from foresel_udf.pipeline.intervals.widths import WidthInputs, width_inputs
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.selectors.auto.cases import TRAINING_STEPS, cases_of, far_share
 from foresel_udf.selectors.auto.inputs import Inputs, inputs_of, median_of
-from foresel_udf.selectors.evidence import FACTOR, LIFTED, RECENT_ORIGINS
+from foresel_udf.selectors.evidence import RECENT_ORIGINS
 from training.lessons import Lesson
 from training.situations.kinds import SKEWED
 
@@ -76,8 +75,8 @@ class Forecast:
         """S, O, H: of the typical forecast, without effects."""
         evidence = self.lesson.evidence
         actuals = evidence.actuals if self.lesson.situations is None else self.simulated(part)
-        if self.lesson.situations is not None and evidence.has_effects:
-            actuals = divided(actuals, evidence.effects[:, :, FACTOR], evidence.effects[:, :, LIFTED])
+        if self.lesson.situations is not None:
+            actuals = evidence.transform.informative(actuals)
         return actuals - self.combined.forecasts
 
     def rows(self, inputs: Any, errors: np.ndarray, limit: float, **by_step: np.ndarray) -> Rows:
@@ -116,7 +115,7 @@ def scorer_rows(lesson: Lesson) -> Rows:
     unit = np.maximum(
         TRUTH_UNIT * np.abs(truth).mean(axis=1), [USUAL_UNIT * one.usual for one in lesson.situations]
     )
-    forecasts = evidence.restored(evidence.forecasts[:, :1])[:, 0]
+    forecasts = evidence.latest(1).transform.invert(evidence.forecasts[:, 0])
     errors = (forecasts * evidence.unit[:, None, None] - truth[:, None]) / unit[:, None, None]
     # Where even the middle method does better than that, its error is the unit, so that precision pays.
     middle = median_of(np.abs(errors).mean(axis=2), evidence.available[:, 0])
@@ -154,7 +153,7 @@ def mean_rows(forecast: Forecast) -> Rows:
     inputs = expected.mean_inputs(forecast.lesson.evidence, forecast.combined, forecast.widths)
     deviation = np.where(inputs.deviation > 0, inputs.deviation, np.nan)
     errors = forecast.errors("truth") / deviation
-    gain = inputs.unit / deviation * expected.say_of(forecast.lesson.evidence)[..., None]
+    gain = inputs.unit / deviation * expected.network_weight(forecast.lesson.evidence)[..., None]
     shown, truth = (
         np.abs(one).mean(axis=2) for one in (forecast.combined.forecasts, forecast.simulated("truth"))
     )
@@ -169,7 +168,7 @@ def path_rows(forecast: Forecast) -> Rows:
     """They need the widths and the mean."""
     evidence, widths = forecast.lesson.evidence, forecast.widths
     means = expected.means_of(evidence, forecast.combined, widths, {}, forecast.plan)
-    inputs = cumulative.path_inputs(evidence, means, widths, {})
+    inputs = cumulative.path_inputs(evidence, means, widths, corrected(evidence, widths, {}))
     actuals = evidence.followed() if forecast.lesson.situations is None else forecast.simulated("actual")
     return forecast.rows(inputs, (actuals.cumsum(axis=2) - inputs.totals) / inputs.yardstick, MAX_YARDSTICKS)
 

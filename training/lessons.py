@@ -14,7 +14,7 @@ from foresel_udf.options import Options
 from foresel_udf.pipeline.gathering import gather
 from foresel_udf.pipeline.intake import regular_batches
 from foresel_udf.pipeline.plan import Plan
-from foresel_udf.pipeline.strategies import cohorts_of
+from foresel_udf.pipeline.strategies import informed
 from foresel_udf.selectors.evidence import Evidence
 from training import tables
 from training.situations import drawing
@@ -60,7 +60,7 @@ def evidence_of(table: pd.DataFrame, teaches: bool = True, **options: Any) -> tu
     plan = Plan.of(Options.parse(options | {"point": "mean"}))
     with ExitStack() as held:
         shards: Any = regular_batches(source_of(table, plan.options), plan.options, held)
-        plan = cohorts_of(shards, plan)[1]
+        plan = informed(shards, [plan])[0][0]
         forecastable = shards.map(
             lambda item: (
                 gather(item, [plan], np.full(len(item.keys), teaches)) if hasattr(item, "calendar") else ()

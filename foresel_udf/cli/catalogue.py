@@ -2,11 +2,12 @@
 
 from foresel_udf.errors import unknown_name
 from foresel_udf.features.registry import FEATURES
-from foresel_udf.methods.registry import METHODS
+from foresel_udf.methods.method import Method
+from foresel_udf.methods.registry import CANDIDATES
 from foresel_udf.selectors.registry import SELECTORS
 
 KINDS = {
-    "methods": {name: method.model for name, method in METHODS.items()},
+    "methods": {name: method.model for name, method in CANDIDATES.items()},
     "selectors": {name: selector.rule for name, selector in SELECTORS.items()},
     "features": {name: family.features[name] for name, family in FEATURES.items()},
 }
@@ -21,14 +22,11 @@ def _blocks(name: str) -> list[str]:
     if name in KINDS:
         return [_block(name.capitalize(), KINDS[name])]
     blocks = []
-    if method := METHODS.get(name):
-        facts = {
-            "Model": method.model,
-            "Source": method.source,
-            "Needs": "; ".join(filter(None, [f"{method.min_length} or more periods", method.needs])),
-            "Parameters": ", ".join(method.parameters),
-            "Departure": method.departure,
-        }
+    if method := CANDIDATES.get(name):
+        facts = {"Model": method.model, "Source": method.source}
+        if isinstance(method, Method):
+            facts["Needs"] = "; ".join(filter(None, [f"{method.min_length} or more periods", method.needs]))
+            facts |= {"Parameters": ", ".join(method.parameters), "Departure": method.departure}
         blocks.append(_block(f"Method {name}", facts))
     if selector := SELECTORS.get(name):
         pool = ", ".join(selector.pool((12.0,)))
@@ -39,7 +37,7 @@ def _blocks(name: str) -> list[str]:
             _block(f"Feature {name}", {"Definition": family.features[name], "Source": family.source})
         )
     if not blocks:
-        raise unknown_name("name", name, [*KINDS, *METHODS, *SELECTORS, *FEATURES])
+        raise unknown_name("name", name, [*KINDS, *CANDIDATES, *SELECTORS, *FEATURES])
     return blocks
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from foresel_udf.cli.flags import EngineOptions, Given
 from foresel_udf.cli.saving import read_calibration
-from foresel_udf.engines.columns.future_columns import blaming
+from foresel_udf.engines.columns.side_columns import blaming
 from foresel_udf.engines.spark.session import platform_provides_spark, session
 from foresel_udf.errors import ForeselError, WrongColumns
 from foresel_udf.options import Options
@@ -17,7 +17,7 @@ from foresel_udf.reading.files.long_frame import read_head
 from foresel_udf.reading.guessing import HEAD_ROWS, regressor_advice, with_likely_columns
 from foresel_udf.reading.input_table import read_table
 from foresel_udf.reading.preparing import side_locations
-from foresel_udf.reading.side_tables import Located
+from foresel_udf.reading.side_tables import JOINED, Located
 from foresel_udf.storage.location import Folder, needs_spark, parse, session_settings
 from foresel_udf.storage.paths import engine_for
 
@@ -35,19 +35,19 @@ class Request:
     @staticmethod
     def of(location: str, output: str | None, given: Given, with_future: bool = True) -> "Request":
         options, file_options = given.within(Options), given.parsed(FileOptions)
-        saved, future, events = (options.get(name) for name in ("calibration", "future", "events"))
-        future = options["future"] = future if with_future else None
+        options |= {} if with_future else {"future": None}
+        saved, events = options.get("calibration"), options.get("events")
+        joined = {option: place for option in JOINED if isinstance(place := options.get(option), str)}
         remote = isinstance(saved, str) and needs_spark(saved)
         # A wrong name should not have to wait for Spark to start, as a calibration or the events may.
         is_whole = not remote and events is None
         unread = {} if saved is None else {"calibration": None, "future": None}
         plan = Plan.of(Options.parse(options if is_whole else options | unread | {"events": None}))
         places = [place for place in (location, output, saved if remote else None) if place is not None]
-        places += map(str, side_locations(future, events))
-        on_spark = uses_spark(given.parsed(EngineOptions).engine, places, future)
+        places += map(str, side_locations(options))
+        on_spark = uses_spark(given.parsed(EngineOptions).engine, places, joined)
         spark = session(session_settings(*places)) if on_spark else None
-        if isinstance(future, str):
-            options["future"] = Located(future, file_options)
+        options |= {option: Located(place, file_options) for option, place in joined.items()}
         if remote:
             options["calibration"] = read_calibration(str(saved), spark)
         if not is_whole:
@@ -72,8 +72,8 @@ class Request:
         return read_head(place.path, self.file_options, HEAD_ROWS) if isinstance(place, Folder) else None
 
 
-def uses_spark(engine: str | None, places: list[str], future: Any = None) -> bool:
-    """The first place is the input. Its size counts, and so does that of a file of `future`."""
+def uses_spark(engine: str | None, places: list[str], joined: dict[str, str] | None = None) -> bool:
+    """The first place is the input. Its size counts, and so does that of a `joined` side table."""
     for place in places:
         if needs_spark(place):
             if engine == "local":
@@ -84,8 +84,9 @@ def uses_spark(engine: str | None, places: list[str], future: Any = None) -> boo
     if platform_provides_spark():
         return True
     is_large = _is_large(places[0])
-    with blaming("future"):
-        is_large = is_large or (isinstance(future, str) and _is_large(future))
+    for option, place in (joined or {}).items():
+        with blaming(option):
+            is_large = is_large or _is_large(place)
     return is_large and bool(find_spec("pyspark"))
 
 

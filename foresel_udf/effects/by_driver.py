@@ -10,11 +10,13 @@ from foresel_udf.effects.closing_flags import CLOSED
 from foresel_udf.effects.driver_marks import EVENT_PREFIX, LIKE_REST_SUFFIX
 from foresel_udf.effects.lifts import LIFT
 from foresel_udf.effects.mark_kinds import DATES, DAY_OFF, EVENT, FLAGS, NUMBERS, TRADE_DAY
-from foresel_udf.effects.removal import Removed
+from foresel_udf.effects.removal import DriverFit
 from foresel_udf.effects.setting import EffectSetting
 
 # What each family of drivers is called in the output.
 KINDS = ("regressor", "regressor", "holiday", "event")
+# What a chart calls the periods of a shock.
+SET_ASIDE = "set aside"
 # Stands for a factor of 0, which has no logarithm.
 NOTHING = 1e-12
 
@@ -43,6 +45,12 @@ class Stretch:
         origin = (offsets[:-1] + lengths)[series]
         return Stretch(series, start - origin, stop - origin, labels[start], names)
 
+    def among(self, histories: Ints) -> "Stretch":
+        """Those of some histories, which are in order and are then numbered from 0."""
+        kept = np.isin(self.series, histories)
+        series = np.searchsorted(histories, self.series[kept])
+        return Stretch(series, self.start[kept], self.stop[kept], self.label[kept], self.names)
+
 
 def driver_name(mark: str) -> str:
     """As the effects table has it."""
@@ -51,19 +59,19 @@ def driver_name(mark: str) -> str:
     return mark.split("/", 1)[1].removesuffix(LIKE_REST_SUFFIX)
 
 
-def factors_by_driver(setting: EffectSetting, removed: Removed, final: Ints) -> dict[Driver, Floats]:
+def factors_by_driver(setting: EffectSetting, fit: DriverFit, final: Ints) -> dict[Driver, Floats]:
     """Series by step for each driver. Together they make the factor that was applied to the forecast."""
     ahead = (setting.batch.reach[:-1] + setting.lengths)[:, None] + np.arange(setting.options.horizon)
     families: list[dict[str, Floats]] = [{} for _ in KINDS]
     for family, name, logs in (
-        *_of_regressors(setting, removed, final, ahead),
-        *_of_marks(setting, removed, final, ahead),
+        *_of_regressors(setting, fit, final, ahead),
+        *_of_marks(setting, fit, final, ahead),
     ):
         families[family][name] = families[family].get(name, 0) + logs
     factors: dict[Driver, Floats] = {}
     for family, members in enumerate(families):
         # A family may be applied only in part, and then each of its members is.
-        fitted, applied = sum(members.values(), np.zeros(ahead.shape)), removed.applied[family, final]
+        fitted, applied = sum(members.values(), np.zeros(ahead.shape)), fit.applied[family, final]
         share = np.log(np.maximum(applied, NOTHING)) / np.where(np.abs(fitted) > NOTHING, fitted, np.inf)
         for name, logs in members.items():
             factors[KINDS[family], name] = factors.get((KINDS[family], name), 1) * np.exp(share * logs)
@@ -71,37 +79,34 @@ def factors_by_driver(setting: EffectSetting, removed: Removed, final: Ints) -> 
 
 
 def _of_regressors(
-    setting: EffectSetting, removed: Removed, final: Ints, ahead: Ints
+    setting: EffectSetting, fit: DriverFit, final: Ints, ahead: Ints
 ) -> Iterator[tuple[int, str, Floats]]:
-    assert removed.results is not None
-    cases = removed.fit[final]
+    cases = fit.case[final]
     for signal, name in enumerate(setting.terms.names[: len(setting.terms.units)]):
-        closing = removed.results.closed[cases, signal] == CLOSED
+        closing = fit.results.closed[cases, signal] == CLOSED
         values = setting.signals.values[ahead, signal]
         closed = (closing[:, :1] & (values == 0)) | (closing[:, 1:] & (values == 1))
-        logs = np.where(closed, np.log(NOTHING), removed.results.ahead[cases, signal])
+        logs = np.where(closed, np.log(NOTHING), fit.results.ahead[cases, signal])
         yield FLAGS if setting.terms.arrays.is_flag[signal] else NUMBERS, name, logs
         if setting.terms.proportional[signal]:
             yield FLAGS, name, np.log(NOTHING) * setting.signals.shut[ahead, signal]
 
 
 def _of_marks(
-    setting: EffectSetting, removed: Removed, final: Ints, ahead: Ints
+    setting: EffectSetting, fit: DriverFit, final: Ints, ahead: Ints
 ) -> Iterator[tuple[int, str, Floats]]:
-    assert removed.results is not None
-    arrays, places, cases = setting.marks.arrays, setting.periods[1][ahead], removed.fit[final, None]
+    arrays, places, cases = setting.marks.arrays, setting.periods[1][ahead], fit.case[final, None]
     for layer in np.flatnonzero(arrays.family < DATES):
         marks, exposure = arrays.marks[layer, places], arrays.exposure[layer, places]
         if arrays.like_rest[layer]:
-            exposure = removed.results.rest_gap[removed.ahead[final]]
-        logs = np.log(np.maximum(1 + exposure * removed.results.lifts[cases, LIFT, marks], NOTHING))
+            exposure = fit.results.rest_gap[fit.ahead[final]]
+        logs = np.log(np.maximum(1 + exposure * fit.results.lifts[cases, LIFT, marks], NOTHING))
         for mark in np.unique(marks[marks >= 0]):
             yield arrays.family[layer], driver_name(setting.marks.names[mark]), logs * (marks == mark)
 
 
-def stretches_of(setting: EffectSetting, removed: Removed, final: Ints) -> Iterator[Stretch]:
+def stretches_of(setting: EffectSetting, fit: DriverFit, final: Ints) -> Iterator[Stretch]:
     """The holidays and events themselves, without the days around them; then each flag that is seldom on."""
-    assert removed.results is not None
     marks, reach = setting.marks, setting.batch.reach
     shown = np.array([*(kind in (DAY_OFF, TRADE_DAY, EVENT) for kind in marks.kinds), False])
     labels = np.full(marks.arrays.marks.shape[1], -1)
@@ -115,6 +120,6 @@ def stretches_of(setting: EffectSetting, removed: Removed, final: Ints) -> Itera
         on = setting.signals.values[:, signal] > 0.5
         is_rare = np.add.reduceat(on, reach[:-1], dtype=np.int64) <= 0.5 * np.diff(reach)
         # A flag that means "closed" shows in the values themselves.
-        is_rare &= (removed.results.closed[removed.fit[final], signal] != CLOSED).all(axis=1)
+        is_rare &= (fit.results.closed[fit.case[final], signal] != CLOSED).all(axis=1)
         labels = (on & np.repeat(is_rare, np.diff(reach))).view(np.int8) - 1
         yield Stretch.of(labels, reach, setting.lengths, [(KINDS[FLAGS], setting.terms.names[signal])])

@@ -12,12 +12,11 @@ from foresel_udf.effects.mark_kinds import DATES
 from foresel_udf.effects.setting import EffectSetting
 from foresel_udf.effects.shared import Learned, choose, idle_of, priors_of, scatter_of, trust_of
 from foresel_udf.effects.short_season import short_seasons
+from foresel_udf.effects.transform import Transform
 from foresel_udf.effects.trust import sizes_of, trusted
 from foresel_udf.histories.cutting import LONG_HISTORY
 from foresel_udf.times.dates import DAY, WEEK, YEAR
 
-# A period whose factor is under this says too little of the level, and is bridged as a gap.
-LEAST_FACTOR = 0.25
 # Earlier origins share a fit of the effects, which ends at most this share of the history before them.
 STALE_SHARE = 1 / 8
 # In a long history, those within this many horizons do, if that is at most this share of it.
@@ -31,40 +30,47 @@ WEEKLY_FAMILIES = slice(DATES, None)
 
 
 @dataclass(frozen=True)
-class Removed:
-    """Histories without their effects. A forecast `f` of one becomes `(f + lifted) * factor - lifted`."""
+class DriverFit:
+    """What the regression found, for the output to report."""
 
-    values: Floats
-    offsets: Ints
-    factor: Floats  # history by step, as are the next three
-    usual: Floats  # the factor had the drivers been as usual
-    doubt: Floats  # the standard deviation of the factor, as a share
-    steps: Ints | None  # which of the methods' steps each one is, where the clocks may change
-    lifted: Floats  # by history: see `Results`
-    fit: Ints  # by history: its case in `results`
-    results: Results | None
+    results: Results
+    case: Ints  # by history: its case in `results`
     trust: Floats  # by family, small and large, and history
     idle: Flags  # history by main signal: see `screening`
     ahead: Ints  # history by step: its place in the `results` that are by period
     applied: Floats  # by family of drivers, history and step: its factor, as far as it is trusted
 
-    @property
-    def sure_factor(self) -> Floats:
-        """History by step: the factor, less two standard deviations."""
-        return self.factor * (1 - 2 * self.doubt)
+
+@dataclass(frozen=True, kw_only=True)
+class Removed:
+    """Histories without their effects: `values[start : start + length]`."""
+
+    values: Floats
+    starts: Ints
+    lengths: Ints
+    horizon: int  # the steps to forecast them for, which are more than the run's where the clocks may change
+    transform: Transform = Transform()  # noqa: RUF009 (it is frozen). By history and step, as are the next.
+    usual: Floats | float = 1.0  # the factor had the drivers been as usual
+    standard_error: Floats | float = 0.0  # of the factor, as a share
+    steps: Ints | None = None  # which of the `horizon` steps each of the run's is, if that is longer
+    drivers: DriverFit | None = None
+
+    def at_steps(self, by_step: np.ndarray) -> np.ndarray:
+        """History by each step of the run, from history by each step of `horizon`."""
+        return by_step if self.steps is None else np.take_along_axis(by_step, self.steps, axis=1)
 
 
-def changes_clocks(setting: EffectSetting) -> bool:
+def _changes_clocks(setting: EffectSetting) -> bool:
     dating = setting.batch.dating
     return bool(setting.follows_dates and dating and dating.passing and dating.zone != "UTC")
 
 
-def has_effects(setting: EffectSetting, learned: Learned) -> bool:
+def _has_effects(setting: EffectSetting, learned: Learned) -> bool:
     """The same for every batch of a calendar."""
     shared = (one for v in learned.get("vintages", []) for one in (v["table"], *v["groups"].values()))
     return (
         setting.is_needed
-        or changes_clocks(setting)
+        or _changes_clocks(setting)
         or any(one.get("year") or one.get("short_seasons") for one in shared)
     )
 
@@ -72,38 +78,40 @@ def has_effects(setting: EffectSetting, learned: Learned) -> bool:
 def remove_effects(setting: EffectSetting, learned: Learned, series: Ints, lengths: Ints) -> Removed:
     """A history for each entry: the first `lengths` periods of the batch's `series`."""
     horizon, first = setting.options.horizon, setting.batch.reach[series]
+    if not _has_effects(setting, learned):
+        batch = setting.batch
+        return Removed(values=batch.values, starts=batch.offsets[series], lengths=lengths, horizon=horizon)
     positions, offsets = spans(first, lengths + horizon)
     ahead = (offsets[:-1] + lengths)[:, None] + np.arange(horizon)
     owner, known = np.repeat(np.arange(len(series)), lengths + horizon), np.ones(len(positions), bool)
     known[ahead] = False
     values = np.where(known, setting.values[positions], np.nan)
     shared, chosen = choose(learned, setting.walls[first + lengths - 1], setting.batch.groups[series])
-    trust, results, fit = trust_of(shared)[..., chosen], None, np.zeros(len(series), np.int64)
-    if setting.step == WEEK:
-        trust[WEEKLY_FAMILIES, 0] *= np.interp(lengths * WEEK / YEAR, OWN_WEEKS, (1, 0))
-    factor, usual, doubt, lifted = (
-        np.ones(len(positions)),
-        np.ones(ahead.shape),
-        np.zeros(ahead.shape),
-        0.0 * fit,
-    )
-    in_results, applied = ahead, np.ones((DATES, *ahead.shape))
+    factor, offset, drivers = np.ones(len(positions)), np.zeros(len(series)), None
+    usual, doubt = np.ones(ahead.shape), np.zeros(ahead.shape)
     if setting.is_needed:
         cases, results, fit = _fit(setting, learned, series, lengths)
-        lifted, at = results.lifted[fit], positions - (cases.start - cases.offsets[:-1])[fit][owner]
+        trust = trust_of(shared)[..., chosen]
+        if setting.step == WEEK:
+            trust[WEEKLY_FAMILIES, 0] *= np.interp(lengths * WEEK / YEAR, OWN_WEEKS, (1, 0))
+        offset, at = results.lifted[fit], positions - (cases.start - cases.offsets[:-1])[fit][owner]
         # What a series shows plainly is not overruled by how the others' effects turned out.
         trust[:, 1] += (1 - trust[:, 1]) * results.plain[fit].T
         parts = _trusted(results.parts, trust, fit, np.diff(cases.offsets))
         factor = np.where(positions >= cases.start[fit][owner], parts.prod(axis=0)[np.maximum(at, 0)], 1.0)
         in_results = at[ahead]
-        applied, usual = parts[:DATES, in_results], parts[DATES:, in_results].prod(axis=0)
+        usual = parts[DATES:, in_results].prod(axis=0)
         scattered = sizes_of(parts[:, in_results]) * scatter_of(shared)[:, chosen, None] ** 2
         doubt = np.sqrt(results.doubt[in_results] + scattered.sum(axis=0)).clip(max=MAX_DOUBT)
         if setting.follows_dates and 0 < setting.step <= DAY and (values == 0).any():
             closed = closed_times(values, offsets, setting.phases[0][positions], setting.phases[2][-1][0])
             factor[closed], usual[closed[ahead]] = 0.0, 0.0
-        values = divided(values, factor, lifted[owner])
-    borrows = lifted == 0
+        values = Transform(factor, offset[owner]).informative(values)
+        idle = np.array([idle_of(one, setting.terms) for one in shared])[chosen]
+        drivers = DriverFit(
+            results, case=fit, trust=trust, idle=idle, ahead=in_results, applied=parts[:DATES, in_results]
+        )
+    borrows = offset == 0
     if setting.seeks_short_seasons and (
         seasons := short_seasons(values, setting.walls[positions], offsets, lengths, setting.step)
     ):
@@ -114,30 +122,26 @@ def remove_effects(setting: EffectSetting, learned: Learned, series: Ints, lengt
             own, bounds = spans(offsets[members], lengths[members] + horizon)
             places, a_year = setting.places_in_year[positions[own]], YEAR / setting.step
             year = yearly.borrowed_year(one["year"], values[own], places, bounds, lengths[members], a_year)
-            values[own], factor[own] = divided(values[own], year, 0.0), factor[own] * year
+            values[own], factor[own] = Transform(year).informative(values[own]), factor[own] * year
             usual[members] *= year[bounds[1:, None] - horizon + np.arange(horizon)]
     values, bounds = (
         _with_a_value(values[known], setting.values[positions[known]], lengths),
         offsets_of(lengths),
     )
     steps = None
-    if changes_clocks(setting):
+    if _changes_clocks(setting):
         values, bounds, steps = _on_the_wall(setting, values, bounds, first)
-    idle = np.array([idle_of(one, setting.terms) for one in shared])[chosen]
+        horizon += local_hours.extra_steps(setting.step)
     return Removed(
-        values,
-        bounds,
-        factor[ahead],
-        usual,
-        doubt,
-        steps,
-        lifted,
-        fit,
-        results,
-        trust,
-        idle,
-        in_results,
-        applied,
+        values=values,
+        starts=bounds[:-1],
+        lengths=np.diff(bounds),
+        horizon=horizon,
+        transform=Transform(factor[ahead], offset[:, None]),
+        usual=usual,
+        standard_error=doubt,
+        steps=steps,
+        drivers=drivers,
     )
 
 
@@ -174,13 +178,6 @@ def _trusted(parts: Floats, trust: Floats, fit: Ints, lengths: Ints) -> Floats:
             is_open = part > 0
             np.exp(trusted(np.log(np.where(is_open, part, 1)), small, large), out=part, where=is_open)
     return parts
-
-
-def divided(values: Floats, factor: Floats, lifted: Floats | float) -> Floats:
-    """Values without their effects, or NaN where the factor is too small."""
-    with np.errstate(all="ignore"):
-        divided = np.where(factor >= LEAST_FACTOR, (values + lifted) / factor - lifted, np.nan)
-    return np.where(factor == 1, values, divided)
 
 
 def _with_a_value(values: Floats, raw: Floats, lengths: Ints) -> Floats:

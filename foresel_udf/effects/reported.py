@@ -1,13 +1,13 @@
 """What the output says of each series' effects at its final origin."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints, Texts
 from foresel_udf.effects import lifts, response
-from foresel_udf.effects.by_driver import driver_name
+from foresel_udf.effects.by_driver import Driver, Stretch, driver_name, factors_by_driver, stretches_of
 from foresel_udf.effects.closing_flags import CLOSED
 from foresel_udf.effects.confounding import confounded
 from foresel_udf.effects.driver_marks import LIKE_REST_SUFFIX
@@ -21,9 +21,10 @@ from foresel_udf.effects.mark_kinds import (
     NUMBERS,
     TRADE_DAY,
 )
-from foresel_udf.effects.removal import Removed
+from foresel_udf.effects.removal import DriverFit, Removed
 from foresel_udf.effects.setting import EffectSetting
 from foresel_udf.effects.shared import MAIN_SLOPE
+from foresel_udf.effects.transform import Transform
 from foresel_udf.effects.trust import trusted
 
 # A day near a holiday is listed if its lift is this many standard errors from 0.
@@ -34,29 +35,65 @@ DRIVER_COUNTS = ("absent", "unplanned", "unseen", "out_of_range", "no_holidays",
 
 
 @dataclass(frozen=True)
-class DriverFacts:
-    """The first arrays have an entry for each row of the effects table, in order of series."""
+class EffectRows:
+    """An entry for each row of the effects table, in order of series."""
 
     series: Ints
     driver: Texts
     unit: Texts
     numbers: Floats  # row by effect, standard error and borrowed share
-    usual: Floats  # series by step: see `Removed`
-    lifted: Floats
-    counts: dict[str, Ints]  # by series, under every name in DRIVER_COUNTS
+
+
+_NO_ROWS = EffectRows(np.empty(0, np.int64), np.empty(0, object), np.empty(0, object), np.empty((0, 3)))
+
+
+@dataclass(frozen=True)
+class FinalEffects:
+    """Arrays broadcast to series by step. Without drivers, the last four are empty."""
+
+    usual: Transform  # had the drivers been as usual
+    sure_factor: Floats  # of all effects, less two standard errors
+    factors: dict[Driver, Floats] = field(default_factory=dict)  # with `usual`, they make the whole factor
+    stretches: tuple[Stretch, ...] = ()  # for charts: where drivers were at work
+    rows: EffectRows = _NO_ROWS
+    counts: dict[str, Ints] = field(default_factory=dict)  # by series, under every name in DRIVER_COUNTS
+
+    def without(self, chosen: Flags) -> "FinalEffects":
+        """For a forecast of the `chosen` series that has none."""
+        usual = replace(self.usual, factor=np.where(chosen[:, None], 1.0, self.usual.factor))
+        factors = {driver: np.where(chosen[:, None], 1.0, one) for driver, one in self.factors.items()}
+        return replace(self, usual=usual, factors=factors)
 
 
 # For one driver: its name, its units, which series list it, and their numbers.
 _Listed = tuple[str, Texts, np.ndarray, Floats]
 
 
-def facts_of(setting: EffectSetting, removed: Removed, final: Ints) -> DriverFacts:
+def final_effects(setting: EffectSetting, removed: Removed, final: Ints) -> FinalEffects:
     """`final` is each series' history at its final origin."""
-    results, cases, trust = removed.results, removed.fit[final], removed.trust[..., final]
-    assert results is not None
-    listed = _of_regressors(setting, results, cases, trust, removed.idle[final]) + _of_marks(
-        setting, results, cases, trust
+
+    def of_final(values: Any) -> Any:
+        return values[final] if np.ndim(values) else values
+
+    effects = FinalEffects(
+        usual=Transform(of_final(removed.usual), of_final(removed.transform.offset)),
+        sure_factor=of_final(removed.transform.factor * (1 - 2 * removed.standard_error)),
     )
+    if not (setting.options.has_drivers and (fit := removed.drivers)):
+        return effects
+    return replace(
+        effects,
+        factors=factors_by_driver(setting, fit, final),
+        stretches=tuple(stretches_of(setting, fit, final)),
+        rows=_rows(setting, fit, final),
+        counts=_counts(setting, fit.results, fit.case[final]),
+    )
+
+
+def _rows(setting: EffectSetting, fit: DriverFit, final: Ints) -> EffectRows:
+    results, cases, trust = fit.results, fit.case[final], fit.trust[..., final]
+    listed = _of_regressors(setting, results, cases, trust, fit.idle[final])
+    listed += _of_marks(setting, results, cases, trust)
     chosen = np.array([one[2] for one in listed], bool).reshape(len(listed), len(final)).T
     series, column = np.nonzero(chosen)
     units = np.array([one[1] for one in listed], object).reshape(chosen.T.shape)[column, series]
@@ -68,15 +105,7 @@ def facts_of(setting: EffectSetting, removed: Removed, final: Ints) -> DriverFac
     units[additive] = [renamed.get(unit, unit) for unit in units[additive]]
     numbers[~np.isfinite(numbers).all(axis=1)] = 0  # its fit failed, and so its forecast has no effects
     drivers = np.array([one[0] for one in listed], object)[column]
-    return DriverFacts(
-        series,
-        drivers,
-        units,
-        numbers,
-        removed.usual[final],
-        removed.lifted[final],
-        _counts(setting, results, cases),
-    )
+    return EffectRows(series, drivers, units, numbers)
 
 
 def _of_regressors(

@@ -12,7 +12,7 @@ from foresel_udf.effects.driver_marks import event_layers, holiday_layers
 from foresel_udf.effects.joint_fit import EndToEnd, Fading, Priors, Results, Stretches, fit_cases
 from foresel_udf.effects.mark_kinds import FAMILIES
 from foresel_udf.effects.marks import Layer, Marks, Periods, numbered
-from foresel_udf.effects.regressors import Regressor
+from foresel_udf.effects.regressor_kinds import Regressor
 from foresel_udf.effects.signals import Signals, signals_of
 from foresel_udf.effects.terms import Terms, patterns_of, terms_of
 from foresel_udf.effects.yearly import places_of
@@ -21,8 +21,9 @@ from foresel_udf.kernels.cores import kept_property
 from foresel_udf.kernels.lanes import WIDTH
 from foresel_udf.options import Options
 from foresel_udf.series.batch import Batch
+from foresel_udf.series.inputs.holidays_col import HOLIDAYS_COL
 from foresel_udf.times.dates import A_MONDAY, DAY, MINUTE, MONTH, WEEK, YEAR, month_of
-from foresel_udf.times.holidays import SUNDAY, region_of, weekend_of
+from foresel_udf.times.holidays import SUNDAY, weekend_of
 
 # Effects are fitted on at least this many years where the methods' window is shorter, up to so many periods.
 YEARS = 2.2
@@ -81,7 +82,7 @@ class EffectSetting:
     def walls(self) -> Ints:
         """The times on the wall clock, or the plain numbers."""
         batch, times = self.batch, self.batch.all_times()
-        if batch.dating is None or batch.in_zone is None:
+        if batch.dating is None:
             return times
         return batch.dating.walls(times, batch.in_zone[self.owner])
 
@@ -113,9 +114,7 @@ class EffectSetting:
     @kept_property
     def periods(self) -> tuple[Periods, Ints]:
         """The distinct periods, and the place of each period among them."""
-        written = [None] * len(self.lengths) if self.batch.regions is None else self.batch.regions
-        codes = {code: region_of(code) if code else self.options.holidays for code in set(written)}
-        region, regions = numbered([codes[code] for code in written])
+        region, regions = numbered([code or self.options.holidays for code in HOLIDAYS_COL.of(self.batch)])
         place, walls = pd.factorize(self.walls, sort=True)
         pairs, place = _distinct((region[self.owner] + 1) * len(walls) + place)
         return Periods(self.step, walls[pairs % len(walls)], pairs // len(walls), [None, *regions]), place

@@ -9,11 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints
-from foresel_udf.effects.regressors import Regressor, label_of
+from foresel_udf.effects.regressor_kinds import Regressor, label_of
 from foresel_udf.effects.terms import memories
 from foresel_udf.effects.unplanned import standing_value
 from foresel_udf.jit import kernel
 from foresel_udf.series.batch import Batch
+from foresel_udf.series.driver_gaps.filling import GUESSED
+from foresel_udf.series.inputs.regressors import REGRESSORS
 from foresel_udf.series.known import is_word
 
 # At most this share of a history, and one more, are slips.
@@ -35,7 +37,7 @@ def signals_of(batch: Batch, regressors: dict[str, Regressor], step: int) -> Sig
     pasts: list[Floats] = []
     sources: list[int] = []  # by main signal: its regressor
     reach, horizon = batch.reach, batch.future.shape[1]
-    cells = np.empty((reach[-1], 0)) if batch.regressors is None else batch.regressors
+    cells = REGRESSORS.of(batch)
     absent, unseen, shut = np.zeros((3, *cells.shape), bool)
     for number, (column, regressor) in enumerate(zip(cells.T, regressors.values(), strict=True)):
         kind, null = regressor["kind"], ~np.isfinite(column)
@@ -58,9 +60,9 @@ def signals_of(batch: Batch, regressors: dict[str, Regressor], step: int) -> Sig
             pasts.append(_past(mains[-1], reach, kept) * (1 - mains[-1] if kept and kind == "flag" else 1))
     values = np.column_stack([*mains, *pasts]) if mains else np.empty((len(cells), 0))
     reliability = np.empty((0, len(mains)))
-    if batch.guessed is not None:
-        absent |= ~np.isnan(batch.guessed)
-        reliability = np.ascontiguousarray(np.fmin(batch.guessed[:, sources], 1.0))
+    if (guessed := batch.by_period.get(GUESSED)) is not None:
+        absent |= ~np.isnan(guessed)
+        reliability = np.ascontiguousarray(np.fmin(guessed[:, sources], 1.0))
     return Signals(values.astype(float, copy=False), absent, unseen, shut[:, sources], reliability)
 
 

@@ -1,6 +1,7 @@
 """The engine that a table belongs to."""
 
 import sys
+from collections.abc import Mapping
 from typing import Any, Protocol
 
 import pandas as pd
@@ -12,6 +13,7 @@ from foresel_udf.engines.local.local_source import LocalSource
 from foresel_udf.engines.without_ids import ColumnTable, as_long
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
+from foresel_udf.series.inputs.declaration import SideTable
 from foresel_udf.series.source import Source
 
 # Classic and Connect frames have no common base class before Spark 4.
@@ -49,17 +51,17 @@ def with_ids(data: Any, options: Options) -> tuple[Any, dict[str, str]]:
     return as_long(table, options) if lacks_ids(table.names, options) else (data, {})
 
 
-def source_of(data: Any, options: Options, future: Any = None) -> FrameSource:
+def source_of(data: Any, options: Options, side_tables: Mapping[SideTable, Any] | None = None) -> FrameSource:
     """A pandas frame stays in this process, and a Spark frame in its session.
 
-    `future` is a pandas frame, or beside a Spark frame either kind.
+    A side table is a pandas frame, or beside a Spark frame either kind.
     """
     if isinstance(data, pd.DataFrame):
-        return LocalSource(data, options, future)
+        return LocalSource(data, options, side_tables or {})
     if is_spark_frame(data):
         from foresel_udf.engines.spark.spark_source import SparkSource
 
-        return SparkSource(data, options, future)
+        return SparkSource(data, options, side_tables or {})
     kind = type(data)
     if kind.__module__.startswith("pyspark.pandas"):
         remedy = "Convert it with .to_spark()."

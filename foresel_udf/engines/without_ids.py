@@ -7,14 +7,13 @@ from typing import Any, Protocol
 from foresel_udf.engines.columns import roles
 from foresel_udf.engines.columns.names import (
     check_once,
-    describing_columns,
-    describing_names,
     listed,
     missing_column,
 )
 from foresel_udf.engines.columns.roles import Kind
 from foresel_udf.errors import WrongColumns
 from foresel_udf.options import Options
+from foresel_udf.series.inputs.registry import COLUMNS, describing_names
 
 _log = logging.getLogger("foresel")
 # The default names of the time and value columns.
@@ -42,10 +41,10 @@ def as_long(table: ColumnTable, options: Options) -> tuple[Any, dict[str, str]]:
     names = table.names
     named = roles.named_values(names, options)
     is_settled = options.time_col in names and bool(named) and set(named) <= set(names)
-    for option, wanted in describing_columns(options).items():
-        for name in wanted:
+    for one in COLUMNS:
+        for name in one.names(options):
             if name not in (*names, *options.id_col):
-                raise missing_column(option, name, names)
+                raise missing_column(one.option, name, names)
     unknown: dict[str, Kind] = dict.fromkeys(names, "other")
     kinds = unknown if is_settled else table.kinds(names)
     time = roles.time_column(kinds, options)

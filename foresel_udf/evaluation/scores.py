@@ -9,23 +9,24 @@ import pandas as pd
 import pyarrow as pa
 
 from foresel_udf import measures
+from foresel_udf.adjustments.reconciling import Reconciling
 from foresel_udf.arrays import Floats, Texts
 from foresel_udf.hierarchy.structure import Structure
 from foresel_udf.histories.movement import naive_error
+from foresel_udf.methods.registry import BENCHMARK, FALLBACK
 from foresel_udf.nesting import SERIES
-from foresel_udf.output.by_step import level_name
-from foresel_udf.output.summary import REPAIR_LINES
+from foresel_udf.options import level_name
 from foresel_udf.pipeline.decision import Decided
-from foresel_udf.pipeline.extra_fitting import failure_lines
-from foresel_udf.pipeline.plan import BENCHMARK, FALLBACK, Plan
+from foresel_udf.pipeline.driver_checks import DRIVER_LINES
+from foresel_udf.pipeline.failures import failure_lines
+from foresel_udf.pipeline.plan import Plan
 from foresel_udf.selectors.selector import added
 from foresel_udf.series.counts import SeriesCounts, id_text
 from foresel_udf.series.source import Source
 
 BESIDE_BENCHMARK = ("mae", "smape", "mase")
 NO_VARIATION = "no variation: the history has no change to scale by, so it is not in mase, rmsse or msis."
-NO_ACTUALS = "no actuals: the series has no value in the window."
-_DRIVER_LINES = REPAIR_LINES | {
+_DRIVER_LINES = DRIVER_LINES | {
     "unplanned": "Filled {total:,} null or unusable values of regressors in {series:,} series' last window"
 }
 _LEFT_OUT = pa.schema(
@@ -80,6 +81,10 @@ class Scores:
         self.repairs.merge(other.repairs)
         self.failures.merge(other.failures)
         return self
+
+    @property
+    def has_forecasts(self) -> bool:
+        return any(np.any(count) for _, count in self.sums.values())
 
     def overlaid(self, other: "Scores") -> "Scores":
         """Joined with another selector's scores of the same series. Rows that both have count once."""
@@ -157,11 +162,12 @@ class Scores:
 
 def score(item: Decided, actuals: Floats, plan: Plan, window: int) -> Scores:
     scores, decision, selector = Scores(), item.decision, plan.options.selector
+    is_scored = np.isfinite(actuals).any(axis=1)
     scales = {1: item.scale[:, None], 2: naive_error(item.batch, 2)[:, None]}
     ceiling = plan.options.ceiling
     candidates = np.minimum(np.maximum(decision.candidates, decision.floor[:, None, None]), ceiling)
     by_method = dict(zip(item.methods, candidates.swapaxes(0, 1), strict=True))
-    benchmark = np.minimum(np.maximum(decision.benchmark, decision.floor[:, None]), ceiling)
+    benchmark = decision.within_bounds(decision.benchmark, ceiling)
     benchmark = np.where(np.isnan(benchmark), by_method[FALLBACK], benchmark)
 
     def errors(forecasts: Floats, names: Any, axis: Any) -> dict[str, Floats]:
@@ -182,23 +188,22 @@ def score(item: Decided, actuals: Floats, plan: Plan, window: int) -> Scores:
     whole = of_selector(measures.MEASURES, -1)
     scores.add(("accuracy", selector, None), whole)
     scores.add(("by_step", selector, None), of_selector((*BESIDE_BENCHMARK, "bias"), ()))
-    for group in set(item.batch.groups) if plan.options.pool_by else ():
+    for group in set(item.batch.groups[is_scored]) if plan.options.pool_by else ():
         members = item.batch.groups == group
         scores.add(("by_group", selector, group), {name: value[members] for name, value in whole.items()})
     for name, forecasts in by_method.items():
         scores.add(("by_method", None, name), errors(forecasts, measures.MEASURES, -1))
-    unscaled = item.keys[np.isnan(item.scale)]
+    unscaled = item.keys[np.isnan(item.scale) & is_scored]
     scores.left_out.add_reasons(window, unscaled, np.full(len(unscaled), NO_VARIATION, object))
-    for name, counts in item.facts.drivers.counts.items() if item.facts.drivers and window == 1 else ():
-        scores.repairs.add(name, item.keys, counts)
     if window == 1:
-        scores.failures = item.facts.failures.counted(item.keys)
+        scores.failures.merge(item.facts.failures)
+        for name, counts in item.facts.effects.counts.items():
+            scores.repairs.add(name, item.keys, counts)
     return scores
 
 
 def score_levels(item: Decided, actuals: Floats, levels: Texts, plan: Plan) -> Scores:
     """`levels` is by series or total. The two WAPEs are absolute errors, until `size` divides them."""
-    assert item.unreconciled is not None
     scores, decision, scale = Scores(), item.decision, item.scale[:, None]
     values = {
         name: measures.MEASURES[name](actuals, decision.forecasts, scale, -1)
@@ -206,7 +211,7 @@ def score_levels(item: Decided, actuals: Floats, levels: Texts, plan: Plan) -> S
     }
     for name, forecasts in (
         ("wape", decision.forecasts),
-        ("unreconciled_wape", item.unreconciled),
+        ("unreconciled_wape", item.before[Reconciling.part]),
         ("size", 0),
     ):
         values[name] = np.nansum(np.abs(actuals - forecasts), axis=1)

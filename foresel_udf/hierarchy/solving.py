@@ -35,7 +35,7 @@ class Members:
     membership: Membership
     lowest: Floats  # by series: the bounds of its forecasts
     highest: float
-    carried: Floats  # by series and any: what the caller wants added up beside the forecasts
+    means: Floats  # by series and step: the expected values, if the run is cumulative
     churn: Floats  # by series and origin: see `churn_of`
 
     @staticmethod
@@ -45,7 +45,7 @@ class Members:
             Membership.of(np.vstack([part.membership.by_level for part in parts])),
             np.concatenate([part.lowest for part in parts]),
             parts[0].highest,
-            np.vstack([part.carried for part in parts]),
+            np.vstack([part.means for part in parts]),
             np.vstack([part.churn for part in parts]),
         )
 

@@ -52,8 +52,8 @@ class Structure:
         return pd.Index(self.names).get_indexer([key[0] for key in json.loads(f"[{','.join(keys)}]")])
 
 
-def marks_of(keys: Texts) -> Ints:
-    """A number for each total's key, the same in every process, which travels in place of it."""
+def key_hashes(keys: Texts) -> Ints:
+    """A hash of each total's key, the same in every process, which travels in place of it."""
     return pd.util.hash_array(keys.ravel()).view(np.int64).reshape(keys.shape)
 
 

@@ -6,12 +6,14 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints, Texts, offsets_of, spans
-from foresel_udf.hierarchy.structure import Structure, marks_of
+from foresel_udf.hierarchy.structure import Structure, key_hashes
 from foresel_udf.histories.breaks import usual_shock
 from foresel_udf.jit import allocating_kernel, kernel
 from foresel_udf.series.batch import COUNTS, Batch
+from foresel_udf.series.inputs.declaration import PerPeriod, PerSeries
+from foresel_udf.series.inputs.hierarchy import HIERARCHY
+from foresel_udf.series.inputs.registry import PER_PERIOD, PER_SERIES
 from foresel_udf.series.known import is_word
-from foresel_udf.times.holidays import region_of
 
 # A series has ended once it has had no value for over this many periods, and a usual shock,
 ENDED_PERIODS = 3
@@ -19,11 +21,13 @@ ENDED_PERIODS = 3
 ENDED_GAPS = 2
 ENDED_SHARE = 0.25
 
+# In `Batch.by_series`: whether its rows have stopped for good.
+ENDED = "ended"
 # What is added up for each period.
-_VALUE = 0  # with absent values filled
+_VALUE = 0  # with absent values filled. In the horizon, those that a backtest withholds.
 _BALANCE = 1  # the size of the values that are known, less that of those that were filled
 _KNOWN = 2  # how many are known
-_REGRESSORS = 3  # from here on, for each regressor its sum weighted by the series' sizes, and the weights'
+_CELLS = 3  # from here on, for each per-period column its sum weighted by the series' sizes, and the weights'
 
 
 def absent_at_end(batch: Batch) -> Ints:
@@ -48,7 +52,7 @@ def with_endings(batch: Batch) -> Batch:
     if ended.any():
         values = values.copy()
         values[spans((batch.offsets[1:] - absent)[ended], absent[ended])[0]] = 0
-    return replace(batch, values=values, ended=ended)
+    return replace(batch, values=values, by_series=batch.by_series | {ENDED: ended})
 
 
 def filled(batch: Batch) -> Floats:
@@ -73,37 +77,48 @@ class PartialSums:
     """Totals over some of their series."""
 
     keys: Texts
-    marks: Ints
+    hashes: Ints
     lengths: Ints  # periods of history
     sums: Floats  # by period, each total's history and then its horizon; by the columns above
-    regions: Texts  # total by 2: the least and greatest code for holidays, where "" is none
+    labels: Texts  # total by per-series input that totals have, by 2: its least and greatest text, or ""
 
     def take(self, index: Ints, horizon: int) -> "PartialSums":
         reach = self.lengths + horizon
         positions, _ = spans(offsets_of(reach)[index], reach[index])
-        by_total = (self.keys[index], self.marks[index], self.lengths[index])
-        return PartialSums(*by_total, self.sums[positions], self.regions[index])
+        by_total = (self.keys[index], self.hashes[index], self.lengths[index])
+        return PartialSums(*by_total, self.sums[positions], self.labels[index])
 
 
-def partial_sums(batch: Batch, structure: Structure) -> Iterator[PartialSums]:
-    """One for each level."""
-    assert batch.places is not None
+def _of_totals(batch: Batch) -> tuple[list[PerSeries], list[PerPeriod]]:
+    """The batch's inputs that its totals get too."""
+    by_series = [one for one in PER_SERIES if one.of_total and one.option in batch.by_series]
+    return by_series, [one for one in PER_PERIOD if one.option in batch.by_period]
+
+
+def partial_sums(batch: Batch, withheld: Floats, structure: Structure) -> Iterator[PartialSums]:
+    """One for each level. `withheld` is series by step, or empty."""
     lengths, values, known = np.diff(batch.offsets), filled(batch), ~np.isnan(batch.values)
-    count = 0 if batch.regressors is None else batch.regressors.shape[1]
-    terms = np.zeros((batch.reach[-1], _REGRESSORS + 2 * count))
-    terms[batch.past, :_REGRESSORS] = np.column_stack([values, np.abs(values) * (2.0 * known - 1), known])
-    if batch.regressors is not None:
-        is_number = np.isfinite(batch.regressors) & ~is_word(batch.regressors)
+    by_series, by_period = _of_totals(batch)
+    cells = np.hstack([np.empty((batch.reach[-1], 0)), *(one.of(batch) for one in by_period)])
+    terms = np.zeros((len(cells), _CELLS + 2 * cells.shape[1]))
+    terms[batch.past, :_CELLS] = np.column_stack([values, np.abs(values) * (2.0 * known - 1), known])
+    if withheld.size:
+        terms[_ahead(batch.reach, withheld.shape[1]), _VALUE] = withheld
+    if by_period:
+        is_number = np.isfinite(cells) & ~is_word(cells)
         sizes = np.add.reduceat(np.abs(values) / np.repeat(lengths, lengths), batch.offsets[:-1])
         weights = is_number * np.repeat(sizes, np.diff(batch.reach))[:, None]
-        terms[:, _REGRESSORS::2] = np.where(is_number, batch.regressors, 0) * weights
-        terms[:, _REGRESSORS + 1 :: 2] = weights
-    codes = np.full((len(lengths), 2), "", object)
-    if batch.regions is not None:
-        codes[:] = np.array([region_of(code) if code else "" for code in batch.regions], object)[:, None]
-    keys = structure.totals_of(batch.places)
-    for level_keys, marks in zip(keys.T, marks_of(keys).T, strict=True):
-        yield _added(PartialSums(level_keys, marks, lengths, terms, codes), batch.future.shape[1])
+        terms[:, _CELLS::2], terms[:, _CELLS + 1 :: 2] = np.where(is_number, cells, 0) * weights, weights
+    labels = np.full((len(lengths), len(by_series), 2), "", object)
+    for column, one in enumerate(by_series):
+        labels[:, column] = np.where(one.of(batch).astype(bool), one.of(batch), "")[:, None]
+    keys = structure.totals_of(HIERARCHY.of(batch))
+    for level_keys, hashes in zip(keys.T, key_hashes(keys).T, strict=True):
+        yield _added(PartialSums(level_keys, hashes, lengths, terms, labels), batch.future.shape[1])
+
+
+def _ahead(reach: Ints, horizon: int) -> Ints:
+    return reach[1:, None] - horizon + np.arange(horizon)
 
 
 def joined(parts: Sequence[PartialSums]) -> PartialSums:
@@ -117,18 +132,17 @@ def merged(parts: Sequence[PartialSums], horizon: int) -> PartialSums:
 
 
 def _added(rows: PartialSums, horizon: int) -> PartialSums:
-    """The rows of each mark added up, with their ends together."""
-    order = np.argsort(rows.marks, kind="stable")
-    marks, heads, owner = np.unique(rows.marks[order], return_index=True, return_inverse=True)
+    """The rows of each total added up, with their ends together."""
+    order = np.argsort(rows.hashes, kind="stable")
+    hashes, heads, owner = np.unique(rows.hashes[order], return_index=True, return_inverse=True)
     lengths = np.maximum.reduceat(rows.lengths[order], heads)
     ends, reach = np.empty(len(order), np.int64), rows.lengths + horizon
     ends[order] = offsets_of(lengths + horizon)[1:][owner]
     sums = np.zeros((int((lengths + horizon).sum()), rows.sums.shape[1]))
     _add_spans(rows.sums, offsets_of(reach), ends - reach, sums)
-    regions = [
-        pick.reduceat(rows.regions[order, side], heads) for side, pick in enumerate((np.minimum, np.maximum))
-    ]
-    return PartialSums(rows.keys[order[heads]], marks, lengths, sums, np.column_stack(regions))
+    extremes = enumerate((np.minimum, np.maximum))
+    labels = np.stack([pick.reduceat(rows.labels[order, :, side], heads) for side, pick in extremes], axis=2)
+    return PartialSums(rows.keys[order[heads]], hashes, lengths, sums, labels)
 
 
 @kernel
@@ -139,8 +153,8 @@ def _add_spans(rows: Floats, offsets: Ints, starts: Ints, sums: Floats) -> None:
                 sums[starts[span] + t, column] += rows[offsets[span] + t, column]
 
 
-def as_batch(totals: PartialSums, longest: Batch) -> Batch:
-    """Whole totals as series. `longest` holds one series, whose times they get.
+def as_batch(totals: PartialSums, longest: Batch) -> tuple[Batch, Floats]:
+    """Whole totals as series, and what is withheld of them. `longest` holds one series, whose times they get.
 
     A period is absent where filled values are most of it. A regressor is its mean over the series, of which
     the large ones count most.
@@ -150,31 +164,27 @@ def as_batch(totals: PartialSums, longest: Batch) -> Batch:
     sums = totals.sums[past]
     known = (sums[:, _BALANCE] >= 0) & (sums[:, _KNOWN] > 0)
     with np.errstate(invalid="ignore"):
-        means = totals.sums[:, _REGRESSORS::2] / totals.sums[:, _REGRESSORS + 1 :: 2]
+        means = totals.sums[:, _CELLS::2] / totals.sums[:, _CELLS + 1 :: 2]
     observations = np.add.reduceat(known, offsets[:-1], dtype=np.int64)
     counts = dict.fromkeys(COUNTS, np.zeros(count, np.int64))
-    return replace(
+    (by_series, by_period), cells = _of_totals(longest), {}
+    for one in by_period:
+        cells[one.option], means = np.hsplit(means, [one.of(longest).shape[1]])
+    batch = replace(
         longest,
         keys=totals.keys,
-        groups=np.full(count, "[]", object),
         offsets=offsets,
         values=np.where(known, sums[:, _VALUE], np.nan),
         times=longest.times[spans(len(longest.times) - lengths, lengths)[0]],
         future=np.repeat(longest.future, count, axis=0),
         counts=counts | {"observations": observations, "filled": lengths - observations},
-        in_zone=None if longest.in_zone is None else np.repeat(longest.in_zone, count),
-        regions=None
-        if longest.regions is None
-        else np.array([_shared(*two) for two in totals.regions], object),
-        regressors=means if means.shape[1] else None,
-        guessed=None,
+        in_zone=np.repeat(longest.in_zone, count),
+        by_series={
+            one.option: np.array([one.of_total(*two) for two in totals.labels[:, column]], object)
+            for column, one in enumerate(by_series)
+            if one.of_total
+        },
+        by_period=cells,
         words={},
-        places=None,
-        withheld=None,
     )
-
-
-def _shared(least: str, greatest: str) -> str | None:
-    """The holidays that all series between two codes share: their region's, their country's, or none."""
-    countries = [code.partition("-")[0] for code in (least, greatest)]
-    return (least if least == greatest else countries[0] if countries[0] == countries[1] else "") or None
+    return batch, totals.sums[_ahead(batch.reach, horizon), _VALUE]

@@ -8,7 +8,9 @@ from numba import types
 
 from foresel_udf.arrays import Flags, Floats, Ints
 from foresel_udf.histories.views import View, Views
-from foresel_udf.jit import allocating_kernel, compiled_for, inner
+from foresel_udf.jit import allocating_kernel, compiled_for, inner, kernel
+from foresel_udf.methods.candidate import Attempt, Candidate
+from foresel_udf.methods.origins import Origins
 from foresel_udf.options import Options
 
 # kernel(y, periods, settings, forecast, fit) -> whether it could fit.
@@ -31,8 +33,8 @@ JITTER = 1e-100
 
 
 @dataclass(frozen=True)
-class Method:
-    """A registry entry: a kernel and its needs."""
+class Method(Candidate[None]):
+    """A candidate that is a kernel, and its needs."""
 
     name: str
     kernel: Kernel
@@ -48,6 +50,13 @@ class Method:
     sparse: bool = False  # it forecasts the mean of intermittent demand
     needs: str = ""  # anything else without which the kernel refuses, in words
     departure: str = ""  # where we depart from the source
+
+    def forecast(self, origins: Origins, learned: None) -> Attempt:
+        fixed = origins.fixed if self.holds else None
+        held = self.run(fixed.views, origins.options)[1][fixed.serves, PARAMETERS:] if fixed else None
+        forecasts, fits = self.run(origins.views, origins.options, held)
+        _keep_between(forecasts, *origins.plausible)
+        return Attempt(origins.removed.at_steps(forecasts), fits)
 
     def run(self, views: Views, options: Options, held: Floats | None = None) -> tuple[Floats, Floats]:
         """Fit every history of `views`, and forecast `options.horizon` steps.
@@ -123,3 +132,15 @@ def _run_each(
                 forecasts[case, step] = path[lead[case] + step]
         else:
             fits[case, LIKELIHOOD] = np.nan
+
+
+@kernel
+def _keep_between(forecasts: Floats, low: Floats, high: Floats) -> None:
+    """A forecast that strays outside at any step has NaN at all."""
+    cases, steps = forecasts.shape
+    for case in range(cases):
+        inside = 0
+        for step in range(steps):
+            inside += (low[case] <= forecasts[case, step]) & (forecasts[case, step] <= high[case])
+        for step in range(steps if inside < steps else 0):
+            forecasts[case, step] = np.nan

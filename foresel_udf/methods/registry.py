@@ -1,4 +1,4 @@
-"""Every method by name."""
+"""Every built-in candidate by name."""
 
 from foresel_udf.errors import unknown_name
 from foresel_udf.methods import (
@@ -14,8 +14,13 @@ from foresel_udf.methods import (
     trends,
     winters,
 )
+from foresel_udf.methods.candidate import Candidate
 from foresel_udf.methods.method import Method
 
+# The method that errors are compared with.
+BENCHMARK = "seasonal_naive"
+# The method that can forecast any series.
+FALLBACK = "naive"
 # Simplest first: pools are put in this order, so a tie goes to the simpler method.
 _FAMILIES = (
     simple,
@@ -30,12 +35,15 @@ _FAMILIES = (
     arima,
     pool,
 )
-METHODS: dict[str, Method] = {method.name: method for family in _FAMILIES for method in family.METHODS}
+_BUILT_IN: list[Candidate] = [one for family in _FAMILIES for one in family.METHODS]
+# The kernels come first. Any other candidate is weighed as a user's own is.
+METHODS: dict[str, Method] = {one.name: one for one in _BUILT_IN if isinstance(one, Method)}
+CANDIDATES: dict[str, Candidate] = {**METHODS, **{one.name: one for one in _BUILT_IN}}
 
 
 def simplest_first(names: tuple[str, ...], extras: tuple[str, ...] = ()) -> tuple[str, ...]:
     """The names in registry order and then in that of the user's `extras`, each once."""
-    known = (*METHODS, *extras)
+    known = (*CANDIDATES, *extras)
     for name in names:
         if name not in known:
             raise unknown_name("method", name, known)

@@ -8,8 +8,8 @@ from foresel_udf.arrays import Floats
 from foresel_udf.histories import breaks
 from foresel_udf.output import tables
 from foresel_udf.pipeline.decision import Decided
-from foresel_udf.pipeline.gathering import hashes_of
 from foresel_udf.pipeline.plan import Plan
+from foresel_udf.series.keys import hashes_of
 
 # The lists of what was found in histories, each with the column that puts a series there.
 EVENTS = {"ended": "ended_at", "shifted": "shifted_at", "shocked": "shock_from"}

@@ -5,18 +5,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from foresel_udf.options import Options
+from foresel_udf.adjustments.registry import adjustments_of
+from foresel_udf.options import Options, level_name
 from foresel_udf.output import drivers
 from foresel_udf.output.arrow_columns import Fields, key_column, typed
 from foresel_udf.output.free_names import free_name
 from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.series.source import KEY, TIME
-
-
-def level_name(level: float) -> str:
-    """80 for 80, and 97_5 for 97.5, since a dot in a column name needs quoting in SQL."""
-    return np.format_float_positional(level, trim="-").replace(".", "_")
 
 
 def bound_names(options: Options) -> list[str]:
@@ -43,18 +39,17 @@ def step_columns(item: Decided, plan: Plan, key: str) -> dict[str, Any]:
 
 def forecast_columns(item: Decided, plan: Plan) -> dict[str, Any]:
     columns = step_columns(item, plan, KEY) | drivers.baseline_column(item, plan.options)
-    if item.unreconciled is not None:
-        columns[free_name("unreconciled", plan.options)] = item.unreconciled.ravel()
-    return columns
+    return columns | {name: item.before[part].ravel() for part, name in _earlier_names(plan.options).items()}
 
 
 def forecast_fields(plan: Plan) -> Fields:
-    options = plan.options
-    numbers = [
-        *drivers.baseline_names(options),
-        *[free_name("unreconciled", options)] * bool(options.hierarchy),
-    ]
-    return total_fields(options) + typed(numbers, pa.float64())
+    numbers = [*drivers.baseline_names(plan.options), *_earlier_names(plan.options).values()]
+    return total_fields(plan.options) + typed(numbers, pa.float64())
+
+
+def _earlier_names(options: Options) -> dict[str, str]:
+    """By an adjustment's part: the column that keeps the forecast as it was before."""
+    return {one.part: free_name(one.column, options) for one in adjustments_of(options) if one.column}
 
 
 def total_fields(options: Options) -> Fields:

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from foresel_udf.adjustments.bounds import Bounds
 from foresel_udf.arrays import Floats, Ints, offsets_of
-from foresel_udf.effects.reported import DriverFacts
+from foresel_udf.effects.reported import EffectRows
 from foresel_udf.options import Options
 from foresel_udf.output.arrow_columns import to_digits
 from foresel_udf.output.free_names import free_name
@@ -21,7 +22,7 @@ EFFECT_FIELDS = {
     "borrowed": pa.float64(),
 }
 # The two columns that say how sure an effect is. More digits would be noise, and a quarter of a run's bytes.
-DOUBT_DIGITS = 3
+ERROR_DIGITS = 3
 # An explanation names at most this many effects,
 EFFECTS_NAMED = 3
 # each of them more than this many standard errors from 0.
@@ -34,29 +35,24 @@ def baseline_names(options: Options) -> list[str]:
 
 
 def baseline_column(item: Decided, options: Options) -> dict[str, Any]:
-    facts, decision = item.facts.drivers, item.decision
-    if facts is None:
+    """It moves with every adjustment, and is bounded last."""
+    if not options.has_drivers:
         return {}
-    baseline = decision.plain * facts.usual + facts.lifted[:, None] * (facts.usual - 1)
-    if item.unreconciled is not None:
-        baseline += decision.forecasts - item.unreconciled
-    return {
-        baseline_names(options)[0]: np.minimum(
-            np.maximum(baseline, decision.floor[:, None]), options.ceiling
-        ).ravel()
-    }
+    moves = (amounts for part, amounts in item.moves().items() if part != Bounds.part)
+    baseline = item.facts.effects.usual.invert(item.decision.plain) + sum(moves)
+    return {baseline_names(options)[0]: item.decision.within_bounds(baseline, options.ceiling).ravel()}
 
 
 def effect_fields(plan: Plan) -> list[tuple[str, pa.DataType]]:
     return [(free_name(name, plan.options), kind) for name, kind in EFFECT_FIELDS.items()]
 
 
-def _numbers(facts: DriverFacts) -> tuple[Floats, Floats, Floats]:
+def _numbers(facts: EffectRows) -> tuple[Floats, Floats, Floats]:
     effect, error, borrowed = facts.numbers.T
-    return effect, to_digits(error, DOUBT_DIGITS), borrowed.round(DOUBT_DIGITS)
+    return effect, to_digits(error, ERROR_DIGITS), borrowed.round(ERROR_DIGITS)
 
 
-def effect_columns(facts: DriverFacts, options: Options) -> dict[str, Any]:
+def effect_columns(facts: EffectRows, options: Options) -> dict[str, Any]:
     effect, error, borrowed = _numbers(facts)
     columns = zip(EFFECT_FIELDS, (facts.driver, effect, facts.unit, error, borrowed), strict=True)
     return {free_name(name, options): column for name, column in columns}
@@ -72,11 +68,11 @@ def clearest(series: Ints, effect: Floats, error: Floats) -> Ints:
     return rows[rank < EFFECTS_NAMED]
 
 
-def clearest_lists(facts: DriverFacts) -> pa.Array:
-    """A list of NAMED_EFFECT for each series."""
+def clearest_lists(facts: EffectRows, count: int) -> pa.Array:
+    """A list of NAMED_EFFECT for each of `count` series."""
     effect, error, _ = _numbers(facts)
     rows = clearest(facts.series, effect, error)
     columns = zip((facts.driver, effect, facts.unit), NAMED_EFFECT, strict=True)
     named = [pa.array(column[rows], field.type) for column, field in columns]
-    offsets = offsets_of(np.bincount(facts.series[rows], minlength=len(facts.lifted))).astype(np.int32)
+    offsets = offsets_of(np.bincount(facts.series[rows], minlength=count)).astype(np.int32)
     return pa.ListArray.from_arrays(offsets, pa.StructArray.from_arrays(named, fields=list(NAMED_EFFECT)))

@@ -23,10 +23,7 @@ SAMPLED_PART = pa.struct(PART_FIELDS[1:])
 
 def _rows(item: Decided, chosen: Ints | slice) -> tuple[Ints, pa.Array, pa.Array, Floats]:
     """The series, kind, driver and amounts of each part. Only LASTING_PARTS may be 0 throughout."""
-    decision = item.decision
-    unreconciled = decision.forecasts if item.unreconciled is None else item.unreconciled
-    found = parts_of(item.facts.parts, decision.plain, decision.floor, unreconciled, decision.forecasts)
-    kinds, drivers, by_part = zip(*found, strict=True)
+    kinds, drivers, by_part = zip(*parts_of(item), strict=True)
     amounts = np.stack([one[chosen] for one in by_part], axis=1)
     series, part = np.nonzero(amounts.any(axis=2) | np.isin(kinds, LASTING_PARTS))
     return (

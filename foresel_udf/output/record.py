@@ -45,7 +45,7 @@ from foresel_udf.output import last_period, tables
 from foresel_udf.output.advice import holiday_advice
 from foresel_udf.output.attention import EVENTS
 from foresel_udf.output.report_sample import MAX_STEPS, merge_candidates, sample_of, with_candidates
-from foresel_udf.pipeline.calibration import Calibration
+from foresel_udf.pipeline.calibration import Calibration, CohortEntry
 from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.selectors.selector import Sums, added
@@ -64,7 +64,7 @@ class PartialRecord:
     calendars: SeriesCounts = field(default_factory=SeriesCounts)
     causes: SeriesCounts = field(default_factory=SeriesCounts)  # by status and cause
     repairs: SeriesCounts = field(default_factory=SeriesCounts)
-    failures: SeriesCounts = field(default_factory=SeriesCounts)  # see `Failures.counted`
+    failures: SeriesCounts = field(default_factory=SeriesCounts)  # see `failures_of`
     by_step: Sums = field(default_factory=dict)  # weights, by method
     by_group: dict[Any, Floats] = field(default_factory=dict)  # weights, by group and method
     scores: Sums = field(default_factory=dict)  # a sum and a count
@@ -123,14 +123,14 @@ def _counted(part: PartialRecord, item: tables.Item, columns: dict[str, Any], pl
         part.causes.add_reasons("rejected", keys, item.reasons)
         return part
     decision = item.decision
-    part.failures = item.facts.failures.counted(keys)
+    part.failures = SeriesCounts().merge(item.facts.failures)
     part.calendars.add(item.batch.calendar, keys)
     part.causes.add_reasons("fallback", keys[decision.fell_back], decision.reasons[decision.fell_back])
     part.last_period = last_period.sums_of(item.batch)
     part.repairs.add("trimmed", keys, item.facts.trimmed)
     for name, column in EVENTS.items():
         part.repairs.add(name, keys[columns[column].astype(bool)])
-    for name, counts in item.facts.drivers.counts.items() if item.facts.drivers else ():
+    for name, counts in item.facts.effects.counts.items():
         part.repairs.add(name, keys, counts)
     part.repairs.add("borrowed", keys[decision.borrowed])
     part.repairs.add("like_sales", keys[_like_sales(item)])
@@ -186,7 +186,7 @@ def record_of(
     } | ({"failures": failures} if extras else {})
 
 
-def _shown(entry: dict[str, Any]) -> dict[str, Any]:
+def _shown(entry: CohortEntry) -> dict[str, Any]:
     learned = {name: value for name, value in entry["learned"].items() if name != "correction"}
     return {name: value for name, value in entry.items() if name != "intervals"} | {"learned": learned}
 

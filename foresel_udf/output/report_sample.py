@@ -9,8 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from foresel_udf.adjustments.reconciling import TOTAL_HASHES
 from foresel_udf.arrays import Floats, Ints, offsets_of, spans
-from foresel_udf.hierarchy.structure import Structure
+from foresel_udf.hierarchy.structure import key_hashes
 from foresel_udf.output import drivers, part_rows, tables
 from foresel_udf.output.arrow_columns import lists, to_digits, with_nulls
 from foresel_udf.output.attention import BY_STAKE, LISTS, ranks_of
@@ -45,7 +46,7 @@ def with_candidates(
 ) -> pa.Table:
     """Those `so_far`, and the item's series that beat any. `totals` are the keys of those that are shown."""
     ranks = {f"rank_{name}": rank for name, rank in ranks_of(item, columns, plan).items()}
-    columns = columns | ranks | {KEY: item.keys, "totals": _among(item, totals, plan)}
+    columns = columns | ranks | {KEY: item.keys, "totals": _among(item, totals)}
     schema = _schema(plan)
     so_far = schema.empty_table() if so_far is None else so_far
     ranked = with_nulls(columns, pa.schema([schema.field(name) for name in (*_RANKS, "totals")]))
@@ -120,14 +121,12 @@ def _schema(plan: Plan) -> pa.Schema:
     )
 
 
-def _among(item: tables.Item, totals: Sequence[str], plan: Plan) -> pa.Array:
+def _among(item: tables.Item, totals: Sequence[str]) -> pa.Array:
     """For each series, the positions of those of the `totals` that it is in."""
     found = np.empty((len(item.keys), 0), np.int64)
-    if totals and isinstance(item, Decided) and item.batch.places is not None:
-        keys = Structure.of(plan.options).totals_of(item.batch.places)
-        found = (
-            pc.index_in(pa.array(keys.ravel()), pa.array(totals)).fill_null(-1).to_numpy().reshape(keys.shape)
-        )
+    if totals and isinstance(item, Decided):
+        hashes, shown = item.batch.by_series[TOTAL_HASHES], pa.array(key_hashes(np.array(totals, object)))
+        found = pc.index_in(pa.array(hashes.ravel()), shown).fill_null(-1).to_numpy().reshape(hashes.shape)
     return lists(found[found >= 0].astype(np.int64), offsets_of((found >= 0).sum(axis=1)))
 
 
@@ -155,9 +154,7 @@ def _curves(item: Decided, chosen: Ints, plan: Plan) -> dict[str, pa.Array]:
         "method_errors": lists(decision.method_errors[chosen][used], by_series),
         "parts": part_rows.part_lists(item, chosen, MAX_STEPS),
         "marks": _marks(item, chosen, charted),
-        **(
-            {"effects": drivers.clearest_lists(item.facts.drivers).take(chosen)} if item.facts.drivers else {}
-        ),
+        "effects": drivers.clearest_lists(item.facts.effects.rows, len(item.keys)).take(chosen),
     }
 
 
@@ -166,7 +163,7 @@ def _marks(item: Decided, chosen: Ints, charted: Ints) -> pa.Array:
     first = np.full(len(item.keys), np.iinfo(np.int64).max)
     first[chosen] = -charted
     found = []
-    for stretch in item.facts.parts.marked:
+    for stretch in (item.facts.set_aside, *item.facts.effects.stretches):
         on = (stretch.stop > first[stretch.series]) & (stretch.start < MAX_STEPS)
         labels = np.array(stretch.names, object).reshape(-1, 2)[stretch.label[on]]
         found.append((stretch.series[on], *labels.T, stretch.start[on], stretch.stop[on]))

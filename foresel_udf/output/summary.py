@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from foresel_udf.pipeline.driver_checks import DRIVER_LINES
 from foresel_udf.series.counts import id_text
 
 METHODS_SHOWN = 5
@@ -13,10 +14,7 @@ REPAIR_LINES = {
     "ended": "{series:,} series have ended",
     "shifted": "{series:,} series have shifted to a new level",
     "shocked": "Set aside a passing shock in {series:,} series",
-    "absent": "Filled {total:,} null or unusable values of regressors in {series:,} series' histories",
-    "unseen": "Took {total:,} unknown or rare categories as the commonest one in {series:,} series",
-    "out_of_range": "Held a regressor that goes far outside its past range in {series:,} series",
-    "no_holidays": "{series:,} series have no code for their holidays, and get none",
+    **DRIVER_LINES,
     "behind": "{series:,} series end before the table does",
     "borrowed": "{series:,} series have a group or calendar with no calibration of its own",
 }

@@ -13,7 +13,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from foresel_udf.arrays import Floats, Ints, Texts, spans
-from foresel_udf.methods.registry import METHODS
 from foresel_udf.options import Options
 from foresel_udf.output import drivers
 from foresel_udf.output.arrow_columns import Fields, key_column, lists, typed, with_nulls
@@ -149,7 +148,7 @@ def _weights(item: Decided, plan: Plan) -> dict[str, Any]:
     decision = item.decision
     series, method = np.nonzero(decision.mean_weights > 0)
     texts = [
-        _as_json(METHODS[n].parameters if n in METHODS else (), fit)
+        _as_json(plan.candidate(n).parameters, fit)
         for n, fit in zip(item.methods, item.facts.parameters, strict=True)
     ]
     columns = {
@@ -179,11 +178,8 @@ def _as_json(names: tuple[str, ...], values: Floats) -> pa.Array:
 
 
 def _effects(item: Decided, plan: Plan) -> dict[str, Any]:
-    assert item.facts.drivers is not None
-    return {
-        KEY: key_column(item.keys, item.facts.drivers.series),
-        **drivers.effect_columns(item.facts.drivers, plan.options),
-    }
+    rows = item.facts.effects.rows
+    return {KEY: key_column(item.keys, rows.series), **drivers.effect_columns(rows, plan.options)}
 
 
 def _history(item: Decided, plan: Plan) -> dict[str, Any]:

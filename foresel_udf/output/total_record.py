@@ -14,7 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from foresel_udf.adjustments.totals.reconciling import Reconciled
+from foresel_udf.adjustments.adjustment import Totals
+from foresel_udf.adjustments.reconciling import Reconciling
 from foresel_udf.hierarchy.structure import Structure
 from foresel_udf.output import tables
 from foresel_udf.output.by_step import bound_names
@@ -49,7 +50,7 @@ def largest(one: list[Shown], other: list[Shown]) -> list[Shown]:
     return [shown for at, shown in enumerate(both) if at - levels.index(shown[0]) < SHOWN_BY_LEVEL][:SHOWN]
 
 
-def record_of(found: Reconciled, shown: list[Shown], plan: Plan) -> dict[str, Any]:
+def record_of(found: Totals, shown: list[Shown], plan: Plan) -> dict[str, Any]:
     names, chosen = Structure.of(plan.options).names, found.reconciliation
     return {
         "totals": int(found.counts.sum()),
@@ -78,7 +79,6 @@ def _with_recent_times(entry: dict[str, Any], plan: Plan) -> dict[str, Any]:
 
 def _entry(item: Decided, at: int, structure: Structure, plan: Plan) -> dict[str, Any]:
     batch, decision, (level, *cells) = item.batch, item.decision, json.loads(item.keys[at])
-    assert item.unreconciled is not None
     kept = structure.levels[structure.names.index(level)]
     recent = slice(
         max(batch.offsets[at], batch.offsets[at + 1] - chart_length(plan, batch.periods)),
@@ -87,7 +87,7 @@ def _entry(item: Decided, at: int, structure: Structure, plan: Plan) -> dict[str
     names = ["forecast", "unreconciled", *bound_names(plan.options)]
     by_step = [
         decision.forecasts[at],
-        item.unreconciled[at],
+        item.before[Reconciling.part][at],
         *decision.bounds[at].reshape(-1, plan.options.horizon),
     ]
     return {

@@ -10,12 +10,13 @@ import numpy as np
 
 from foresel_udf.arrays import Ints
 from foresel_udf.pipeline import expected
-from foresel_udf.pipeline.calibration import Calibration, learned_under
+from foresel_udf.pipeline.calibration import Calibration, CohortEntry, learned_under
 from foresel_udf.pipeline.combine import Combined, combine
 from foresel_udf.pipeline.expected import means_of
 from foresel_udf.pipeline.gathered import Gathered
 from foresel_udf.pipeline.gathering import gather
 from foresel_udf.pipeline.intervals import cumulative, factors
+from foresel_udf.pipeline.intervals.correction_model import ErrorModel
 from foresel_udf.pipeline.intervals.widths import width_inputs
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.pipeline.sampling import CohortName, CohortPlan, CohortPlans
@@ -43,18 +44,17 @@ def calibrate(evidence: Shards[Gathered | Rejected], cohorts: CohortPlans, plan:
         )
         if on_sample:
             sample = sample.without_earlier(plan.options.extra_names)
-        entries.append(
-            {
-                "calendar": name[0],
-                "group": None if name[1] is None else json.loads(name[1]),
-                "series": cohort_plan.cohort.size,
-                "methods": list(cohort_plan.pool),
-                "learned": learned,
-                "intervals": _error_model(sample, cohort_plan.pool, learned, plan),
-            }
-            | ({"extras_on_sample": True} if on_sample else {})
+        entry = CohortEntry(
+            calendar=name[0],
+            group=None if name[1] is None else json.loads(name[1]),
+            series=cohort_plan.cohort.size,
+            methods=list(cohort_plan.pool),
+            learned=learned,
+            intervals=_error_model(sample, cohort_plan.pool, learned, plan),
         )
-    return Calibration(learned_under(plan.options), entries, datetime.now(UTC), effects=plan.effects)
+        entries.append(entry | {"extras_on_sample": True} if on_sample else entry)
+    options = learned_under(plan.options)
+    return Calibration(options, entries, datetime.now(UTC), effects=plan.effects, models=plan.models)
 
 
 def _reduce(item: Gathered | Rejected, cohorts: CohortPlans, plan: Plan) -> Reduced:
@@ -90,12 +90,15 @@ def _in_order(parts: list[Evidence]) -> Evidence:
 
 def _learn(sums: Sums, sample: Evidence, cohort_plan: CohortPlan, plan: Plan) -> Learned:
     shown = sample.only(cohort_plan.pool, plan.selector.features())
-    learned: dict[str, Any] = plan.selector.fit(sums, shown, cohort_plan.cohort, plan.options)
-    # Through JSON, so that this run applies exactly what a later one will read.
+    return as_stored(plan.selector.fit(sums, shown, cohort_plan.cohort, plan.options))
+
+
+def as_stored(learned: Any) -> Any:
+    """Through JSON, so that this run applies exactly what a later one will read."""
     return json.loads(json.dumps(learned, allow_nan=False))
 
 
-def _error_model(sample: Evidence, pool: tuple[str, ...], learned: Learned, plan: Plan) -> factors.Factors:
+def _error_model(sample: Evidence, pool: tuple[str, ...], learned: Learned, plan: Plan) -> ErrorModel:
     """The correction of the bands; if the run needs them, also of the `mean` and of `cumulative` bands."""
     first = factors.sample_for(sample)
     combined = _combined(first, pool, learned, plan)
@@ -106,7 +109,8 @@ def _error_model(sample: Evidence, pool: tuple[str, ...], learned: Learned, plan
         model["mean"] = expected.fit(sample, _combined(sample, pool, learned, plan))
     if plan.options.cumulative:
         means = means_of(first, combined, widths, model, plan)
-        model["cumulative"] = cumulative.fit(first, cumulative.path_inputs(first, means, widths, model))
+        paths = cumulative.path_inputs(first, means, widths, factors.corrected(first, widths, model))
+        model["cumulative"] = cumulative.fit(first, paths)
     return model
 
 
@@ -127,12 +131,13 @@ def _learn_from_simulation(pool: tuple[str, ...], plan: Plan) -> Learned | None:
         periods=(),
         seek_season=False,
         keys=np.arange(count).astype(str).astype(object),
-        groups=np.full(count, "[]", object),
         offsets=offsets,
         values=values,
         times=np.zeros(len(values), np.int64),
         future=np.zeros((count, plan.options.horizon), np.int64),
         counts=dict.fromkeys(COUNTS, np.zeros(count, np.int64)),
+        dating=None,
+        in_zone=np.zeros(count, bool),
     )
     plain: dict[str, Any] = {"regressors": (), "holidays": None, "holidays_col": None, "events": None}
     own = Plan.of(

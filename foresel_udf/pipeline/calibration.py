@@ -5,10 +5,14 @@ import os
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NotRequired, TypedDict
 
+from foresel_udf.effects.shared import Learned
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
+from foresel_udf.pipeline.intervals.correction_model import ErrorModel
+from foresel_udf.pipeline.migration import migrated
+from foresel_udf.series.inputs.registry import COLUMNS
 from foresel_udf.version import FORMAT_VERSION, VERSION
 
 # Options that change what is learned.
@@ -16,7 +20,6 @@ LEARNED_UNDER = (
     "horizon",
     "selector",
     "methods",
-    "pool_by",
     "freq",
     "season_length",
     "seasonal_adjust",
@@ -25,14 +28,22 @@ LEARNED_UNDER = (
     "refit",
     "train_on",
     "arma_order",
-    "regressors",
     "holidays",
-    "holidays_col",
+    *(one.option for one in COLUMNS if one.is_calibrated),
 )
-# What a calibration of format 1 was made with.
-_WITHOUT_DRIVERS: dict[str, Any] = {"regressors": [], "holidays": None, "holidays_col": None, "events": None}
-_ENTRY_KEYS = {"calendar", "group", "series", "methods", "learned", "intervals"}
 _REMEDY = "Give a file written by `foresel calibrate` or `run.calibration.save`."
+
+
+class CohortEntry(TypedDict):
+    """What was learned for one cohort."""
+
+    calendar: str
+    group: list[str | None] | None
+    series: int
+    methods: list[str]
+    learned: Any  # of the type that its selector declares
+    intervals: ErrorModel
+    extras_on_sample: NotRequired[bool]
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,16 +55,17 @@ class Calibration:
     whole table), the number of `series`, the pool of `methods`, what the selector `learned`, and
     the model of its errors under `intervals`. It has `extras_on_sample` if extra methods were run at the
     earlier origins of only some series. `effects` has, by calendar, the effects of dates and
-    drivers that its series share.
+    drivers that its series share. `models` has, by name, what any candidate learned from the whole table.
     """
 
     options: dict[str, Any]
-    ensembles: list[dict[str, Any]]
+    ensembles: list[CohortEntry]
     created_at: datetime
     version: str = VERSION
-    effects: dict[str, Any] = field(default_factory=dict)
+    effects: dict[str, Learned] = field(default_factory=dict)
+    models: dict[str, Any] = field(default_factory=dict)
 
-    def find(self, calendar: str, group: list[str | None] | None) -> dict[str, Any] | None:
+    def find(self, calendar: str, group: list[str | None] | None) -> CohortEntry | None:
         """The entry of that `calendar` and `group`, or None if there is none."""
         return next((e for e in self.ensembles if e["calendar"] == calendar and e["group"] == group), None)
 
@@ -62,8 +74,10 @@ class Calibration:
         made_with, given = self.options.get("extra_methods", []), list(options.extra_names)
         if made_with != given:
             return f"it was made with extra_methods={made_with!r}, not {given!r}"
+        # An option that it does not name came later, and was at its default.
+        made_under = learned_under(Options.parse({"horizon": 1})) | self.options
         for name, wanted in learned_under(options).items():
-            own = self.options.get(name, _WITHOUT_DRIVERS.get(name, wanted))
+            own = made_under[name]
             if name == "regressors" and set(own) == set(wanted):
                 continue
             if name == "events":
@@ -95,7 +109,7 @@ class Calibration:
             "options": self.options,
             "ensembles": self.ensembles,
             "effects": self.effects,
-        }
+        } | ({"models": self.models} if self.models else {})
 
     def to_json(self) -> str:
         """The text of the file that `save` writes. The `calibration` option takes it too."""
@@ -117,15 +131,15 @@ class Calibration:
         """The calibration that `to_dict` gave as `saved`, in this release or an earlier one."""
         try:
             newer = saved["format_version"] > FORMAT_VERSION
-            if not newer and all(set(entry) >= _ENTRY_KEYS for entry in saved["ensembles"]):
+            if not newer and all(set(entry) >= CohortEntry.__required_keys__ for entry in saved["ensembles"]):
                 created = datetime.fromisoformat(saved["created_at"])
-                from foresel_udf.pipeline.migration import migrated  # it imports this module
-
                 entries = [migrated(entry, saved["format_version"]) for entry in saved["ensembles"]]
                 options, effects = dict(saved["options"]), dict(saved.get("effects", {}))
                 named = set(options.get("regressors", ()))
                 if all(set(one.get("regressors", ())) == named for one in effects.values()):
-                    return cls(options, entries, created, saved["version"], effects)
+                    return cls(
+                        options, entries, created, saved["version"], effects, dict(saved.get("models", {}))
+                    )
         except (AttributeError, KeyError, TypeError, ValueError):
             newer = False
         if newer:

@@ -1,12 +1,14 @@
 """From a selector's weights to one forecast at every origin."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats
-from foresel_udf.pipeline.plan import FALLBACK, Plan
-from foresel_udf.selectors.evidence import FACTOR, Evidence
+from foresel_udf.methods.registry import FALLBACK
+from foresel_udf.pipeline.plan import Plan
+from foresel_udf.selectors.evidence import Evidence
 from foresel_udf.selectors.selector import Learned
 
 
@@ -16,15 +18,15 @@ class Combined:
 
     weights: Floats  # S, M, H: at the final origin, over all methods of the evidence, adding up to 1
     forecasts: Floats  # S, O, H: clipped, and as delivered but for effects
+    unbounded: Floats  # S, H: those of the final origin, before they were clipped
     disagreement: Floats  # S, O, H: the methods' weighted mean distance from the forecast
     breadth: Floats  # S, O: 1 less the sum of the squared weights at the first step, so 0 for one method
     fell_back: Flags  # S
 
     def latest(self, count: int) -> "Combined":
         """The first `count` origins."""
-        by_origin = (values[:, :count] for values in (self.forecasts, self.disagreement, self.breadth))
-        forecasts, disagreement, breadth = by_origin
-        return Combined(self.weights, forecasts, disagreement, breadth, self.fell_back)
+        by_origin = ("forecasts", "disagreement", "breadth")
+        return replace(self, **{name: getattr(self, name)[:, :count] for name in by_origin})
 
 
 def combine(evidence: Evidence, pool: tuple[str, ...], learned: Learned, plan: Plan) -> Combined:
@@ -47,17 +49,13 @@ def combine(evidence: Evidence, pool: tuple[str, ...], learned: Learned, plan: P
     candidates -= forecasts[:, :, None]
     disagreement = np.einsum("somh,somh->soh", weights, np.abs(candidates, out=candidates)) / total
     breadth = np.where(lacking, 0, 1 - ((weights[..., 0] / total[..., :1]) ** 2).sum(axis=2))
-    return Combined(final, _within_bounds(forecasts, evidence, plan), disagreement, breadth, lacking[:, 0])
-
-
-def _within_bounds(forecasts: Floats, evidence: Evidence, plan: Plan) -> Floats:
-    """Forecasts without effects, such that they keep the bounds once the effects are put back."""
-    if not evidence.has_effects:
-        return clip(forecasts, evidence, plan)
-    whole, factor = evidence.restored(forecasts), evidence.effects[:, :, FACTOR]
-    # A hair short of the bound, so that the last clip lands on it exactly, however the processor rounds.
-    return forecasts + (1 - 1e-9) * (clip(whole, evidence, plan) - whole) / np.where(
-        factor > 0, factor, np.inf
+    return Combined(
+        weights=final,
+        forecasts=evidence.transform.clipped(forecasts, partial(clip, evidence=evidence, plan=plan)),
+        unbounded=forecasts[:, 0],
+        disagreement=disagreement,
+        breadth=breadth,
+        fell_back=lacking[:, 0],
     )
 
 

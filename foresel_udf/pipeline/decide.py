@@ -8,19 +8,20 @@ import numpy as np
 from foresel_udf import measures
 from foresel_udf.arrays import Flags, Floats
 from foresel_udf.histories.movement import naive_error
-from foresel_udf.pipeline.calibration import Calibration
+from foresel_udf.pipeline.calibration import Calibration, CohortEntry
 from foresel_udf.pipeline.combine import clip, combine
 from foresel_udf.pipeline.decision import Decided, Decision
 from foresel_udf.pipeline.expected import means_of
 from foresel_udf.pipeline.gathered import Gathered
 from foresel_udf.pipeline.intervals import cumulative
-from foresel_udf.pipeline.intervals.bands import bounds_of
-from foresel_udf.pipeline.intervals.factors import Factors, spread_of
+from foresel_udf.pipeline.intervals.bands import around, open_outcomes
+from foresel_udf.pipeline.intervals.correction_model import ErrorModel
+from foresel_udf.pipeline.intervals.factors import corrected, spread_of
 from foresel_udf.pipeline.intervals.own_errors import own_bounds
 from foresel_udf.pipeline.intervals.widths import WidthInputs, width_inputs
 from foresel_udf.pipeline.last_check import checked
-from foresel_udf.pipeline.plan import BENCHMARK, Plan
-from foresel_udf.selectors.evidence import PLAIN_BENCHMARK, RECENT_ORIGINS, Evidence
+from foresel_udf.pipeline.plan import Plan
+from foresel_udf.selectors.evidence import RECENT_ORIGINS, Evidence
 
 # With fewer values there is nothing to tell the methods apart by.
 MIN_OBSERVATIONS = 4
@@ -28,12 +29,14 @@ TOO_SHORT = f"too short: fewer than {MIN_OBSERVATIONS} values, so only the simpl
 NO_METHOD = (
     "no method fits: all refused the series or gave implausible forecasts. Add simpler ones to methods."
 )
+# For a calendar that a saved calibration never saw.
+_UNLEARNED = CohortEntry(calendar="", group=None, series=0, methods=[], learned={}, intervals={})
 
 
 def decide(item: Gathered, calibration: Calibration, plan: Plan) -> Decided:
-    decision = _by_cohort(item, calibration, plan)
+    decision, scale = _by_cohort(item, calibration, plan), naive_error(item.batch, 1)
     return checked(
-        Decided(item.batch, decision, item.methods, item.facts, naive_error(item.batch, 1)), plan.options
+        Decided(item.batch, decision, item.methods, item.facts, scale, item.withheld), plan.options
     )
 
 
@@ -48,7 +51,7 @@ def _by_cohort(item: Gathered, calibration: Calibration, plan: Plan) -> Decision
     parts = []
     for number in np.unique(entry_of):
         index = np.flatnonzero(entry_of == number)
-        entry = (own[number] if number >= 0 else whole) or {"learned": {}, "intervals": {}}
+        entry = (own[number] if number >= 0 else whole) or _UNLEARNED
         # No more origins than a saved calibration would fit, so that it gives the same intervals.
         evidence = item.evidence(index, plan.selector.needs(entry["learned"], pool)[1])
         if entry.get("extras_on_sample"):
@@ -60,49 +63,53 @@ def _by_cohort(item: Gathered, calibration: Calibration, plan: Plan) -> Decision
     return Decision(*(np.concatenate([getattr(p, f.name) for p in parts])[order] for f in fields(Decision)))
 
 
-def _decide(evidence: Evidence, pool: tuple[str, ...], entry: dict, borrowed: Flags, plan: Plan) -> Decision:
+def _decide(
+    evidence: Evidence, pool: tuple[str, ...], entry: CohortEntry, borrowed: Flags, plan: Plan
+) -> Decision:
     options, model, recent = plan.options, entry["intervals"], slice(0, RECENT_ORIGINS + 1)
     whole, at_every_origin = evidence, combine(evidence, pool, entry["learned"], plan)
     evidence, combined, unit = whole.latest(recent.stop), at_every_origin.latest(recent.stop), whole.unit
     actuals, widths = evidence.followed(), width_inputs(evidence, combined)
-    bands = bounds_of(evidence, combined.forecasts, widths, model, options.levels)
+    reach, transform = corrected(evidence, widths, model), evidence.transform
+    bands = around(combined.forecasts, reach, open_outcomes(evidence, combined.forecasts), options.levels)
     if options.intervals == "own":
         bands = own_bounds(whole, at_every_origin.forecasts, bands, options.levels)
-    forecasts = typical = clip(evidence.restored(combined.forecasts), evidence, plan)
-    means = means_of(evidence, combined, widths, model, plan) if options.needs_mean else typical
+    # The errors at earlier origins are those of forecasts as they would have been delivered: within bounds.
+    clipped = clip(transform.invert(combined.forecasts), evidence, plan)
+    means = means_of(evidence, combined, widths, model, plan) if options.needs_mean else clipped
+    forecasts = means if options.point == "mean" else clipped
+    final, to_mean = evidence.latest(1).transform, (forecasts - clipped)[:, :1]
+    typical = final.invert(combined.unbounded[:, None])
     # Only the weights table has the methods' errors, which take the earlier origins.
-    candidates = evidence.restored(evidence.forecasts[:, : 1 if options.weights == "none" else None])
-    final, plain = candidates[:, 0], np.nansum(combined.weights * evidence.forecasts[:, 0], axis=1)
-    if options.point == "mean":
-        # Every method moves by as much, so that the weights still account for the forecast.
-        forecasts, moved = means, (means - typical)[:, 0]
-        factor = evidence.factor[:, 0]
-        final, plain = final + moved[:, None], plain + moved / np.where(factor > 0, factor, np.inf)
+    shown = evidence.latest(1 if options.weights == "none" else recent.stop)
+    candidates = shown.transform.invert(np.moveaxis(shown.forecasts, 2, 0))
     bounds = np.empty((len(unit), len(options.levels), 2, options.horizon))
     coverage = np.empty(bounds.shape[:2])
     for position, sides in enumerate(bands):
-        low, high = (clip(evidence.restored(side), evidence, plan) for side in sides)
+        low, high = (clip(transform.invert(side), evidence, plan) for side in sides)
         low, high = np.minimum(low, forecasts), np.maximum(high, forecasts)
         bounds[:, position, 0], bounds[:, position, 1] = low[:, 0], high[:, 0]
         coverage[:, position] = measures.coverage(actuals, low, high, axis=(1, 2))
-    totals, total_bounds = _through_each_step(evidence, means, bounds, widths, model, plan)
+    totals, total_bounds = _through_each_step(evidence, means, bounds, widths, reach, model, plan)
     by_origin = spreads = forecasts[:, :0]
     if options.hierarchy:
-        by_origin, spreads = (_padded(one) for one in (forecasts, spread_of(evidence, widths, model)))
+        by_origin, spreads = (_padded(one) for one in (forecasts, spread_of(evidence, reach)))
     reasons = np.where(combined.fell_back, NO_METHOD, np.array(None))
     observed = np.add.reduceat(np.isfinite(evidence.values), evidence.offsets[:-1], dtype=np.int64)
     reasons[observed < MIN_OBSERVATIONS] = TOO_SHORT
     earlier = slice(1, recent.stop)
-    method_errors = measures.mae(actuals[:, 1 : candidates.shape[1], None], candidates[:, 1:], axis=(1, 3))
-    benchmark = evidence.forecasts[:, :, evidence.methods.index(BENCHMARK)]
-    benchmark = evidence.effects[:, :, PLAIN_BENCHMARK] if evidence.has_effects else benchmark
+    method_errors = measures.mae(actuals[:, 1 : candidates.shape[2]], candidates[:, :, 1:], axis=(2, 3)).T
+    benchmark = evidence.benchmark()
     return Decision(
         weights=combined.weights,
-        candidates=final * unit[:, None, None],
-        plain=plain * unit[:, None],
+        # Every method moves to the mean by as much, so that the weights still account for the forecast.
+        candidates=(candidates[:, :, 0].swapaxes(0, 1) + to_mean) * unit[:, None, None],
+        plain=final.moved(combined.unbounded[:, None], to_mean)[:, 0] * unit[:, None],
+        typical=typical[:, 0] * unit[:, None],
         benchmark=benchmark[:, 0] * unit[:, None],
         benchmark_error=measures.mae(actuals[:, earlier], benchmark[:, earlier], axis=(1, 2)) * unit,
-        forecasts=forecasts[:, 0] * unit[:, None],
+        forecasts=np.where(typical == clipped[:, :1], forecasts[:, :1], typical + to_mean)[:, 0]
+        * unit[:, None],
         bounds=bounds * unit[:, None, None, None],
         reasons=reasons,
         borrowed=borrowed,
@@ -118,13 +125,20 @@ def _decide(evidence: Evidence, pool: tuple[str, ...], entry: dict, borrowed: Fl
 
 
 def _through_each_step(
-    evidence: Evidence, means: Floats, bounds: Floats, widths: WidthInputs, model: Factors, plan: Plan
+    evidence: Evidence,
+    means: Floats,
+    bounds: Floats,
+    widths: WidthInputs,
+    reach: Floats,
+    model: ErrorModel,
+    plan: Plan,
 ) -> tuple[Floats, Floats]:
     """At the final origin, the cumulative forecasts and their bounds, which start as the first step's."""
     options = plan.options
     if not options.cumulative:
         return means[:, 0, :0], bounds[..., :0]
-    inputs = cumulative.path_inputs(evidence, means, widths, model)
+    evidence = evidence.latest(1)
+    inputs = cumulative.path_inputs(evidence, means[:, :1], widths.final(), reach[:, :1])
     found = cumulative.bounds_of(evidence, inputs, model.get("cumulative", {}), options.levels)
     found = found[:, :, :, 0].transpose(2, 0, 1, 3).copy()
     found[..., 0] = bounds[..., 0]

@@ -1,10 +1,14 @@
 """What has been decided for a batch: its forecasts, their bounds, and the reasons for them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Texts
 from foresel_udf.pipeline.gathered import FinalFacts
+from foresel_udf.pipeline.splits import Withheld
 from foresel_udf.series.batch import Batch
 
 
@@ -14,8 +18,9 @@ class Decision:
 
     weights: Floats  # method, step
     candidates: Floats  # method, step: each method's forecast, or NaN
-    forecasts: Floats  # step
-    plain: Floats  # step: the forecast before it is clipped, and before effects are put back
+    forecasts: Floats  # step: as far as they have been adjusted. They may pass the bounds until then.
+    typical: Floats  # step: the methods' combination, before it is moved to the mean or adjusted
+    plain: Floats  # step: the forecast before it is adjusted, and before effects are put back
     benchmark: Floats  # step: the seasonal naive forecast, which knows nothing of effects
     benchmark_error: Floats
     bounds: Floats  # level, low or high, step
@@ -35,6 +40,10 @@ class Decision:
     def fell_back(self) -> Flags:
         return self.reasons.astype(bool)
 
+    def within_bounds(self, values: Floats, ceiling: float) -> Floats:
+        """Series by step. The upper bound wins over a floor of 0."""
+        return np.minimum(np.maximum(values, self.floor[:, None]), ceiling)
+
     @cached_property
     def mean_weights(self) -> Floats:
         return self.weights.mean(axis=2)
@@ -49,8 +58,15 @@ class Decided:
     methods: tuple[str, ...]
     facts: FinalFacts
     scale: Floats  # of MASE
-    unreconciled: Floats | None = None  # series by step, once a hierarchy has moved the forecasts
+    withheld: Withheld
+    # By the part of each adjustment so far, in their order: the forecasts that it was given.
+    before: dict[str, Floats] = field(default_factory=dict)
 
     @property
     def keys(self) -> Texts:
         return self.batch.keys
+
+    def moves(self) -> dict[str, Floats]:
+        """By the part of each adjustment: what it added to the forecasts."""
+        steps = pairwise([*self.before.values(), self.decision.forecasts])
+        return {part: after - before for part, (before, after) in zip(self.before, steps, strict=True)}

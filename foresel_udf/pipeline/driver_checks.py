@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from foresel_udf.arrays import Floats
-from foresel_udf.effects.regressors import MAX_CATEGORIES, Regressor
+from foresel_udf.effects.regressor_kinds import MAX_CATEGORIES, Regressor
 from foresel_udf.effects.shared import Learned
 from foresel_udf.options import Options
 from foresel_udf.pipeline.cautions import tell
@@ -17,6 +17,13 @@ from foresel_udf.series.odd_ids import escaped, visible
 
 SUPPLY = "Add rows for the horizon whose {value_col!r} is null, or give them as future."
 FILL = "If a null means none, write 0 or 'none' there."
+# For a summary, by the name of a count.
+DRIVER_LINES = {
+    "absent": "Filled {total:,} null or unusable values of regressors in {series:,} series' histories",
+    "unseen": "Took {total:,} unknown or rare categories as the commonest one in {series:,} series",
+    "out_of_range": "Held a regressor that goes far outside its past range in {series:,} series",
+    "no_holidays": "{series:,} series have no code for their holidays, and get none",
+}
 # Two regressors are one if their correlation within series is above this.
 COLLINEAR = 0.995
 # A regressor all but equals the values if a multiple of it leaves under this share of their variation.

@@ -13,17 +13,20 @@ from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
 from foresel_udf.pipeline.cautions import tell
 from foresel_udf.pipeline.driver_checks import SUPPLY, event_cautions
-from foresel_udf.pipeline.gathering import HASH_RANGE, hashes_of
 from foresel_udf.pipeline.intake import Batches
 from foresel_udf.pipeline.sharing import joined_samples, sample_share
 from foresel_udf.series.batch import Batch, Rejected, take
 from foresel_udf.series.driver_gaps.filling import Filling, filling_of, with_gaps_filled
+from foresel_udf.series.inputs.holidays_col import HOLIDAYS_COL
+from foresel_udf.series.inputs.regressors import REGRESSORS
+from foresel_udf.series.keys import HASH_RANGE, hashes_of
+from foresel_udf.series.known import MISDATED
 from foresel_udf.times.dates import DAY, civil
 from foresel_udf.times.holidays import digest_of, last_year_of, package_version, region_of
 
 # There are fewer codes than this, so a column with more has a wrong one among its first.
 MAX_CODES = 5000
-MISDATED = (
+_MISDATED = (
     "{:,} rows of future are dated on another weekday than their series' weeks. Each is taken for the week "
     "that fits the horizon, or else the one with the nearest date. To be sure, date them as the data does."
 )
@@ -72,7 +75,7 @@ def with_drivers(
     if seen is None:
         return batches
     lines = [*_holiday_cautions(seen, options), *event_cautions(options)]
-    lines += [MISDATED.format(seen.misdated)] if seen.misdated else []
+    lines += [_MISDATED.format(seen.misdated)] if seen.misdated else []
     fillings: dict[str, list[Filling]] = {}
     if options.regressors and (seen.has_nulls or seen.has_zeros):
         shares = {name: sample_share(count, seen.values[name]) for name, count in seen.series.items()}
@@ -90,14 +93,13 @@ def with_drivers(
 
 def _look(batch: Batch, region: str | None, version: str | None) -> _Seen:
     """`version` is that of the driver's holidays package, if the run has holidays."""
-    cells = np.empty((batch.reach[-1], 0)) if batch.regressors is None else batch.regressors
-    known = ~np.isnan(cells)
+    known = ~np.isnan(REGRESSORS.of(batch))
     ahead = known[batch.reach[1:, None] - 1 - np.arange(batch.future.shape[1])].sum(axis=(0, 1))
     past = np.array([np.count_nonzero(column) for column in known.T], np.int64) - ahead
     last_year = None
-    if batch.dating and batch.in_zone is not None:
+    if batch.dating:
         last_year = int(civil(batch.dating.walls(batch.future[:, -1], batch.in_zone) // DAY)[0].max())
-    codes = set() if batch.regions is None else set(batch.regions) - {None}
+    codes = set(HOLIDAYS_COL.of(batch)) - {None}
     compared = sorted(filter(None, {*codes, region})) if version and version != package_version() else []
     return _Seen(
         last_year,
@@ -105,7 +107,7 @@ def _look(batch: Batch, region: str | None, version: str | None) -> _Seen:
         ahead > 0,
         bool((past < len(batch.values)).any()),
         bool((batch.values == 0).any()),
-        batch.misdated,
+        int(np.sum(batch.by_series.get(MISDATED, 0))),
         codes,
         Counter({batch.calendar: len(batch.keys)}),
         Counter({batch.calendar: len(batch.values)}),

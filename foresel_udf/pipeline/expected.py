@@ -15,7 +15,7 @@ from foresel_udf.arrays import Flags, Floats
 from foresel_udf.histories import scatter
 from foresel_udf.histories.outline import CHANGES, squash
 from foresel_udf.pipeline.combine import Combined, clip
-from foresel_udf.pipeline.intervals.factors import Factors
+from foresel_udf.pipeline.intervals.correction_model import ErrorModel
 from foresel_udf.pipeline.intervals.widths import WidthInputs, outputs_of, width_inputs
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.selectors.evidence import SPARSE, Evidence
@@ -88,7 +88,7 @@ def mean_inputs(evidence: Evidence, combined: Combined, widths: WidthInputs) -> 
     )
 
 
-def say_of(evidence: Evidence) -> Floats:
+def network_weight(evidence: Evidence) -> Floats:
     """S, O: how far the network counts. Where demand is sparse, the methods aim at the mean already."""
     dense = np.interp(np.minimum(evidence.zeros, evidence.stray_zeros), (SPARSE, ALL_SPARSE), (1, 0))
     return dense * np.clip(evidence.used / FEW_VALUES - 1, 0, 1)
@@ -103,7 +103,7 @@ def distance_to_mean(evidence: Evidence, inputs: MeanInputs, model: dict[str, fl
     by_case = (values.reshape(-1, *values.shape[2:]) for values in (inputs.of_origin, inputs.of_step))
     found = bounded(outputs_of(priors.network("mean"), *by_case)).reshape(inputs.unit.shape)
     found = _by_cycle(evidence, found)  # the network takes a quiet weekday for a forecast that is too low
-    found *= say_of(evidence)[..., None]
+    found *= network_weight(evidence)[..., None]
     correction = np.where(evidence.zeros > SPARSE, model.get("sparse", 0.0), model.get("smooth", 0.0))
     return inputs.unit * (found + correction[..., None])
 
@@ -119,11 +119,11 @@ def _by_cycle(evidence: Evidence, values: Floats) -> Floats:
 
 
 def means_of(
-    evidence: Evidence, combined: Combined, widths: WidthInputs, model: Factors, plan: Plan
+    evidence: Evidence, combined: Combined, widths: WidthInputs, model: ErrorModel, plan: Plan
 ) -> Floats:
     """S, O, H: the expected values, with their effects and within the bounds."""
     distance = distance_to_mean(evidence, mean_inputs(evidence, combined, widths), model.get("mean", {}))
-    return clip(evidence.restored(combined.forecasts + distance), evidence, plan)
+    return clip(evidence.transform.invert(combined.forecasts + distance), evidence, plan)
 
 
 def fit(evidence: Evidence, combined: Combined) -> dict[str, float]:
@@ -163,6 +163,6 @@ def _correction(
     for groups in (series, origins, periods_back[chosen]):
         count = len(np.unique(groups))
         variance = max(variance, (np.bincount(groups, scores) ** 2).sum() * count / max(count - 1, 1))
-    trust = max(1 - CLEAR**2 * variance / slope**2, 0) if slope else 0.0
-    trust *= PRIOR_DEVIATION**2 / (PRIOR_DEVIATION**2 + variance)
-    return float(np.clip(trust * slope, -MAX_CORRECTION, MAX_CORRECTION))
+    shrinkage = max(1 - CLEAR**2 * variance / slope**2, 0) if slope else 0.0
+    shrinkage *= PRIOR_DEVIATION**2 / (PRIOR_DEVIATION**2 + variance)
+    return float(np.clip(shrinkage * slope, -MAX_CORRECTION, MAX_CORRECTION))

@@ -5,12 +5,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints
-from foresel_udf.effects.reported import DriverFacts
-from foresel_udf.output.breakdown import PartFacts
-from foresel_udf.pipeline.extra_fitting import Failures
-from foresel_udf.pipeline.plan import FALLBACK
+from foresel_udf.effects.by_driver import Stretch
+from foresel_udf.effects.reported import FinalEffects
+from foresel_udf.methods.registry import FALLBACK
+from foresel_udf.pipeline.splits import NOTHING_WITHHELD, Withheld
 from foresel_udf.selectors.evidence import Evidence
 from foresel_udf.series.batch import Batch
+from foresel_udf.series.counts import SeriesCounts
+
+
+@dataclass(frozen=True)
+class Season:
+    """Of a history without effects, by series and step or broadcasting to that."""
+
+    index: Floats  # its factor
+    shift: Floats  # what it adds
+    latest: Floats  # the latest value without it
 
 
 @dataclass(frozen=True)
@@ -24,27 +34,16 @@ class FinalFacts:
     breaks: Floats  # series by the columns of `Repaired.found`
     lead: Ints  # periods between the last value and the origin
     scale: Floats  # the unit of the levels in `breaks`
-    drivers: DriverFacts | None
-    parts: PartFacts
-    sure_factor: Floats  # series by step, or 1: as much of the effects' factor as there is evidence for
-    failures: Failures  # of extra methods
+    season: Season
+    set_aside: Stretch  # the shocks
+    effects: FinalEffects
+    failures: SeriesCounts  # see `failures_of`
 
-    def without_effects(self, chosen: Flags) -> "FinalFacts":
-        """For a forecast of the `chosen` series that has none."""
-
-        def neutral(values: Floats, none: float) -> Floats:
-            return np.where(chosen[:, None], none, values)
-
-        parts = replace(
-            self.parts,
-            index=neutral(self.parts.index, 1),
-            shift=neutral(self.parts.shift, 0),
-            latest=neutral(self.parts.latest, 0),
-            usual=neutral(self.parts.usual, 1),
-            drivers={driver: neutral(factor, 1) for driver, factor in self.parts.drivers.items()},
-        )
-        drivers = self.drivers and replace(self.drivers, usual=neutral(self.drivers.usual, 1))
-        return replace(self, parts=parts, drivers=drivers)
+    def plain(self, chosen: Flags) -> "FinalFacts":
+        """For a forecast of the `chosen` series that has no season and no effects."""
+        own = zip((1, 0, 0), vars(self.season).values(), strict=True)
+        season = Season(*(np.where(chosen[:, None], none, values) for none, values in own))
+        return replace(self, season=season, effects=self.effects.without(chosen))
 
 
 @dataclass(frozen=True)
@@ -87,6 +86,7 @@ class Gathered:
     batch: Batch
     facts: FinalFacts
     packed: PackedEvidence
+    withheld: Withheld = NOTHING_WITHHELD
 
     def evidence(self, index: Ints | None = None, origins: int | None = None) -> Evidence:
         """Of all series or of those in `index`, with all earlier origins or the latest `origins`."""

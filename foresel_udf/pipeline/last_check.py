@@ -9,12 +9,13 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from foresel_udf.arrays import Flags, Floats
+from foresel_udf.hierarchy.summing import ENDED
 from foresel_udf.histories.movement import naive_error
+from foresel_udf.methods.registry import BENCHMARK, FALLBACK
 from foresel_udf.options import Options
 from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.intervals.bands import DEGREES_OF_FREEDOM
 from foresel_udf.pipeline.intervals.cumulative import in_order
-from foresel_udf.pipeline.plan import BENCHMARK, FALLBACK
 from foresel_udf.times.dates import WEEK
 
 IMPLAUSIBLE = (
@@ -38,8 +39,7 @@ def checked(item: Decided, options: Options) -> Decided:
         item = _repeating(item, failed, options)
         reasons = np.where(failed, IMPLAUSIBLE, item.decision.reasons)
         item = replace(item, decision=replace(item.decision, reasons=reasons))
-    ended = item.batch.ended
-    if ended is not None and ended.any():
+    if (ended := item.batch.by_series.get(ENDED, np.zeros(0, bool))).any():
         nothing = np.zeros(item.decision.forecasts.shape)
         item = _replaced(item, ended, FALLBACK, nothing, nothing, options)
     return item
@@ -56,10 +56,10 @@ def _is_implausible(item: Decided, options: Options) -> Flags:
         # It may grow as it did over its last horizon, or along a line from 0.
         growth = np.fmax(greatest / earlier, 1 + options.horizon / lengths).clip(max=MOST_EVIDENCE)
         limit = (BEYOND * growth * greatest + ROUNDING * item.facts.scale + asked)[:, None]
-        limit = limit * np.fmin(np.fmax(item.facts.sure_factor, 1), MOST_EVIDENCE)
+        limit = limit * np.fmin(np.fmax(item.facts.effects.sure_factor, 1), MOST_EVIDENCE)
         reach = BAND_BEYOND * np.maximum(tails[1:] / tails[0], 1)[:, None, None] * limit[:, None, None]
     # A history of a few values has wide bands for good reason, and is a fallback already.
-    is_far = (np.abs(decision.forecasts) > limit).any(axis=1) | (
+    is_far = (np.abs(decision.within_bounds(decision.forecasts, options.ceiling)) > limit).any(axis=1) | (
         (np.abs(decision.bounds) > reach).any(axis=(1, 2, 3)) & ~decision.fell_back
     )
     numbers = (decision.forecasts, decision.plain, decision.bounds, decision.cumulative_bounds)
@@ -99,15 +99,15 @@ def _replaced(
     changes = {
         "weights": 1.0 * is_method,
         "candidates": np.where(is_method, plain[:, None], np.nan),
-        "forecasts": forecasts,
+        "forecasts": plain,
+        "typical": plain,
         "plain": plain,
         "bounds": bounds,
         "cumulative": totals,
         "cumulative_bounds": total_bounds.clip(-largest, largest),
-        "by_origin": np.where(is_final, forecasts[:, None], decision.by_origin),
         "spreads": np.where(is_final, spreads[:, None], decision.spreads),
     }
     for name, new in changes.items():
         old = getattr(decision, name)
         changes[name] = np.where(chosen.reshape(-1, *[1] * (old.ndim - 1)), new, old)
-    return replace(item, decision=replace(decision, **changes), facts=item.facts.without_effects(chosen))
+    return replace(item, decision=replace(decision, **changes), facts=item.facts.plain(chosen))

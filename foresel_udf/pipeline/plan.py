@@ -1,6 +1,7 @@
 """A run's options with every name resolved, checked before any work starts."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,20 +10,18 @@ from foresel_udf.effects.setting import EffectSetting
 from foresel_udf.effects.shared import Learned
 from foresel_udf.errors import ForeselError, unknown_name
 from foresel_udf.features.registry import resolve
+from foresel_udf.methods.candidate import Candidate
 from foresel_udf.methods.extra.resolving import resolve_extras
-from foresel_udf.methods.registry import simplest_first
+from foresel_udf.methods.registry import BENCHMARK, CANDIDATES, FALLBACK, simplest_first
 from foresel_udf.options import Options
 from foresel_udf.pipeline.calibration import LEARNED_UNDER, Calibration
 from foresel_udf.selectors.registry import SELECTORS
 from foresel_udf.selectors.selector import MIN_TRAINING, Selector
 from foresel_udf.series.batch import Batch
+from foresel_udf.series.inputs.registry import check_roles
 from foresel_udf.times.clock import Clock
 
-# The method that errors are compared with.
-BENCHMARK = "seasonal_naive"
-# The method that can forecast any series.
-FALLBACK = "naive"
-# Both are fitted whatever the pool is.
+# These are fitted whatever the pool is.
 BESIDE_POOL = (BENCHMARK, FALLBACK)
 # Options that a saved calibration supplies unless the caller sets them.
 INHERITED = tuple(name for name in LEARNED_UNDER if name not in ("horizon", "freq", "season_length"))
@@ -38,6 +37,8 @@ class Plan:
     features: tuple[str, ...]  # those of the series table
     clock: Clock = Clock("number")  # noqa: RUF009 (it is frozen). The source's, once there is one.
     effects: dict[str, Learned] = field(default_factory=dict)  # by calendar: what its series share
+    models: dict[str, Any] = field(default_factory=dict)  # by candidate: what it learned from the table
+    is_backtest: bool = False  # series that cannot be forecast are then counted, however many they are
     span: int | None = None  # with a hierarchy: the periods of the longest series
     # By calendar and group: the share of its series on which extra methods are run at earlier origins.
     tried_shares: dict[tuple[str, str | None], float] = field(default_factory=dict)
@@ -61,17 +62,19 @@ class Plan:
                 raise ForeselError(
                     f"The calibration does not fit: {mismatch}. {again} again with these options."
                 )
+        check_roles(options)
         if options.selector not in SELECTORS:
             raise unknown_name("selector", options.selector, SELECTORS)
         methods = _pool_of(options, SELECTORS[options.selector], ())
         selector = _selector_of(options)
         selector.check(methods, options)
         features = resolve(selector.features() + options.features)
-        return Plan(options, selector, saved, features, effects=saved.effects if saved else {})
+        plan = Plan(options, selector, saved, features)
+        return replace(plan, effects=saved.effects, models=saved.models) if saved else plan
 
     def afresh(self) -> "Plan":
         """With the options of its saved calibration, but nothing that it learned."""
-        return replace(self, calibration=None, effects={}, tried_shares={})
+        return replace(self, calibration=None, effects={}, models={}, tried_shares={})
 
     @property
     def follows_dates(self) -> bool:
@@ -82,8 +85,8 @@ class Plan:
 
     @property
     def borrows_year(self) -> bool:
-        """The papers' selectors see each series' season alone, as their papers do. So do named seasons."""
-        return self.follows_dates and self.selector.name == "auto" and not self.options.season_length
+        """Not if the user has named the seasons."""
+        return self.follows_dates and self.selector.shares_seasons and not self.options.season_length
 
     def origins(self, lengths: Ints) -> Ints:
         """`Evidence.lengths` for series of these lengths. In a hierarchy, all have the same dates."""
@@ -106,6 +109,9 @@ class Plan:
         regressors = {name: described[name] for name in self.options.regressors}
         return EffectSetting(batch, self.options, regressors, self.follows_dates, self.borrows_year)
 
+    def candidate(self, name: str) -> Candidate:
+        return CANDIDATES.get(name) or self.options.extra_methods[self.options.extra_names.index(name)]
+
     def pool(self, calendar: str, periods: tuple[float, ...]) -> tuple[str, ...]:
         """The methods that the selector weighs. A saved calibration keeps the pool it was made with."""
         if self.calibration and (whole := self.calibration.find(calendar, None)):
@@ -117,7 +123,7 @@ class Plan:
         """Whether the selector can weigh extra methods by their errors on a sample of the series."""
         options = self.options
         has_known = not options.methods or set(options.methods) - set(options.extra_names)
-        return bool(options.extra_methods and has_known) and self.selector.name == "auto"
+        return bool(options.extra_methods and has_known) and self.selector.samples_extras
 
     def tried_share(self, calendar: str) -> float:
         """Below 1, a series' own errors under extra methods are not read, even where it has them."""

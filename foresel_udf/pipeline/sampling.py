@@ -8,11 +8,11 @@ import numpy as np
 from foresel_udf.arrays import Flags, Ints
 from foresel_udf.errors import ForeselError
 from foresel_udf.histories.cutting import window_of
-from foresel_udf.pipeline.gathering import HASH_RANGE, hashes_of
 from foresel_udf.pipeline.plan import BESIDE_POOL, Plan
 from foresel_udf.selectors.selector import Cohort
 from foresel_udf.series.batch import Batch, Rejected
 from foresel_udf.series.counts import SeriesCounts
+from foresel_udf.series.keys import HASH_RANGE, hashes_of
 
 # A group with fewer series has too little to learn from, and uses its calendar's calibration.
 MIN_GROUP_SIZE = 10

@@ -8,16 +8,14 @@ import numpy as np
 
 from foresel_udf.arrays import Flags
 from foresel_udf.effects import pooling, yearly
-from foresel_udf.effects.regressors import describe
+from foresel_udf.effects.regressor_kinds import describe
 from foresel_udf.effects.setting import has_date_marks
 from foresel_udf.effects.shared import Learned
 from foresel_udf.pipeline import drift
 from foresel_udf.pipeline.driver_checks import regressor_cautions
-from foresel_udf.pipeline.gathering import hashes_of
 from foresel_udf.pipeline.intake import Batches
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.pipeline.sampling import (
-    HASH_RANGE,
     MAX_GROUPS,
     MIN_SAMPLE,
     CohortCounts,
@@ -25,6 +23,8 @@ from foresel_udf.pipeline.sampling import (
     count_cohorts,
 )
 from foresel_udf.series.batch import Batch, Rejected, join, take
+from foresel_udf.series.inputs.regressors import REGRESSORS
+from foresel_udf.series.keys import HASH_RANGE, hashes_of
 
 # A calendar's sample has at most about this many series, and this many values.
 SAMPLE_SERIES = 1000
@@ -113,8 +113,8 @@ def _sample(item: Batch | Rejected, shares: _Shares, plan: Plan) -> list[Batch]:
 
 def _described(sample: Batch, plan: Plan) -> Learned:
     learned: Learned = {"regressors": {}}
-    if sample.regressors is not None:
-        past = sample.regressors[sample.past]
+    if plan.options.regressors:
+        past = REGRESSORS.of(sample)[sample.past]
         for name, cells in zip(plan.options.regressors, past.T, strict=True):
             learned["regressors"][name] = describe(cells, sample)
         learned["cautions"] = list(regressor_cautions(sample, past, learned["regressors"]))

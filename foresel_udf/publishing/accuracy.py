@@ -9,8 +9,7 @@ import pandas as pd
 
 from foresel_udf import measures
 from foresel_udf.nesting import SERIES
-from foresel_udf.options import Options
-from foresel_udf.output.by_step import level_name
+from foresel_udf.options import Options, level_name
 from foresel_udf.output.free_names import total_labels
 from foresel_udf.publishing.manifest import Manifest
 from foresel_udf.storage.frames import spark_of, to_spark

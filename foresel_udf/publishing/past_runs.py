@@ -16,6 +16,7 @@ from foresel_udf.options import Options
 from foresel_udf.output.tables import KEY_TYPE, OUTPUT_TABLES
 from foresel_udf.pipeline.intake import Batches, regular_batches
 from foresel_udf.pipeline.plan import Plan
+from foresel_udf.pipeline.splits import known_of, unsplit
 from foresel_udf.publishing import accuracy
 from foresel_udf.publishing.manifest import Manifest
 from foresel_udf.publishing.respelling import respelled
@@ -56,8 +57,7 @@ def score_runs(
         scores, awaiting = _score_table("forecasts", forecasts, source, batches, options)
         alike = [m for m in due if options.hierarchy and m.options.get("hierarchy") == options.hierarchy]
         if stored := _readable(store, alike, "totals", damage):
-            batches, plan, extent = aligned(batches, plan)
-            totals = totals_of(batches, extent, plan)
+            totals = known_of(totals_of(*aligned(unsplit(batches), options), options))
             scores = pd.concat([scores, _score_table("totals", stored, source, totals, options)[0]])
     # Rows also stay where the input no longer reaches back to their period.
     fresh = pd.MultiIndex.from_frame(scores[accuracy.ROW_KEY])

@@ -11,7 +11,7 @@ import pyarrow as pa
 from foresel_udf.engines.columns.names import check_columns, named_columns
 from foresel_udf.engines.columns.roles import lacks_ids
 from foresel_udf.engines.spark.session import session
-from foresel_udf.reading.files.shape import SideTable, Wanted, regressor_names
+from foresel_udf.reading.files.shape import Wanted, WantedTable, regressor_names
 from foresel_udf.storage import postgres_client
 from foresel_udf.storage.frames import to_pandas
 from foresel_udf.storage.jdbc import connections, plain_errors, read_by_hash, read_shares
@@ -32,7 +32,7 @@ def read_database(place: Database, options: Wanted, spark: Any, most_connections
     table = quoted(*place.parts, mark=mark)
     with plain_errors(place):
         frame = read_shares(spark, place, table)
-        if isinstance(options, SideTable) or lacks_ids(frame.columns, options):
+        if isinstance(options, WantedTable) or lacks_ids(frame.columns, options):
             return frame
         check_columns(frame.columns, options)
         count = most_connections or connections(spark)
@@ -69,7 +69,7 @@ def _read_in_python(place: Database, options: Wanted) -> Any:
     table = postgres_client.name_of(*place.parts)
     with closing(postgres_client.connect(place)) as connection, postgres_client.plain_errors(place):
         types = postgres_client.columns_of(connection, table)
-        if isinstance(options, SideTable):
+        if isinstance(options, WantedTable):
             shape = options.shape_of(tuple(types))
             wanted = times = [shape.header[position] for position in shape.used]
             values = shape.split(wanted)[2]

@@ -11,14 +11,14 @@ import pyarrow.compute as pc
 
 from foresel_udf.arrays import Ints
 from foresel_udf.engines.choose import is_spark_frame
-from foresel_udf.engines.columns.future_columns import blaming
 from foresel_udf.engines.columns.names import find_column, listed
 from foresel_udf.engines.columns.roles import is_time_word
+from foresel_udf.engines.columns.side_columns import blaming
 from foresel_udf.engines.local.conversion import labelled
 from foresel_udf.errors import ForeselError
 from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.numbers import without_null_words
-from foresel_udf.reading.files.shape import Shape, SideTable
+from foresel_udf.reading.files.shape import Shape, WantedTable
 from foresel_udf.reading.files.time_cells import parsed_cells
 from foresel_udf.reading.side_tables import DETECTED, Located, on_driver
 from foresel_udf.storage.location import Folder, parse
@@ -47,7 +47,7 @@ def read_events(given: Any, time_col: str, spark: Any = None) -> tuple[Event, ..
             events = set(given)
         else:
             located = Located.of(given)
-            table = SideTable((*_OWN_COLUMNS, *_DATE_COLUMNS), partial(_shape, time_col), False)
+            table = WantedTable((*_OWN_COLUMNS, *_DATE_COLUMNS), partial(_shape, time_col), False)
             frame = _frame(_read(located, table, spark) if located else given, table, time_col)
             _check_count(len(frame))
             events = _events(frame, table, located.file_options if located else DETECTED)
@@ -68,14 +68,14 @@ def _check_count(rows: int) -> None:
         )
 
 
-def _read(located: Located, table: SideTable, spark: Any) -> Any:
+def _read(located: Located, table: WantedTable, spark: Any) -> Any:
     """Events end up on the driver, so a file there does not pass through Spark and its session's zone."""
     place = parse(located.location)
     path = local_path(place.path) if isinstance(place, Folder) else None
     return located.read(table, None if path and is_local(path) else spark)
 
 
-def _frame(given: Any, table: SideTable, time_col: str) -> pd.DataFrame:
+def _frame(given: Any, table: WantedTable, time_col: str) -> pd.DataFrame:
     if is_spark_frame(given):
         return on_driver(given, table, MAX_EVENT_ROWS + 1)
     if isinstance(given, pd.DataFrame):
@@ -111,7 +111,7 @@ def _shape(time_col: str, header: tuple[str, ...]) -> Shape:
     return Shape(header, tuple(labels.values()), (), time, side_names=(*labels, name))
 
 
-def _events(frame: pd.DataFrame, table: SideTable, options: FileOptions) -> set[Event]:
+def _events(frame: pd.DataFrame, table: WantedTable, options: FileOptions) -> set[Event]:
     if not frame.shape[0]:
         return set()
     shape = table.shape_of(tuple(frame.columns))

@@ -9,9 +9,10 @@ import pandas as pd
 import pyarrow as pa
 
 from foresel_udf.engines.columns import roles
-from foresel_udf.engines.columns.names import describing_names, listed, named_columns
+from foresel_udf.engines.columns.names import listed, named_columns
 from foresel_udf.errors import ForeselError, WrongColumns
 from foresel_udf.options import Options
+from foresel_udf.series.inputs.registry import describing_names
 
 HEAD_ROWS = 50_000
 # Names that speak for a role, as whole words.

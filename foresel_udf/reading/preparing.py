@@ -1,4 +1,4 @@
-"""From what a caller gave to what the pipeline takes: a plan, and a source of the data and its `future`."""
+"""From what a caller gave to what the pipeline takes: a plan, and a source with its side tables."""
 
 import os
 from dataclasses import dataclass
@@ -7,15 +7,16 @@ from typing import Any
 import pandas as pd
 
 from foresel_udf.engines.choose import FrameSource, is_spark_frame, source_of, with_ids
-from foresel_udf.engines.columns.future_columns import blaming
+from foresel_udf.engines.columns.side_columns import blaming
 from foresel_udf.engines.spark.session import session
 from foresel_udf.errors import WrongColumns
 from foresel_udf.options import Options
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.reading.event_table import read_events
-from foresel_udf.reading.future_table import read_future
 from foresel_udf.reading.guessing import HEAD_ROWS, with_likely_columns
-from foresel_udf.reading.side_tables import Located
+from foresel_udf.reading.joined_table import read_side_table
+from foresel_udf.reading.side_tables import JOINED, Located
+from foresel_udf.series.inputs.registry import SIDE_TABLES
 from foresel_udf.storage.location import needs_spark, parse, session_settings
 
 
@@ -51,18 +52,21 @@ def _prepared(
     # A saved calibration may name regressors, which a table without ids must not take for series.
     plan = Plan.of(Options.parse(given))
     data, columns = with_ids(data, plan.options)
-    given |= columns | {"future": None, "calibration": plan.calibration}
-    if columns or options.future is not None:
+    given |= columns | dict.fromkeys(JOINED) | {"calibration": plan.calibration}
+    unread = {table: one for table in SIDE_TABLES if (one := getattr(options, table.option)) is not None}
+    if columns or unread:
         plan = Plan.of(Options.parse(given))
-    future = None if options.future is None else read_future(options.future, plan.options, on_spark, spark)
-    return Prepared(data, source_of(data, plan.options, future), plan, given)
+    frames = {
+        table: read_side_table(table, one, plan.options, on_spark, spark) for table, one in unread.items()
+    }
+    return Prepared(data, source_of(data, plan.options, frames), plan, given)
 
 
-def side_locations(future: Any, events: Any) -> list[str | os.PathLike[str]]:
-    """Those of the two options that are locations, once they are known to be well formed."""
+def side_locations(options: dict[str, Any]) -> list[str | os.PathLike[str]]:
+    """Of the side tables and the events, once they are known to be well formed."""
     locations = []
-    for option, given in (("future", future), ("events", events)):
-        if located := Located.of(given):
+    for option in (*JOINED, "events"):
+        if located := Located.of(options.get(option)):
             with blaming(option):
                 parse(located.location)
             locations.append(located.location)
@@ -71,5 +75,5 @@ def side_locations(future: Any, events: Any) -> list[str | os.PathLike[str]]:
 
 def _session_for(options: Options, target: str | os.PathLike[str] | None) -> Any:
     """None unless a location needs one. Its settings cannot change later, so all locations count."""
-    locations = side_locations(options.future, options.events)
+    locations = side_locations(dict(options))
     return session(session_settings(*locations, target)) if any(map(needs_spark, locations)) else None

@@ -1,4 +1,4 @@
-"""What `future` and `events` share: each is a frame, or a location with one."""
+"""What the side tables and `events` share: each is a frame, or a location with one."""
 
 import os
 from contextlib import suppress
@@ -9,13 +9,16 @@ import pandas as pd
 
 from foresel_udf.errors import ForeselError
 from foresel_udf.reading.files.file_options import FileOptions
-from foresel_udf.reading.files.shape import SideTable
+from foresel_udf.reading.files.shape import WantedTable
 from foresel_udf.reading.input_table import read_table
+from foresel_udf.series.inputs.registry import SIDE_TABLES
 from foresel_udf.storage.frames import collected
 
 # These pick out the input's own table, where the other file options say how its cells are spelled.
 _OF_THE_INPUT = ("file_format", "layout", "sheet", "connections")
 DETECTED = FileOptions.parse({})
+# The options whose tables an engine joins to the series. The events are read into the options instead.
+JOINED = tuple(table.option for table in SIDE_TABLES)
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class Located:
             return Located(given)
         return given if isinstance(given, Located) else None
 
-    def read(self, table: SideTable, spark: Any) -> Any:
+    def read(self, table: WantedTable, spark: Any) -> Any:
         """With the input's spelling, or as detected if that does not fit: another hand may have made it."""
         spelling = self.file_options.model_copy(update=dict.fromkeys(_OF_THE_INPUT))
         try:
@@ -44,7 +47,7 @@ class Located:
             raise
 
 
-def on_driver(frame: Any, table: SideTable, most_rows: int | None = None) -> pd.DataFrame:
+def on_driver(frame: Any, table: WantedTable, most_rows: int | None = None) -> pd.DataFrame:
     """The columns of a Spark frame that `table` wants, in pandas."""
     from foresel_udf.engines.spark.scans import check_batch
 

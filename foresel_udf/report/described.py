@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from foresel_udf.output.by_step import level_name
+from foresel_udf.options import level_name
 from foresel_udf.output.drivers import EFFECT_FIELDS, clearest
 from foresel_udf.output.free_names import own_names
 from foresel_udf.output.report_sample import MAX_STEPS

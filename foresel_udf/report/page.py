@@ -10,8 +10,8 @@ from typing import Any
 
 import pandas as pd
 
-from foresel_udf.methods.registry import METHODS
-from foresel_udf.output.by_step import level_name
+from foresel_udf.methods.registry import CANDIDATES
+from foresel_udf.options import level_name
 from foresel_udf.output.summary import REPAIR_LINES, SALES_ADVICE, describe
 from foresel_udf.report import style, why
 from foresel_udf.report.described import Row, cut, with_earlier
@@ -81,7 +81,7 @@ def render(record: dict[str, Any], accuracy: pd.DataFrame | None, asked: Sequenc
         unshown=unshown,
         past=past_panels(accuracy),
         methods=dict.fromkeys(record["options"].get("extra_methods", ()), "One of your extra methods")
-        | {name: METHODS[name].model for name in record["weights"]["overall"] if name in METHODS},
+        | {name: CANDIDATES[name].model for name in record["weights"]["overall"] if name in CANDIDATES},
         series=series,
         data={
             "series": sorted(series.values(), key=lambda entry: (not entry["asked"], -entry["volume"])),

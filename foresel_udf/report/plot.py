@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from foresel_udf.errors import ForeselError
-from foresel_udf.output.by_step import level_name
+from foresel_udf.options import level_name
 from foresel_udf.report.described import Row, rows_from_tables
 from foresel_udf.report.lookup import Id, ids_of, label
 from foresel_udf.report.style import ACCENT, GRID, INK, MUTED, PALETTE, needs_extra

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from foresel_udf.nesting import GRAND_TOTAL, SERIES
-from foresel_udf.output.by_step import level_name
+from foresel_udf.options import level_name
 from foresel_udf.report.charts import Panel
 from foresel_udf.report.lookup import label
 from foresel_udf.report.wording import number, share

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from foresel_udf.output.breakdown import SET_ASIDE
+from foresel_udf.effects.by_driver import SET_ASIDE
 from foresel_udf.report.wording import about, counted, moment_of, number, part_name, unit_of, when
 
 # A sentence names a part that moves the forecast by this share, and at most this many.

@@ -8,8 +8,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints, offsets_of, spans
+from foresel_udf.effects.transform import Transform
 from foresel_udf.jit import kernel
 from foresel_udf.kernels.cores import on_all_cores
+from foresel_udf.methods.origins import Origins
+from foresel_udf.methods.registry import BENCHMARK, METHODS
 
 # How many origins back a series' own errors are read, for the default weights and for intervals.
 RECENT_ORIGINS = 5
@@ -20,14 +23,8 @@ SPARSE = 0.2
 # The forecasts in a block of `in_blocks`.
 BLOCK_NUMBERS = 400_000
 
-# Rows of `Evidence.effects`. A forecast `f` becomes `(f + lifted) * factor - lifted`, or 0 if closed.
-FACTOR = 0  # 0 where the series is closed
-LIFTED = 1
-DOUBT = 2  # the standard deviation of the factor, as a share
-CYCLE_BEFORE = 3
-PLAIN_BENCHMARK = 4  # the seasonal naive forecast of the series as it is
-EFFECT_ROWS = 5
-
+# Rows of `Evidence.effects`, which only the methods of `Evidence` read.
+_FACTOR, _OFFSET, _STANDARD_ERROR, _CYCLE_BEFORE, _BENCHMARK, _ROWS = range(6)
 Result = TypeVar("Result")
 
 
@@ -65,7 +62,7 @@ class Evidence:
     shape: Floats  # S, O, any: see `Outline`
     scatter: Floats  # S, O, the columns in `histories/scatter.py`; none unless a mean is needed
     breaks: Floats  # S, O, 3: the ages of the latest shift and shock, and that shock's length; 0 for none
-    effects: Floats  # S, O, the rows above or none, H
+    effects: Floats  # S, O, the rows above, H. A calendar without effects has no rows, which saves a third.
     values: (
         Floats  # the series themselves, effects included, NaN in gaps; origin o knows the first lengths[s, o]
     )
@@ -82,7 +79,7 @@ class Evidence:
     def cycle_before(self) -> Floats:
         """S, O, H: the latest known value a whole number of the longest season before each step, or NaN."""
         if self.has_effects:
-            return self.effects[:, :, CYCLE_BEFORE]
+            return self.effects[:, :, _CYCLE_BEFORE]
         return cycle_before(self.values, self.offsets, self.lengths, self.periods, self.actuals.shape[-1])
 
     def followed(self) -> Floats:
@@ -94,17 +91,47 @@ class Evidence:
         return self.effects.shape[2] > 0
 
     @property
-    def factor(self) -> Floats:
-        """S, O, H: by which dates and drivers move each period; 1 without effects."""
-        return self.effects[:, :, FACTOR] if self.has_effects else np.ones(self.actuals.shape)
+    def transform(self) -> Transform:
+        """By S, O and H: between the forecasts and actuals, and the series as it is."""
+        return (
+            Transform(*self.effects[:, :, :_STANDARD_ERROR].transpose(2, 0, 1, 3))
+            if self.has_effects
+            else Transform()
+        )
 
-    def restored(self, values: Floats) -> Floats:
-        """Values (S, the first of O, any, H) with the effects of dates and drivers put back."""
+    def effect_errors(self, forecasts: Floats) -> Floats:
+        """S, O, H: the standard deviation that the effects' own uncertainty adds to these forecasts."""
         if not self.has_effects:
-            return values
-        shape = (*values.shape[:2], *(1,) * (values.ndim - 3), -1)
-        factor, lifted = (self.effects[:, : values.shape[1], row].reshape(shape) for row in (FACTOR, LIFTED))
-        return values * factor + lifted * (factor - 1) * (factor != 0)
+            return np.zeros(forecasts.shape)
+        return self.effects[:, :, _STANDARD_ERROR] * (forecasts + self.effects[:, :, _OFFSET])
+
+    def benchmark(self) -> Floats:
+        """S, O, H: the seasonal naive forecast of the series as it is."""
+        if self.has_effects:
+            return self.effects[:, :, _BENCHMARK]
+        return self.forecasts[:, :, self.methods.index(BENCHMARK)]
+
+    def with_effects(self, origins: Origins) -> "Evidence":
+        """With the way back, and with actuals from which each origin's own effects are taken out."""
+        removed, options = origins.removed, origins.setting.options
+        if removed.transform.is_identity:
+            return self
+        unit, raw = self.unit[origins.series, None], origins.raw
+        offsets = np.append(removed.starts, len(removed.values))
+        before = cycle_before(
+            removed.values, offsets, removed.lengths[:, None], self.periods, options.horizon
+        )
+        effects = np.full((*self.lengths.shape, _ROWS, options.horizon), np.nan)
+        for row, by_history in {
+            _FACTOR: removed.transform.factor,
+            _OFFSET: removed.transform.offset / unit,
+            _STANDARD_ERROR: removed.standard_error,
+            _CYCLE_BEFORE: before[:, 0] / unit,
+            _BENCHMARK: METHODS[BENCHMARK].run(raw, options)[0] * raw.histories.scale[:, None] / unit,
+        }.items():
+            effects[:, :, row][self.lengths > 0] = by_history
+        evidence = replace(self, effects=effects)
+        return replace(evidence, actuals=evidence.transform.informative(self.actuals))
 
     def undisturbed(self, origin: int, earlier: slice) -> Flags:
         """S, `earlier`, H: the errors that say how large ordinary errors are, as far as `origin` knew.

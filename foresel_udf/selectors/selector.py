@@ -68,6 +68,8 @@ class Selector(ABC):
     source: str
     slides: bool = False  # every period is an origin, which gives enough errors for a series' own intervals
     fits_once: bool = False  # earlier origins keep the parameters and features of the oldest one
+    shares_seasons: bool = False  # a series may borrow the table's year. The papers see each series alone.
+    samples_extras: bool = False  # it can weigh extra methods by their errors on a sample of the series
 
     @abstractmethod
     def pool(self, periods: tuple[float, ...]) -> tuple[str, ...]:

@@ -23,25 +23,23 @@ class Batch:
     periods: tuple[float, ...]  # seasonal periods in steps, shortest first; () where none is known
     seek_season: bool  # the calendar cannot tell, as with 1, 2, 3, so each history is searched for one
     keys: Texts
-    groups: Texts
     offsets: Ints
     values: Floats
     times: Ints  # of each value, on the run's clock
     future: Ints  # series by step: the times to forecast
     counts: dict[str, Ints]  # per series, under every name in COUNTS
-    dating: Dating | None = None  # None where times are plain numbers
-    in_zone: Flags | None = None  # per series, if dated: whether it follows the zone's wall clock
-    regions: Texts | None = None  # per series, with `holidays_col`: its code as written, or None
-    # With regressors: each series' periods and then its horizon, by regressor. See `RegressorRows.cells`.
-    regressors: Floats | None = None
-    # The same shape, if any cell was filled in: its correlation with the truth, or NaN where it was given.
-    guessed: Floats | None = None
-    misdated: int = 0  # rows of weekly plans that are dated on another weekday than their series
+    dating: Dating | None  # None where times are plain numbers
+    in_zone: Flags  # per series: whether it follows the zone's wall clock
+    # The inputs of `series/inputs/` that the run has, by their option, and what a stage adds to them.
+    by_series: dict[str, np.ndarray] = field(default_factory=dict)
+    # Those by period have each series' periods and then its horizon, by column. See `PeriodRows.cells`.
+    by_period: dict[str, Floats] = field(default_factory=dict)
     words: dict[float, str] = field(default_factory=dict)
-    places: Texts | None = None  # per series, with `hierarchy`: see `Rows`
-    ended: Flags | None = None  # per series, with `hierarchy`: whether its rows have stopped for good
-    # In the backtest of a hierarchy: series by 2 by step. What came true, as it is and with gaps filled.
-    withheld: Floats | None = None
+
+    @property
+    def groups(self) -> Texts:
+        """Of the series that are calibrated together, in the form of a key."""
+        return self.by_series.get("pool_by", np.full(len(self.keys), "[]", object))
 
     @property
     def reach(self) -> Ints:
@@ -63,7 +61,6 @@ class Rejected:
     """Series that cannot be forecast. A reason reads "cause: detail and remedy"; runs count each cause."""
 
     keys: Texts
-    groups: Texts
     reasons: Texts
     counts: dict[str, Ints]  # per series, under every name in COUNTS
 
@@ -74,22 +71,6 @@ class Rejected:
 COUNTS = ("observations", "filled", "merged", "set_aside", "behind")
 
 
-_ARRAYS = (
-    "keys",
-    "groups",
-    "values",
-    "times",
-    "future",
-    "in_zone",
-    "regions",
-    "regressors",
-    "guessed",
-    "places",
-    "ended",
-    "withheld",
-)
-
-
 def take(batch: Batch, index: Ints, lengths: Ints | None = None) -> Batch:
     """Some series of a batch, whole or cut to their first `lengths` periods."""
     horizon, future = batch.future.shape[1], batch.future[index]
@@ -98,37 +79,33 @@ def take(batch: Batch, index: Ints, lengths: Ints | None = None) -> Batch:
     else:
         future = batch.all_times()[(batch.reach[index] + lengths)[:, None] + np.arange(horizon)]
     positions, offsets = spans(batch.offsets[index], lengths)
-    rows = spans(batch.reach[index], lengths + horizon)[0] if batch.regressors is not None else None
+    rows = spans(batch.reach[index], lengths + horizon)[0] if batch.by_period else index
     return replace(
         batch,
         keys=batch.keys[index],
-        groups=batch.groups[index],
         offsets=offsets,
         values=batch.values[positions],
         times=batch.times[positions],
         future=future,
-        in_zone=None if batch.in_zone is None else batch.in_zone[index],
-        regions=None if batch.regions is None else batch.regions[index],
-        places=None if batch.places is None else batch.places[index],
-        ended=None if batch.ended is None else batch.ended[index],
-        withheld=None if batch.withheld is None else batch.withheld[index],
-        regressors=None if batch.regressors is None else batch.regressors[rows],
-        guessed=None if batch.guessed is None else batch.guessed[rows],
-        counts={name: counts[index] for name, counts in batch.counts.items()},
+        in_zone=batch.in_zone[index],
+        counts={name: one[index] for name, one in batch.counts.items()},
+        by_series={name: one[index] for name, one in batch.by_series.items()},
+        by_period={name: one[rows] for name, one in batch.by_period.items()},
     )
 
 
 def join(batches: Sequence[Batch]) -> Batch:
     """Batches of one calendar, end to end."""
-    arrays: dict[str, Any] = {
-        name: np.concatenate([getattr(batch, name) for batch in batches])
-        for name in _ARRAYS
-        if getattr(batches[0], name) is not None
-    }
+
+    def joined(parts: list[Any]) -> Any:
+        if isinstance(parts[0], dict):
+            return {name: joined([part[name] for part in parts]) for name in parts[0]}
+        return np.concatenate(parts)
+
+    arrays = ("keys", "values", "times", "future", "in_zone", "counts", "by_series", "by_period")
     return replace(
         batches[0],
         offsets=offsets_of(np.concatenate([np.diff(batch.offsets) for batch in batches])),
-        counts={name: np.concatenate([batch.counts[name] for batch in batches]) for name in COUNTS},
         words={number: word for batch in batches for number, word in batch.words.items()},
-        **arrays,
+        **{name: joined([getattr(batch, name) for batch in batches]) for name in arrays},
     )

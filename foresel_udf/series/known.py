@@ -1,4 +1,4 @@
-"""Regressors on a series' calendar: a value for each period of its history, and of its horizon."""
+"""Per-period inputs on a series' calendar: a value for each period of its history, and of its horizon."""
 
 import numpy as np
 
@@ -7,6 +7,8 @@ from foresel_udf.series.rows import LEAST_WORD
 
 # The category of a blank that means none.
 BLANK_WORD = LEAST_WORD
+# In `Batch.by_series`: how many rows of a weekly plan are dated on another weekday than the series.
+MISDATED = "misdated"
 
 
 def is_word(cells: Floats) -> Flags:
@@ -14,7 +16,7 @@ def is_word(cells: Floats) -> Flags:
 
 
 def by_period(cells: Floats, places: Ints, ranks: Ints, count: int) -> Floats:
-    """`count` periods by regressor, from rows at `places`. A cell replaces those of lower rank there."""
+    """`count` periods by column, from rows at `places`. A cell replaces those of lower rank there."""
     if len(places) == count and (np.diff(places) > 0).all():  # a row for each period, as is usual
         return cells
     laid = np.full((count, cells.shape[1]), np.nan)
@@ -26,15 +28,15 @@ def by_period(cells: Floats, places: Ints, ranks: Ints, count: int) -> Floats:
     return laid
 
 
-def to_their_weeks(series: Ints, steps: Ints, late: Ints, horizon: int) -> tuple[Flags, int]:
-    """Which rows of a weekly plan belong to the next week, and how many are dated on another weekday.
+def to_their_weeks(series: Ints, steps: Ints, late: Ints, horizon: int) -> tuple[Flags, Flags]:
+    """Which rows of a weekly plan belong to the next week, and which are dated on another weekday.
 
     A row lies `late` days after the date of the week `steps` from its horizon's first. A Sunday may end the
     week of the Monday before, or open the next. A plan that spans the horizon shows which, and otherwise
     the nearer date is meant. A plan with several weekdays is by the day, and each row stays in its week.
     """
     if not late.any():
-        return late > 0, 0
+        return late > 0, late > 0
     heads = np.flatnonzero(np.diff(series, prepend=-1))
 
     def each(reduce: np.ufunc, values: Ints | Flags) -> Ints:
@@ -44,7 +46,7 @@ def to_their_weeks(series: Ints, steps: Ints, late: Ints, horizon: int) -> tuple
     first, last = each(np.minimum, steps), each(np.maximum, steps)
     spans_it = (first <= 0) & (last >= horizon - 1) & ((first == 0) | (last == horizon - 1))
     opens_next = (first == -1) | ((late > 3) & ~spans_it)
-    return misdated & opens_next & ~((first == -1) & (last == horizon - 1) & (late <= 3)), int(misdated.sum())
+    return misdated & opens_next & ~((first == -1) & (last == horizon - 1) & (late <= 3)), misdated
 
 
 def _merged(places: Ints, cells: Floats) -> tuple[Ints, Floats]:

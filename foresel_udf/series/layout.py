@@ -15,7 +15,7 @@ from foresel_udf.series.inference.guesses import rolls_up
 from foresel_udf.series.inference.table_calendars import CalendarVotes
 from foresel_udf.series.known import by_period, to_their_weeks
 from foresel_udf.series.reasons import MAX_FILLED, MAX_POINTS
-from foresel_udf.series.rows import RegressorRows
+from foresel_udf.series.rows import PeriodRows
 from foresel_udf.series.tidy import LARGEST_NUMBER, Tidy, cutoff_on, moments_of
 from foresel_udf.series.timeline import Timeline, changes, in_order
 from foresel_udf.times import codes
@@ -113,8 +113,8 @@ class PeriodLayout:
             return None
         return Dating(self._calendar.length, clock.zone, form, self._passing)
 
-    def regressors(self, rows: RegressorRows, index: Ints) -> tuple[Floats, Ints, int]:
-        """Those of the series at `index`, laid as in `Batch`; the rows that each has ahead; and the misdated.
+    def inputs(self, rows: PeriodRows, index: Ints) -> tuple[dict[str, Floats], Ints, Ints]:
+        """Those of the series at `index`, laid as in `Batch`; each one's rows ahead; and its misdated ones.
 
         Up to a series' last value, `future` only fills what the table leaves null. After it, `future` wins.
         """
@@ -127,12 +127,12 @@ class PeriodLayout:
         owner, zone = index[series], setting.clock.zone
         local = moments + self._skew + (offsets_at(moments, zone) * self._in_zone[owner] if zone else 0)
         slots = self._grid.slots(local, owner)
-        periods, misdated = calendar.period_of(slots), 0
+        periods, misdated = calendar.period_of(slots), np.zeros(len(series), bool)
         if calendar.length == WEEK and planned.any():
             own = np.flatnonzero(planned & ~self._rolled[owner])
             late = (local[own] - self._grid.times(slots[own], owner[own]) + self._grid.slack) // DAY
             steps = periods[own] - (self._first[index] + lengths)[series[own]]
-            moved, misdated = to_their_weeks(series[own], steps, late, setting.options.horizon)
+            moved, misdated[own] = to_their_weeks(series[own], steps, late, setting.options.horizon)
             periods[own] += moved
         place, reach = periods - self._first[owner], offsets_of(lengths + setting.options.horizon)
         inside = (place >= 0) & (place < np.diff(reach)[series])
@@ -140,11 +140,18 @@ class PeriodLayout:
             inside &= calendar.slot_of(periods) == slots
         used = _where(inside)
         ranks = np.where(planned, 2 * (periods > self._last[owner]), 1)
-        laid = by_period(rows.cells[usable][used], (reach[series] + place)[used], ranks[used], reach[-1])
+        laid = {
+            name: by_period(cells[usable][used], (reach[series] + place)[used], ranks[used], reach[-1])
+            for name, cells in rows.cells.items()
+        }
         ahead = (place >= lengths[series]) & ~planned
         if setting.options.cutoff is not None:
             ahead &= rows.times[usable] <= cutoff_on(setting.clock, setting.options.cutoff)
-        return laid, np.bincount(series[ahead], minlength=len(index)), misdated
+        return (
+            laid,
+            np.bincount(series[ahead], minlength=len(index)),
+            np.bincount(series[misdated], minlength=len(index)),
+        )
 
     def _fit(self, mark: int | None) -> tuple[Grid, Ints]:
         """The grid, and each row's slot."""

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from foresel_udf.arrays import Ints, Texts, offsets_of
+from foresel_udf.arrays import Floats, Ints, Texts, offsets_of
 from foresel_udf.series import reasons
 from foresel_udf.series.batch import COUNTS, Batch, Rejected
 from foresel_udf.series.inference.guesses import choose, guess
+from foresel_udf.series.known import MISDATED
 from foresel_udf.series.layout import PeriodLayout, Setting
 from foresel_udf.series.rows import Rows
 from foresel_udf.series.strays import unsettled
@@ -50,9 +51,15 @@ def regularise(rows: Rows, setting: Setting) -> Iterator[Batch | Rejected]:
                 layout.rows[chunk.index],
                 layout.observations[chunk.index],
             )
-            regressors, ahead, misdated = None, np.zeros(len(series), np.int64), 0
-            if rows.regressors:
-                regressors, ahead, misdated = layout.regressors(rows.regressors.take(series), chunk.index)
+            by_series: dict[str, np.ndarray] = {
+                option: texts[series] for option, texts in rows.by_series.items()
+            }
+            by_period: dict[str, Floats] = {}
+            ahead = np.zeros(len(series), np.int64)
+            if rows.by_period.cells:
+                by_period, ahead, by_series[MISDATED] = layout.inputs(
+                    rows.by_period.take(series), chunk.index
+                )
             row_counts = {
                 "observations": observations,
                 "filled": layout.lengths[chunk.index] - observations,
@@ -60,28 +67,25 @@ def regularise(rows: Rows, setting: Setting) -> Iterator[Batch | Rejected]:
                 "set_aside": np.maximum(np.diff(rows.offsets)[series] - used - chunk.nulls - ahead, 0),
                 "behind": layout.behind[chunk.index],
             }
-            ids = rows.keys[series], rows.groups[series]
             yield Batch(
-                name,
-                periods,
-                seek_season,
-                *ids,
-                chunk.offsets,
-                chunk.values,
-                chunk.times,
-                chunk.future,
-                row_counts,
+                calendar=name,
+                periods=periods,
+                seek_season=seek_season,
+                keys=rows.keys[series],
+                offsets=chunk.offsets,
+                values=chunk.values,
+                times=chunk.times,
+                future=chunk.future,
+                counts=row_counts,
                 dating=layout.dating,
-                in_zone=part.in_zone[chunk.index] if layout.dating else None,
-                regions=None if rows.regions is None else rows.regions[series],
-                regressors=regressors,
-                misdated=misdated,
-                words=rows.regressors.words if rows.regressors else {},
-                places=None if rows.places is None else rows.places[series],
+                in_zone=part.in_zone[chunk.index],
+                by_series=by_series,
+                by_period=by_period,
+                words=rows.by_period.words,
             )
     if (rejected := why.astype(bool)).any():
         row_counts = {name: count[rejected] for name, count in counts.items()}
-        yield Rejected(rows.keys[rejected], rows.groups[rejected], why[rejected], row_counts)
+        yield Rejected(rows.keys[rejected], why[rejected], row_counts)
 
 
 def _without_far_rows(tidy: Tidy, setting: Setting) -> Tidy:

@@ -38,6 +38,11 @@ class Holiday:
     day_off: bool  # a public holiday, and not only a day that moves trade
 
 
+def spelled_region(code: str) -> str:
+    """As `region_of`, but a text that is no code stays as it is."""
+    return _regions().get(_plain(code), code)
+
+
 def region_of(code: str) -> str:
     """The code as the package spells it. Raises a `ForeselError` that names the nearest if it has none."""
     known, plain = _regions(), _plain(code)

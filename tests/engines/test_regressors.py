@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import foresel_udf as fs
-from foresel_udf.engines.columns.driver_columns import word_number
+from foresel_udf.engines.columns.period_cells import word_number
 from foresel_udf.series.rows import LEAST_WORD
 from tests.engines.packed import batches, regions, regressors, sales
 

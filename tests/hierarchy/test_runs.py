@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import foresel_udf as fs
-from foresel_udf.adjustments.totals import aligning, reconciling
+from foresel_udf.adjustments import reconciling
+from foresel_udf.adjustments.totals import aligning
 from foresel_udf.hierarchy import solving
 from foresel_udf.selectors.registry import SELECTORS
 from tests.hierarchy.chain import (

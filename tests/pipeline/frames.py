@@ -10,7 +10,7 @@ from foresel_udf.options import Options
 from foresel_udf.pipeline.gathering import gather
 from foresel_udf.pipeline.intake import regular_batches
 from foresel_udf.pipeline.plan import Plan
-from foresel_udf.pipeline.strategies import cohorts_of
+from foresel_udf.pipeline.strategies import informed
 from foresel_udf.selectors.evidence import Evidence
 
 
@@ -39,7 +39,7 @@ def evidence_of(frame: pd.DataFrame, **options: object) -> Evidence:
     plan = plan_of(**options)
     with ExitStack() as held:
         batches = regular_batches(source_of(frame, plan.options), plan.options, held)
-        plan = cohorts_of(batches, plan)[1]
+        plan = informed(batches, [plan])[0][0]
         items = batches.reduce(lambda batch: list(gather(batch, [plan])), list.__add__, "Fitting")
     order = np.argsort(np.concatenate([item.batch.keys for item in items]))
     return Evidence.join([item.evidence() for item in items]).take(order)

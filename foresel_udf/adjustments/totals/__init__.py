@@ -1,1 +1,1 @@
-"""A hierarchy's passes: line the series up, add them, forecast the totals, and reconcile."""
+"""The passes of reconciling: line the series up, add them, and lay them out for the solver."""

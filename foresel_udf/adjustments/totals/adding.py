@@ -10,8 +10,9 @@ from foresel_udf.adjustments.totals.aligning import Extent
 from foresel_udf.hierarchy import summing
 from foresel_udf.hierarchy.structure import Structure
 from foresel_udf.hierarchy.summing import PartialSums
-from foresel_udf.pipeline.intake import Batches
+from foresel_udf.options import Options
 from foresel_udf.pipeline.plan import Plan
+from foresel_udf.pipeline.splits import Split, Splits, Withheld
 from foresel_udf.series.batch import Batch, Rejected
 from foresel_udf.series.source import Named
 
@@ -20,11 +21,11 @@ BATCH_PERIODS = 25_000
 MAX_BATCHES = 4000
 
 
-def totals_of(batches: Batches, extent: Extent, plan: Plan) -> Batches:
+def totals_of(splits: Splits, extent: Extent, options: Options) -> Splits:
     assert extent.longest is not None
-    count = min(1 + len(extent.marks) * len(extent.longest.values) // BATCH_PERIODS, MAX_BATCHES)
-    dealt = batches.map_together(partial(_deal, plan=plan, count=count))
-    whole = dealt.exchange(partial(summing.merged, horizon=plan.options.horizon))
+    count = min(1 + len(extent.hashes) * extent.span // BATCH_PERIODS, MAX_BATCHES)
+    dealt = splits.map_together(partial(_deal, options=options, count=count))
+    whole = dealt.exchange(partial(summing.merged, horizon=options.horizon))
     return whole.map(partial(_as_series, longest=extent.longest))
 
 
@@ -39,20 +40,22 @@ def plan_for_totals(plan: Plan) -> Plan:
     return replace(plan.afresh(), options=plan.options.model_copy(update=changes))
 
 
-def _deal(items: Iterable[Batch | Rejected], plan: Plan, count: int) -> Iterator[Named]:
-    structure, horizon = Structure.of(plan.options), plan.options.horizon
+def _deal(splits: Iterable[Split], options: Options, count: int) -> Iterator[Named]:
+    structure, horizon = Structure.of(options), options.horizon
     # The sums of every batch, held until the last, would be several times the size of the partition.
     levels: dict[int, PartialSums] = {}
-    for item in items:
-        parts = summing.partial_sums(item, structure) if isinstance(item, Batch) else ()
-        for level, sums in enumerate(parts):
+    for split in splits:
+        if isinstance(split.known, Rejected):
+            continue
+        for level, sums in enumerate(summing.partial_sums(split.known, split.withheld.in_totals, structure)):
             levels[level] = summing.merged([levels[level], sums], horizon) if level in levels else sums
     if levels:
         sums = summing.joined([levels.pop(level) for level in sorted(levels)])
-        batch_of = sums.marks % count
+        batch_of = sums.hashes % count
         for batch in np.unique(batch_of):
             yield Named(str(batch), sums.take(np.flatnonzero(batch_of == batch), horizon))
 
 
-def _as_series(totals: PartialSums, longest: Batch) -> Iterator[Batch | Rejected]:
-    yield summing.as_batch(totals, longest)
+def _as_series(totals: PartialSums, longest: Batch) -> Iterator[Split]:
+    batch, withheld = summing.as_batch(totals, longest)
+    yield Split(batch, Withheld(withheld, withheld))

@@ -9,13 +9,14 @@ import numpy as np
 
 from foresel_udf.arrays import Ints
 from foresel_udf.errors import ForeselError
-from foresel_udf.hierarchy.structure import Structure, marks_of
+from foresel_udf.hierarchy.structure import Structure, key_hashes
 from foresel_udf.hierarchy.summing import absent_at_end, has_ended, with_endings
-from foresel_udf.pipeline.cautions import tell
-from foresel_udf.pipeline.intake import NO_ROWS, Batches, check_rejected
-from foresel_udf.pipeline.plan import Plan
+from foresel_udf.options import Options
+from foresel_udf.pipeline.intake import NO_ROWS, check_rejected
+from foresel_udf.pipeline.splits import Split, Splits, known_of
 from foresel_udf.series.batch import Batch, Rejected, take
 from foresel_udf.series.counts import SeriesCounts, id_text
+from foresel_udf.series.inputs.hierarchy import HIERARCHY
 from foresel_udf.series.reasons import AFTER_CUTOFF
 
 # The driver holds some 30 numbers for each total and step, and sends them to every worker.
@@ -34,7 +35,7 @@ _CAUTIONS = {
 class Extent:
     """What a hierarchy spans."""
 
-    marks: Ints  # of its totals, in order
+    hashes: Ints  # of its totals, in order
     longest: Batch | None = None  # its longest series, whose times the totals take
     series: int = 0
     notes: SeriesCounts = field(default_factory=SeriesCounts)  # by the names in _CAUTIONS
@@ -45,35 +46,37 @@ class Extent:
         if len(both) == 2:
             _check_alike(*both)
         longest = min(both, key=lambda batch: (-len(batch.values), batch.keys[0]), default=None)
-        marks = np.union1d(self.marks, other.marks)
-        _check_count(len(marks), longest)
+        hashes = np.union1d(self.hashes, other.hashes)
+        _check_count(len(hashes), longest)
         counts = self.notes.merge(other.notes), self.causes.merge(other.causes)
-        return Extent(marks, longest, self.series + other.series, *counts)
+        return Extent(hashes, longest, self.series + other.series, *counts)
 
-    def cautions(self) -> list[str]:
-        """Lines for a summary, which are also logged."""
-        lines = [
+    @property
+    def span(self) -> int:
+        assert self.longest is not None
+        return len(self.longest.values)
+
+    def cautions(self) -> tuple[str, ...]:
+        return tuple(
             line.format(**vars(count), example=id_text(count.example))
             for name, line in _CAUTIONS.items()
             if (count := self.notes.counts.get(name))
-        ]
-        return tell(lines, [])
+        )
 
 
-def aligned(batches: Batches, plan: Plan) -> tuple[Batches, Plan, Extent]:
-    """The series with their endings, and a plan in which they share their origins."""
-    extent = batches.reduce(
-        partial(_extent_of, structure=Structure.of(plan.options)), Extent.merge, "Counting"
+def aligned(splits: Splits, options: Options) -> tuple[Splits, Extent]:
+    """The series with their endings, once they are known to share their periods."""
+    extent = known_of(splits).reduce(
+        partial(_extent_of, structure=Structure.of(options)), Extent.merge, "Counting"
     )
     if extent is None:
         raise ForeselError(NO_ROWS)
-    check_rejected(extent.series, extent.causes, plan.options)
-    assert extent.longest is not None
-    return batches.map(_ended), replace(plan, span=len(extent.longest.values)), extent
+    check_rejected(extent.series, extent.causes, options)
+    return splits.map(_ended), extent
 
 
-def _ended(item: Batch | Rejected) -> Iterator[Batch | Rejected]:
-    yield item if isinstance(item, Rejected) else with_endings(item)
+def _ended(split: Split) -> Iterator[Split]:
+    yield split if isinstance(split.known, Rejected) else replace(split, known=with_endings(split.known))
 
 
 def _extent_of(item: Batch | Rejected, structure: Structure) -> Extent:
@@ -82,13 +85,12 @@ def _extent_of(item: Batch | Rejected, structure: Structure) -> Extent:
         extent.causes.add_reasons("rejected", item.keys, item.reasons)
         extent.notes.add("rejected", item.keys[item.reasons != AFTER_CUTOFF])
         return extent
-    assert item.places is not None
     extent.longest = take(item, np.lexsort((item.keys, -np.diff(item.offsets)))[:1])
     unlike = np.flatnonzero((item.future != extent.longest.future).any(axis=1))
     if len(unlike):
         _check_alike(extent.longest, take(item, unlike[:1]))
-    extent.marks = np.unique(marks_of(structure.totals_of(item.places)))
-    _check_count(len(extent.marks), extent.longest)
+    extent.hashes = np.unique(key_hashes(structure.totals_of(HIERARCHY.of(item))))
+    _check_count(len(extent.hashes), extent.longest)
     absent = absent_at_end(item)
     ended, gaps = (
         has_ended(item, absent),

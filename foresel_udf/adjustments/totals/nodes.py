@@ -1,7 +1,5 @@
 """Between the pipeline's decisions and the arrays that reconcilers take."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
@@ -10,7 +8,6 @@ from foresel_udf.hierarchy.reconcilers import Cells, Nodes
 from foresel_udf.hierarchy.summing import filled
 from foresel_udf.histories.breaks import LONGEST_SHOCK, usual_shock
 from foresel_udf.pipeline.decision import Decided
-from foresel_udf.pipeline.intervals.cumulative import in_order
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.selectors.evidence import RECENT_ORIGINS
 
@@ -46,6 +43,7 @@ def nodes_of(item: Decided, cells: Cells) -> Nodes:
     forecasts, spreads = (
         one[:, cells.origins, cells.steps] for one in (item.decision.by_origin, item.decision.spreads)
     )
+    forecasts[:, cells.origins == 0] = item.decision.forecasts  # as earlier adjustments have left them
     forecasts = np.where(np.isfinite(forecasts), forecasts, before_the_end(back + 1))
     spreads = np.where(np.isfinite(spreads), spreads, np.abs(forecasts))
     return Nodes(forecasts, spreads, before_the_end(back - cells.steps), np.ones(len(forecasts)))
@@ -60,28 +58,3 @@ def churn_at(item: Decided, nodes: Nodes, cells: Cells, span: int) -> Floats:
     forecasts = np.column_stack([nodes.forecasts[:, cells.origins == one].mean(axis=1) for one in origins])
     values, back = filled(item.batch), cells.periods_back[origins]
     return churn_of(values, item.batch.offsets, span, back, forecasts, round(memory))
-
-
-def moved(item: Decided, forecasts: Floats, cumulative: Floats, lowest: Floats, highest: Floats) -> Decided:
-    """With these forecasts, and its own bands around them. `lowest` and `highest` are by series."""
-    decision, low, high = item.decision, lowest[:, None, None, None], highest[:, None, None, None]
-    bounds = np.minimum(np.maximum(_along(decision.bounds, forecasts - decision.forecasts), low), high)
-    bounds[:, :, 0] = np.minimum(bounds[:, :, 0], forecasts[:, None])
-    bounds[:, :, 1] = np.maximum(bounds[:, :, 1], forecasts[:, None])
-    through = _along(decision.cumulative_bounds, cumulative - decision.cumulative)
-    through[..., :1] = bounds[..., : min(cumulative.shape[1], 1)]
-    changed = replace(
-        decision,
-        forecasts=forecasts,
-        bounds=bounds,
-        cumulative=cumulative,
-        cumulative_bounds=in_order(through, cumulative, lowest, highest),
-    )
-    return replace(item, decision=changed, unreconciled=decision.forecasts)
-
-
-def _along(bounds: Floats, distance: Floats) -> Floats:
-    """A low bound of 0 says that nothing may sell, which stays true wherever the forecast goes."""
-    shifted = bounds + distance[:, None, None]
-    shifted[:, :, 0] = np.where(bounds[:, :, 0] == 0, np.minimum(shifted[:, :, 0], 0), shifted[:, :, 0])
-    return shifted

@@ -6,24 +6,10 @@ from difflib import get_close_matches
 from foresel_udf.errors import ForeselError, WrongColumns
 from foresel_udf.options import Options
 from foresel_udf.output.tables import column_names, total_column_names
+from foresel_udf.series.inputs.registry import COLUMNS, describing_names
 from foresel_udf.series.source import KEY, TIME
 
 COLUMNS_SHOWN = 20
-
-
-def describing_columns(options: Options) -> dict[str, tuple[str, ...]]:
-    """By option, the columns that describe a series or a period. They hold no series themselves."""
-    regions = () if options.holidays_col is None else (options.holidays_col,)
-    return {
-        "pool_by": options.pool_by,
-        "regressors": options.regressors,
-        "holidays_col": regions,
-        "hierarchy": options.hierarchy_columns,
-    }
-
-
-def describing_names(options: Options) -> list[str]:
-    return list(dict.fromkeys(name for names in describing_columns(options).values() for name in names))
 
 
 def check_columns(found: Sequence[str], options: Options) -> None:
@@ -32,7 +18,7 @@ def check_columns(found: Sequence[str], options: Options) -> None:
         "id_col": options.id_col,
         "time_col": (options.time_col,),
         "value_col": (options.value_col,),
-        **describing_columns(options),
+        **{one.option: one.names(options) for one in COLUMNS},
     }
     missing = [(option, name) for option, names in wanted.items() for name in names if name not in found]
     if missing:

@@ -9,11 +9,12 @@ from typing import Literal
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from foresel_udf.engines.columns.keys import is_text, plain
-from foresel_udf.engines.columns.names import describing_names, listed, missing_column
+from foresel_udf.engines.columns.names import listed, missing_column
 from foresel_udf.engines.columns.value_column import NUMBER, without_null_words
 from foresel_udf.errors import ForeselError, WrongColumns
 from foresel_udf.options import Options
+from foresel_udf.series.inputs.registry import COLUMNS, describing_names, period_names
+from foresel_udf.series.keys import is_text, plain
 from foresel_udf.times.fiscal_text import are_fiscal
 from foresel_udf.times.month_names import plain_word
 from foresel_udf.times.parsing import parse_times
@@ -86,7 +87,7 @@ def time_column(kinds: Mapping[str, Kind], options: Options) -> str:
         return options.time_col
     if "time_col" in options.model_fields_set:
         raise missing_column("time_col", options.time_col, names)
-    taken = (*named_values(names, options), *options.regressors)
+    taken = (*named_values(names, options), *period_names(options))
     free = [name for name in names if name not in taken]
     dated = [name for name in free if kinds[name] == "dates"]
     worded = [name for name in free if is_time_word(name)]
@@ -123,10 +124,9 @@ def value_columns(kinds: Mapping[str, Kind], time: str, options: Options) -> lis
                 raise missing_column("value_col", name, names)
         if time in chosen:
             raise ForeselError(f"Column {time!r} is both time_col and value_col. Give each its own column.")
-        if shared := [name for name in chosen if name in (*options.regressors, options.holidays_col)]:
-            raise ForeselError(
-                f"Column {shared[0]!r} is in value_col. Leave it out of regressors and holidays_col."
-            )
+        for one in COLUMNS:
+            if shared := [name for name in chosen if name in one.names(options)]:
+                raise ForeselError(f"Column {shared[0]!r} is in value_col. Leave it out of {one.option}.")
         return chosen
     free = [name for name in names if name != time and name not in describing_names(options)]
     # Beside an x, a y is just the next letter.

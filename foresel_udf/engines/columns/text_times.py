@@ -11,9 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from foresel_udf.arrays import Ints
-from foresel_udf.engines.columns.keys import plain
 from foresel_udf.engines.columns.value_column import without_null_words
 from foresel_udf.errors import ForeselError
+from foresel_udf.series.keys import plain
 from foresel_udf.times.clock import NO_TIME, Clock
 from foresel_udf.times.date_findings import DateFindings
 from foresel_udf.times.dates import MINUTE, WEEK

@@ -6,11 +6,11 @@ import numpy as np
 import pyarrow as pa
 
 from foresel_udf.arrays import Floats, Ints
-from foresel_udf.engines.columns.keys import is_text, plain
 from foresel_udf.engines.columns.text_times import DistinctTimes, TextTimes
 from foresel_udf.engines.columns.value_column import values_of
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
+from foresel_udf.series.keys import is_text, plain
 from foresel_udf.times.calendars import Unit
 from foresel_udf.times.clock import NO_TIME, Clock
 from foresel_udf.times.dates import DAY, MILLISECOND, SECOND

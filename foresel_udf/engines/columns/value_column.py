@@ -5,8 +5,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from foresel_udf.arrays import Floats
-from foresel_udf.engines.columns.keys import is_text, plain
 from foresel_udf.errors import ForeselError
+from foresel_udf.series.keys import is_text, plain
 from foresel_udf.times.digits import ascii_digits
 
 NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$"
@@ -23,6 +23,12 @@ def holds_values(kind: pa.DataType) -> bool:
 def check_values(name: str, kind: pa.DataType) -> None:
     if not holds_values(kind):
         raise ForeselError(f"Column {name!r} holds {kind}, not numbers. Set value_col, or convert it.")
+
+
+def check_cells(name: str, kind: pa.DataType, unfit: str | None) -> None:
+    """`unfit` is the error for a type that holds no values, or None if any will do."""
+    if unfit and not holds_values(kind):
+        raise ForeselError(unfit.format(name=name, kind=kind))
 
 
 def without_null_words(texts: pa.Array) -> pa.Array:

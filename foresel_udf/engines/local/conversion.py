@@ -12,11 +12,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from foresel_udf.arrays import Floats, Ints, Texts
-from foresel_udf.engines.columns.driver_columns import FLAGS, check_regions, check_regressor
-from foresel_udf.engines.columns.keys import keys_of, plain
+from foresel_udf.engines.columns.period_cells import FLAGS
 from foresel_udf.engines.columns.time_column import TimeFormat, time_format
-from foresel_udf.engines.columns.value_column import check_values, holds_values, values_of
+from foresel_udf.engines.columns.value_column import check_cells, check_values, holds_values, values_of
 from foresel_udf.errors import ForeselError
+from foresel_udf.series.keys import Labels, keys_of, plain
 from foresel_udf.times.clock import NO_TIME
 
 # What Arrow and pandas raise for a column whose cells are not of one plain type.
@@ -71,15 +71,10 @@ def read_values(column: pd.Series) -> Floats:
     return values_of(values)
 
 
-def regressor_array(column: pd.Series) -> pa.Array:
+def cell_array(column: pd.Series, unfit: str | None) -> pa.Array:
+    """Of a column that describes a period. `unfit` is as for `check_cells`."""
     cells = _categories_or_cells(column)
-    check_regressor(str(column.name), cells.type)
-    return cells
-
-
-def region_array(column: pd.Series) -> pa.Array:
-    cells = _categories_or_cells(column)
-    check_regions(str(column.name), cells.type)
+    check_cells(str(column.name), cells.type, unfit)
     return cells
 
 
@@ -188,8 +183,7 @@ def _factorized(column: pd.Series) -> tuple[Ints, Any]:
         ) from None
 
 
-def ranked(column: pd.Series) -> tuple[Ints, pa.Array]:
-    """Each row's rank among the column's distinct values, and those in order. Null comes last."""
+def ranked(column: pd.Series) -> Labels:
     codes, found = _factorized(column)
     values = _dense(pd.Series(found, dtype=found.dtype))
     distinct = _arrow(values)
@@ -199,4 +193,4 @@ def ranked(column: pd.Series) -> tuple[Ints, pa.Array]:
         distinct = pa.array(values.map(repr), pa.string())
     order = pc.array_sort_indices(distinct).to_numpy()
     ranks = np.append(np.argsort(order), len(order))
-    return ranks[codes], pa.concat_arrays([distinct.take(order), pa.nulls(1, distinct.type)])
+    return Labels(ranks[codes], pa.concat_arrays([distinct.take(order), pa.nulls(1, distinct.type)]))

@@ -1,8 +1,8 @@
 """A pandas frame as a source, in this process."""
 
 import json
-from functools import cached_property, partial
-from itertools import pairwise
+from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,33 +10,34 @@ import pandas as pd
 import pyarrow as pa
 
 from foresel_udf.arrays import Ints, Texts, offsets_of
-from foresel_udf.engines.batching import batch_starts
-from foresel_udf.engines.columns.driver_columns import PlannedRows, RegressorCells, regions_of, regressor_rows
-from foresel_udf.engines.columns.future_columns import blaming
-from foresel_udf.engines.columns.keys import group_rows, keys_of, one_value, plain, texts_of
-from foresel_udf.engines.columns.names import check_columns, describing_names
+from foresel_udf.engines.columns.names import check_columns
+from foresel_udf.engines.columns.period_cells import PeriodCells
+from foresel_udf.engines.columns.side_columns import blaming
+from foresel_udf.engines.columns.value_column import check_cells
 from foresel_udf.engines.local.conversion import (
+    cell_array,
     holds_words,
     identify,
     labelled,
     ranked,
     read_times,
     read_values,
-    region_array,
-    regressor_array,
     with_nulls,
     write_times,
 )
-from foresel_udf.engines.local.local_future import LocalFuture
+from foresel_udf.engines.local.local_side_table import LocalSideTable
 from foresel_udf.engines.local.threads import LocalShards
+from foresel_udf.engines.packing import SideRows, WholeSeries
 from foresel_udf.errors import ForeselError
 from foresel_udf.hierarchy.structure import Structure
 from foresel_udf.kernels.cores import cores
 from foresel_udf.options import Options
 from foresel_udf.output.free_names import total_labels
+from foresel_udf.series.inputs.declaration import SideTable
+from foresel_udf.series.inputs.registry import describing_names, period_names, series_names, unfit_of
+from foresel_udf.series.keys import plain
 from foresel_udf.series.rows import Rows
 from foresel_udf.series.source import KEY, TIME, TOTAL
-from foresel_udf.series.timeline import in_order
 
 # Several batches each, so that no core waits long for another at the end.
 BATCHES_PER_CORE = 8
@@ -45,7 +46,7 @@ BATCHES_PER_CORE = 8
 class LocalSource:
     """Reads the frame and never changes it. Series come out in the order of their ids."""
 
-    def __init__(self, frame: pd.DataFrame, options: Options, future: pd.DataFrame | None = None) -> None:
+    def __init__(self, frame: pd.DataFrame, options: Options, side_tables: Mapping[SideTable, Any]) -> None:
         found = labelled(frame, options.time_col)
         check_columns([name for name, _ in found], options)
         if not len(frame):
@@ -53,17 +54,18 @@ class LocalSource:
         wanted = {*options.id_col, options.time_col, options.value_col, *describing_names(options)}
         self._options = options
         self._columns = {name: column().rename(name) for name, column in found if name in wanted}
-        self._format, self._times = read_times(self._columns[options.time_col])
+        self._format, times = read_times(self._columns[options.time_col])
         self._format.check(options)
         self._values = read_values(self._columns[options.value_col])
         self.clock, self.text_times = self._format.clock, self._format.text
-        self._as_words = [holds_words(self._columns[name]) for name in options.regressors]
-        regressors = [regressor_array(self._columns[name]) for name in options.regressors]
-        self._regressors = RegressorCells.of(self._times, regressors, self._as_words) if regressors else None
-        self._regions = (
-            None if options.holidays_col is None else region_array(self._columns[options.holidays_col])
-        )
-        self._planned = None if future is None else self._planned_in(future)
+        by_period = {name: self._columns[name] for name in period_names(options)}
+        self._categories = [name for name, column in by_period.items() if holds_words(column)]
+        cells = {name: cell_array(column, unfit_of(name, options)) for name, column in by_period.items()}
+        self._cells = PeriodCells.of(times, cells, self._categories)
+        self._labels = {name: ranked(self._columns[name]) for name in series_names(options)}
+        for name, labels in self._labels.items():
+            check_cells(name, labels.distinct.type, unfit_of(name, options))
+        self._side_tables = {table: self._joined(table, frame) for table, frame in side_tables.items()}
 
     @cached_property
     def _series(self) -> tuple[Ints, Ints, Texts]:
@@ -73,24 +75,16 @@ class LocalSource:
         owner, _, keys = self._series
         # numpy sorts 16-bit numbers by radix, in linear time.
         order = np.argsort(owner.astype(np.min_scalar_type(len(keys))), kind="stable")
-        offsets = offsets_of(np.bincount(owner))
-        groups, places = self._groups(order, offsets), self._places(order, offsets)
-
-        def batch(start: int, stop: int) -> Rows:
-            rows = order[offsets[start] : offsets[stop]]
-            # Sorted here once, since each later pass would sort them again.
-            rows = rows[in_order(owner[rows] - start, self._times[rows])]
-            bounds = offsets[start : stop + 1] - offsets[start]
-            series, times, regressors, regions = slice(start, stop), self._times[rows], None, None
-            if self._regressors is not None:
-                regressors = regressor_rows(self._regressors, rows, bounds, self._planned, series)
-            if self._regions is not None:
-                regions = regions_of(self._regions.take(rows), times, bounds)
-            described = regressors, regions, None if places is None else places[series]
-            return Rows(keys[series], groups[series], bounds, times, self._values[rows], *described)
-
-        starts = batch_starts(offsets, BATCHES_PER_CORE * cores())
-        return LocalShards([partial(batch, start, stop) for start, stop in pairwise(starts)])
+        whole = WholeSeries(
+            keys=keys,
+            offsets=offsets_of(np.bincount(owner)),
+            order=order,
+            values=self._values,
+            cells=self._cells,
+            labels=self._labels,
+            side_tables=self._side_tables,
+        )
+        return LocalShards(whole.batches(self._options, BATCHES_PER_CORE * cores()))
 
     def frame(self, tables: Any, schema: pa.Schema) -> pd.DataFrame:
         table = pa.concat_tables([*tables.each(lambda part: part)] or [schema.empty_table()])
@@ -118,19 +112,11 @@ class LocalSource:
     def small_frame(self, table: pa.Table) -> pd.DataFrame:
         return table.to_pandas()
 
-    def _planned_in(self, future: pd.DataFrame) -> PlannedRows:
+    def _joined(self, table: SideTable, frame: pd.DataFrame) -> SideRows:
         _, examples, _ = self._series
         ids = {name: self._columns[name].iloc[examples] for name in self._options.id_col}
-        with blaming("future"):
-            return LocalFuture(future, self._options, self._format).planned(ids, self._as_words)
-
-    def _places(self, order: Ints, offsets: Ints) -> Texts | None:
-        cells, keys = [], self._series[2]
-        for name in self._options.hierarchy_columns:
-            ranks, distinct = ranked(self._columns[name])
-            coded = pa.DictionaryArray.from_arrays(ranks[order], texts_of(distinct))
-            cells.append(one_value(name, coded, keys, offsets))
-        return keys_of(cells) if cells else None
+        with blaming(table.option):
+            return LocalSideTable(table, frame, self._options, self._format).rows(ids, self._categories)
 
     def _total_labels(self, column: pa.ChunkedArray) -> tuple[Ints, dict[str, pd.Series]]:
         """Each row's rank, by level and then by value; and its labels, in the input's types."""
@@ -148,12 +134,6 @@ class LocalSource:
             labels[name] = with_nulls(self._columns[name].iloc[examples], ranks[-1][of_row])
         order = np.lexsort((*ranks[::-1], Structure.of(self._options).levels_in(keys)))
         return np.argsort(order)[of_row], labels
-
-    def _groups(self, order: Ints, offsets: Ints) -> Texts:
-        if not self._options.pool_by:
-            return np.full(len(offsets) - 1, "[]", object)
-        group, _, names = identify([self._columns[name] for name in self._options.pool_by])
-        return names[group[order[group_rows([pa.array(group[order])], self._times[order], offsets)]]]
 
 
 def _cells(column: pa.ChunkedArray) -> Any:

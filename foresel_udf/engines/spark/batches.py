@@ -4,83 +4,77 @@ import ast
 import json
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from foresel_udf.arrays import Ints, offsets_of
-from foresel_udf.engines.batching import batch_starts
-from foresel_udf.engines.columns.driver_columns import PlannedRows, RegressorCells, regions_of, regressor_rows
-from foresel_udf.engines.columns.keys import group_rows, keys_of, one_value, plain
+from foresel_udf.engines.columns.period_cells import PeriodCells
 from foresel_udf.engines.columns.time_column import TimeFormat
 from foresel_udf.engines.columns.value_column import values_of
+from foresel_udf.engines.packing import SideRows, WholeSeries
 from foresel_udf.errors import ForeselError
+from foresel_udf.options import Options
+from foresel_udf.series.inputs.declaration import SideTable
+from foresel_udf.series.inputs.registry import period_names, series_names
+from foresel_udf.series.keys import Labels, keys_of, plain
 from foresel_udf.series.rows import Rows
 from foresel_udf.series.source import KEY, TIME, TOTAL
+
+OWN_ROWS = "cells"
 
 
 @dataclass(frozen=True)
 class Packing:
-    """What a packed batch holds. It has a row per series, with these columns:
+    """What a packed batch holds. It has a row per series, which starts with its ids.
 
-    - its ids;
-    - a list of (time, value, groups..., the `places` that are no ids..., regressors..., and any region);
-    - with `future`, a list of (time, `planned`...);
-    - its fingerprint, which is read elsewhere.
+    The list OWN_ROWS has its rows of the table, and a list that is named after each side table has those.
     """
 
+    options: Options
     time_format: TimeFormat
-    ids: int
-    groups: int
-    regressors: tuple[str, ...]
-    planned: tuple[str, ...]  # the regressors that `future` has
-    places: dict[str, int | None]  # the hierarchy's columns, and where among the ids
+    names: tuple[str, ...]  # of the fields of its own rows
+    side_names: dict[SideTable, tuple[str, ...]]  # of a side table's fields after the time
 
 
 def as_rows(packing: Packing, batches: Iterable[pa.RecordBatch]) -> Iterator[Rows]:
     for batch in batches:
         if batch.num_rows:
-            yield from _rows_of(packing, batch)
+            yield from (make() for make in _whole_series(packing, batch).batches(packing.options))
 
 
-def _rows_of(packing: Packing, batch: pa.RecordBatch) -> Iterator[Rows]:
-    ids, lists = batch.columns[: packing.ids], batch.column(packing.ids)
-    offsets = offsets_of(pc.list_value_length(lists).to_numpy())
-    time, value, *others = lists.flatten().flatten()
-    marks, drivers = others[: packing.groups], others[packing.groups :]
-    keys, times, values = keys_of(ids), packing.time_format.read(time), values_of(value)
-    groups = np.full(len(keys), "[]", object)
-    if marks:
-        earliest = group_rows(marks, times, offsets)
-        groups = keys_of([mark.take(earliest) for mark in marks])
-    cells = [
-        one_value(name, drivers.pop(0), keys, offsets) if at is None else ids[at]
-        for name, at in packing.places.items()
-    ]
-    places = keys_of(cells) if cells else None
-    regions = regions_of(drivers.pop(), times, offsets) if len(drivers) > len(packing.regressors) else None
-    own = RegressorCells.of(times, drivers) if drivers else None
-    planned = _planned(packing, batch.column(packing.ids + 1)) if packing.planned else None
-    for start, stop in pairwise(batch_starts(offsets)):
-        series, bounds = slice(start, stop), offsets[start : stop + 1] - offsets[start]
-        # An index and not a slice makes copies: numba compiles a kernel again for Arrow's read-only arrays.
-        rows = np.arange(offsets[start], offsets[stop])
-        regressors = None if own is None else regressor_rows(own, rows, bounds, planned, series)
-        codes = None if regions is None else regions[series]
-        own_places = None if places is None else places[series]
-        yield Rows(
-            keys[series], groups[series], bounds, times[rows], values[rows], regressors, codes, own_places
-        )
+def _whole_series(packing: Packing, batch: pa.RecordBatch) -> WholeSeries:
+    options, side_tables = packing.options, {}
+    ids = dict(zip(options.id_col, batch.columns, strict=False))
+    offsets, own = _fields(batch[OWN_ROWS], packing.names)
+    owner = np.repeat(np.arange(batch.num_rows), np.diff(offsets))
+
+    def labels(name: str) -> Labels:
+        """An id travels once for its series, and not in each row."""
+        found = Labels.of(ids[name] if name in ids else own[name])
+        return Labels(found.ranks[owner], found.distinct) if name in ids else found
+
+    for table, names in packing.side_names.items():
+        bounds, side = _fields(batch[table.option], (options.time_col, *names))
+        cells = PeriodCells.of(side.pop(options.time_col).to_numpy(), side)
+        side_tables[table] = SideRows(cells, bounds[:-1], np.diff(bounds))
+    by_period = {name: ids[name].take(owner) if name in ids else own[name] for name in period_names(options)}
+    return WholeSeries(
+        keys=keys_of(list(ids.values())),
+        offsets=offsets,
+        order=np.arange(offsets[-1]),
+        values=values_of(own[options.value_col]),
+        cells=PeriodCells.of(packing.time_format.read(own[options.time_col]), by_period),
+        labels={name: labels(name) for name in series_names(options)},
+        side_tables=side_tables,
+    )
 
 
-def _planned(packing: Packing, lists: pa.Array) -> PlannedRows:
-    offsets = offsets_of(pc.list_value_length(lists).to_numpy())
-    time, *cells = lists.flatten().flatten()
-    columns = dict(zip(packing.planned, cells, strict=True))
-    rows = RegressorCells.of(time.to_numpy(), [columns.get(name) for name in packing.regressors])
-    return PlannedRows(rows, offsets[:-1], np.diff(offsets))
+def _fields(lists: pa.Array, names: tuple[str, ...]) -> tuple[Ints, dict[str, pa.Array]]:
+    """Of a list of structs for each series: the offsets, and the fields end to end."""
+    fields = dict(zip(names, lists.flatten().flatten(), strict=True))
+    return offsets_of(pc.list_value_length(lists).to_numpy()), fields
 
 
 def with_own_columns(

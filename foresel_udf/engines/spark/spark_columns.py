@@ -8,13 +8,13 @@ import pyarrow as pa
 from pyspark.sql import functions
 
 from foresel_udf.engines.columns import roles
-from foresel_udf.engines.columns.keys import is_text
 from foresel_udf.engines.columns.roles import Kind
 from foresel_udf.engines.columns.value_column import check_values
 from foresel_udf.engines.spark.scans import check_batch, reduce_batches
 from foresel_udf.engines.spark.stage import watched
 from foresel_udf.engines.spark.types import arrow_type
 from foresel_udf.errors import ForeselError
+from foresel_udf.series.keys import is_text
 
 
 class SparkColumns:

@@ -1,28 +1,30 @@
 """A Spark frame as a source, in a classic session or through Connect."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property, partial
 from typing import Any
 
 import pyarrow as pa
 
 from foresel_udf.engines.columns import time_column
-from foresel_udf.engines.columns.driver_columns import check_regions
-from foresel_udf.engines.columns.future_columns import blaming
 from foresel_udf.engines.columns.names import check_columns
+from foresel_udf.engines.columns.side_columns import blaming
 from foresel_udf.engines.columns.value_column import check_values
-from foresel_udf.engines.spark.batches import Packing, as_rows, with_own_columns
+from foresel_udf.engines.spark.batches import OWN_ROWS, Packing, as_rows, with_own_columns
 from foresel_udf.engines.spark.scans import check_batch, distinct_times
 from foresel_udf.engines.spark.scratch import scratch_secret
 from foresel_udf.engines.spark.shards import Partitioning, SparkShards
 from foresel_udf.engines.spark.snapshot import FINGERPRINT, hash_of
-from foresel_udf.engines.spark.spark_future import SparkFuture
+from foresel_udf.engines.spark.spark_side_table import SparkSideTable
 from foresel_udf.engines.spark.stage import cores_of, watched
-from foresel_udf.engines.spark.types import arrow_type, regressor_type, sendable, spark_frame, spark_schema
+from foresel_udf.engines.spark.types import arrow_type, cell_type, sendable, spark_frame, spark_schema
 from foresel_udf.engines.spark.udf import check_sendable
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
 from foresel_udf.output.free_names import total_labels
+from foresel_udf.series.inputs.declaration import SideTable
+from foresel_udf.series.inputs.registry import describing_names, unfit_of
 from foresel_udf.series.source import KEY, TIME, TOTAL
 
 # A partition of this many rows is some seconds of fitting: long beside the cost of starting a task,
@@ -38,7 +40,7 @@ class SparkSource:
     Columns travel under plain names of ours, since Spark reads dots and case into others.
     """
 
-    def __init__(self, frame: Any, options: Options, future: Any = None) -> None:
+    def __init__(self, frame: Any, options: Options, side_tables: Mapping[SideTable, Any]) -> None:
         check_batch(frame)
         check_sendable(options.extra_methods)
         self._options, self._spark, fields = options, frame.sparkSession, frame.schema.fields
@@ -52,50 +54,42 @@ class SparkSource:
 
         self._id_types = [kind(name) for name in options.id_col]
         self._place_types = [kind(name) for name in options.hierarchy_columns]
-        for name in options.pool_by:
-            kind(name)  # refuses a type that cannot be a label
-        for name in options.regressors:
-            regressor_type(fields[names.index(name)], self._spark)
-        if options.holidays_col is not None:
-            check_regions(options.holidays_col, kind(options.holidays_col))
+        for name in describing_names(options):
+            cell_type(fields[names.index(name)], self._spark, unfit_of(name, options))
         check_values(options.value_col, kind(options.value_col))
         self._time_type = kind(options.time_col)
         distinct = partial(distinct_times, self._frame.select(self._sent[options.time_col]), self._time_type)
         self._format = time_column.time_format(options.time_col, self._time_type, distinct)
         self._format.check(options)
         self.clock, self.text_times = self._format.clock, self._format.text
-        self._future = None
-        if future is not None:
-            with blaming("future"):
-                self._future = SparkFuture(future, options, self._id_types, self._format, self._spark)
+        self._side_tables = {}
+        for table, given in side_tables.items():
+            with blaming(table.option):
+                side = SparkSideTable(table, given, options, self._id_types, self._format, self._spark)
+            self._side_tables[table] = side
 
     def pack(self) -> SparkShards:
         options, partitioning = self._options, self._partitioning()
         ids = [self._sent[name] for name in options.id_col]
-        regions = () if options.holidays_col is None else (options.holidays_col,)
-        places = {
-            n: options.id_col.index(n) if n in options.id_col else None for n in options.hierarchy_columns
-        }
-        labels = (*options.pool_by, *(name for name, at in places.items() if at is None))
-        inside = (options.time_col, options.value_col, *labels, *options.regressors, *regions)
+        described = [name for name in describing_names(options) if name not in options.id_col]
+        inside = (options.time_col, options.value_col, *described)
         cells = ", ".join(f"{self._sent[name]} AS r{place}" for place, name in enumerate(inside))
         hashed = hash_of(self._frame, [*ids, *(self._sent[name] for name in inside)])
-        rows = self._frame.selectExpr(*ids, f"struct({cells}) AS cells", f"{hashed} AS hashed")
-        lists = ["cells"]
-        if self._future is not None:
-            # As rows of the one shuffle, and not joined after it, which would undo its partitions.
-            lists.append("planned")
-            later = self._planned.toDF(*ids, "planned").selectExpr("*", "hash(*) AS hashed")
-            rows = rows.unionByName(later, allowMissingColumns=True)
+        rows = self._frame.selectExpr(*ids, f"struct({cells}) AS {OWN_ROWS}", f"{hashed} AS hashed")
+        # As rows of the one shuffle, and not joined after it, which would undo its partitions.
+        for option, side in self._side_rows.items():
+            side = side.toDF(*ids, option).selectExpr("*", "hash(*) AS hashed")
+            rows = rows.unionByName(side, allowMissingColumns=True)
         # With a number of partitions given, adaptive execution leaves the shuffle alone.
         series = rows.repartition(partitioning.partitions, *ids).groupBy(*ids)
+        lists = [OWN_ROWS, *self._side_rows]
         named = (f"`collect_list({name})` AS {name}" for name in lists)
         packed = series.agg(dict.fromkeys(lists, "collect_list") | {"hashed": "sum"})
         packed = packed.selectExpr(*ids, *named, f"`sum(hashed)` AS {FINGERPRINT}")
-        if self._future is not None:
-            packed = packed.where("size(cells) > 0")
-        planned = self._future.regressors if self._future else ()
-        packing = Packing(self._format, len(ids), len(options.pool_by), options.regressors, planned, places)
+        if self._side_tables:
+            packed = packed.where(f"size({OWN_ROWS}) > 0")
+        side_names = {table: side.names for table, side in self._side_tables.items()}
+        packing = Packing(options, self._format, inside, side_names)
         return SparkShards(partitioning, packed, (partial(as_rows, packing),))
 
     def frame(self, tables: Any, schema: pa.Schema) -> Any:
@@ -118,11 +112,13 @@ class SparkSource:
         return spark_frame(table, self._spark)
 
     @cached_property
-    def _planned(self) -> Any:
-        """The rows of `future` for each series. They are checked once, however often the table is packed."""
-        ids = self._frame.select(*(self._sent[name] for name in self._options.id_col))
-        with blaming("future"):
-            return self._future and self._future.rows(ids)
+    def _side_rows(self) -> dict[str, Any]:
+        """By option, a side table's rows for each series. They are checked only once."""
+        ids, found = self._frame.select(*(self._sent[name] for name in self._options.id_col)), {}
+        for table, side in self._side_tables.items():
+            with blaming(table.option):
+                found[table.option] = side.rows(ids)
+        return found
 
     def _partitioning(self) -> Partitioning:
         with watched(self._spark, "Reading"):

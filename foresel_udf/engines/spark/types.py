@@ -7,7 +7,6 @@ import pyspark
 from pyspark.sql import types
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_type
 
-from foresel_udf.engines.columns.driver_columns import unfit_regressor
 from foresel_udf.errors import ForeselError
 
 _SIMPLE = (
@@ -33,11 +32,11 @@ def arrow_type(field: Any, spark: Any) -> pa.DataType:
     return to_arrow_type(field.dataType)
 
 
-def regressor_type(field: Any, spark: Any) -> pa.DataType:
-    if not isinstance(
-        field.dataType, types.StringType | types.NumericType | types.BooleanType | types.NullType
-    ):
-        raise unfit_regressor(field.name, field.dataType.simpleString())
+def cell_type(field: Any, spark: Any, unfit: str | None) -> pa.DataType:
+    """Of a column that describes a series or a period. `unfit` is as for `check_cells`."""
+    plain = types.StringType | types.NumericType | types.BooleanType | types.NullType
+    if unfit and not isinstance(field.dataType, plain):
+        raise ForeselError(unfit.format(name=field.name, kind=field.dataType.simpleString()))
     return arrow_type(field, spark)
 
 

@@ -1,13 +1,16 @@
 """What an extra method is, and how its failures become data."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from foresel_udf.arrays import Floats
+from foresel_udf.arrays import Floats, Ints, spans
+from foresel_udf.histories.cutting import Histories
+from foresel_udf.methods.candidate import Attempt, Candidate
+from foresel_udf.methods.origins import Origins
 
 # A message is cut to this many characters.
 LONGEST_MESSAGE = 200
@@ -24,10 +27,9 @@ class Question:
     season_length: int  # 1 for none
 
 
-class Extra(ABC):
-    """A method that Foresel does not ship. It is known by its `name` alone, and travels to the workers."""
+class Extra(Candidate[Any]):
+    """A candidate that Foresel does not ship. It sees the data's own units, and its failures become text."""
 
-    name: str
     # Whether one history takes many times as long as it takes the whole default pool.
     is_costly: bool = False
 
@@ -39,9 +41,44 @@ class Extra(ABC):
     def answers(self, questions: Sequence[Question]) -> list[Any]:
         """For each, whatever the method returned, or the exception that it raised."""
 
-    def forecasts(self, questions: Sequence[Question]) -> list[Floats | str]:
-        """For each, a finite forecast, or why there is none."""
-        return [_checked(*pair) for pair in zip(self.answers(questions), questions, strict=True)]
+    def forecast(self, origins: Origins, learned: Any) -> Attempt:
+        """It cannot know of drivers or of changes of the clocks, so there it gets histories without effects.
+
+        Otherwise it gets the series as it is, and its forecast is delivered as it is.
+        """
+        removed, batch, scale = origins.removed, origins.batch, origins.views.histories.scale
+        is_raw = not origins.options.has_drivers and removed.steps is None
+        histories, source, ends = origins.views.histories, removed.values, removed.starts + removed.lengths
+        if is_raw:
+            histories, source = origins.raw.histories, batch.values
+            ends = batch.offsets[origins.series] + origins.lengths[origins.lengths > 0]
+        steps = removed.at_steps(histories.lead[:, None] + np.arange(removed.horizon))
+        values, seasons = (
+            _in_own_units(histories, source, ends),
+            np.maximum(histories.periods[:, 0].round(), 1),
+        )
+        wanted = np.union1d(origins.final, np.flatnonzero(origins.tried[origins.series]))
+        questions = [
+            Question(
+                values[slice(*histories.offsets[at : at + 2])], int(steps[at].max()) + 1, int(seasons[at])
+            )
+            for at in wanted
+        ]
+        forecasts, failures = np.full(steps.shape, np.nan), np.full(len(steps), None, object)
+        for at, answer, question in zip(wanted, self.answers(questions), questions, strict=True):
+            if isinstance(found := _checked(answer, question), str):
+                failures[at] = found
+            else:
+                forecasts[at] = found[steps[at]]
+        forecasts = removed.transform.apply(forecasts) if is_raw else forecasts
+        return Attempt(forecasts / scale[:, None], failures=failures)
+
+
+def _in_own_units(histories: Histories, source: Floats, ends: Ints) -> Floats:
+    """Observed values come from the `source`, since scaling there and back would round them."""
+    lengths = np.diff(histories.offsets)
+    observed = source[spans(ends - histories.lead - lengths, lengths)[0]]
+    return np.where(histories.gaps, histories.values * np.repeat(histories.scale, lengths), observed)
 
 
 def described(error: BaseException) -> str:

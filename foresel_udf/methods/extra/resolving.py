@@ -13,7 +13,7 @@ from foresel_udf.errors import ForeselError
 from foresel_udf.methods.extra.extra import Extra, described
 from foresel_udf.methods.extra.per_series import Function, StatsModel
 from foresel_udf.methods.extra.pretrained import PREFIX, Chronos
-from foresel_udf.methods.registry import METHODS
+from foresel_udf.methods.registry import CANDIDATES
 
 _KINDS = (
     "Give a function f(y, horizon, season_length), a model of statsforecast, "
@@ -26,10 +26,10 @@ def resolve_extras(given: Sequence[Any]) -> tuple[Extra, ...]:
     extras: dict[str, Extra] = {}
     for one in given:
         extra = _extra_of(one)
-        if extra.name in METHODS or extra.name in extras:
+        if extra.name in CANDIDATES or extra.name in extras:
             raise ForeselError(
                 f"Two methods are named {extra.name}. Rename the function, or give the model an alias."
-                + (" To use Foresel's own, name it in methods." if extra.name in METHODS else "")
+                + (" To use Foresel's own, name it in methods." if extra.name in CANDIDATES else "")
             )
         extra.check()
         extras[extra.name] = extra
@@ -53,7 +53,7 @@ def _extra_of(given: Any) -> Extra:
 def _imported(name: str) -> Any:
     """From the installed packages, or else from the current folder, which a command does not search."""
     if not re.fullmatch(r"[\w.]+:[\w.]+", name):
-        own = f" {name} is one of Foresel's own; name it in methods." if name in METHODS else ""
+        own = f" {name} is one of Foresel's own; name it in methods." if name in CANDIDATES else ""
         raise ForeselError(f"Option extra_methods cannot hold {name!r}.{own} {_KINDS}")
     sys.path.append(folder := os.getcwd())
     try:

@@ -6,16 +6,15 @@ from scipy.special import stdtrit
 from foresel_udf.arrays import Floats
 from foresel_udf.histories.breaks import usual_shock
 from foresel_udf.histories.outline import HIGHEST, LONG_RUN, LOWEST
-from foresel_udf.pipeline.intervals.factors import Factors, corrected
-from foresel_udf.pipeline.intervals.widths import TAILS, WidthInputs
+from foresel_udf.pipeline.intervals.correction_model import TAILS
 from foresel_udf.selectors.evidence import Evidence
 
 # Levels between and beyond TAILS follow the shape of Student's t with this many degrees of freedom.
 DEGREES_OF_FREEDOM = 4
 # The chance that a shift is a shock after all, when it has just begun. It falls by e for each usual shock.
-FRESH_DOUBT = 0.6
+FRESH_CHANCE = 0.6
 # A peak that has been seen once, and had no chance to show again, has this chance of being a season.
-ONE_PEAK_DOUBT = 0.25
+ONE_PEAK_CHANCE = 0.25
 # A peak is this many times both the history's mean and the forecast.
 PEAK = 2.0
 # The bound passes such a peak by this factor, since next year's would not be the same.
@@ -25,13 +24,6 @@ RARE_ZEROS = 0.1
 
 # Its chance, and the least and greatest value that it brings, or NaN. Each broadcasts to S, O, H.
 Outcome = tuple[Floats, Floats, Floats]
-
-
-def bounds_of(
-    evidence: Evidence, forecasts: Floats, inputs: WidthInputs, model: Factors, levels: tuple[float, ...]
-) -> Floats:
-    """Level by side (low, high) by S, O and H, before clipping."""
-    return around(forecasts, corrected(evidence, inputs, model), open_outcomes(evidence, forecasts), levels)
 
 
 def open_outcomes(evidence: Evidence, forecasts: Floats) -> list[Outcome]:
@@ -44,7 +36,8 @@ def open_outcomes(evidence: Evidence, forecasts: Floats) -> list[Outcome]:
 
 
 def around(forecasts: Floats, reach: Floats, outcomes: list[Outcome], levels: tuple[float, ...]) -> Floats:
-    """The bounds from `reach`, which is S, O, H, side, tail, and is changed."""
+    """Level by side (low, high) by S, O and H, before clipping. `reach` is S, O, H, side, tail."""
+    reach = reach.copy()
     for outer in range(1, len(TAILS)):
         np.maximum(reach[..., outer], reach[..., outer - 1], out=reach[..., outer])
     bounds = np.empty((len(levels), 2, *forecasts.shape))
@@ -73,7 +66,7 @@ def _interpolation(tail: float) -> Floats:
 def _if_the_shift_passes(evidence: Evidence) -> Outcome:
     """It brings the range of the values on both sides of the shift."""
     age, usual = evidence.breaks[..., :1], usual_shock(max(evidence.periods, default=1))
-    chance = (age > 0) * FRESH_DOUBT * np.exp(-age / usual)
+    chance = (age > 0) * FRESH_CHANCE * np.exp(-age / usual)
     return chance, evidence.landmarks[..., LOWEST, None], evidence.landmarks[..., HIGHEST, None]
 
 
@@ -82,7 +75,7 @@ def _if_a_peak_returns(evidence: Evidence, forecasts: Floats) -> Outcome:
     steps = np.arange(forecasts.shape[-1]) % max(period, 1)
     seen_once = evidence.lengths[..., None] + steps < 2 * period
     is_peak = (before > PEAK * np.maximum(forecasts, evidence.landmarks[..., LONG_RUN, None])) & (before > 0)
-    return ONE_PEAK_DOUBT * (seen_once & is_peak), np.array(np.nan), PEAK_MARGIN * before
+    return ONE_PEAK_CHANCE * (seen_once & is_peak), np.array(np.nan), PEAK_MARGIN * before
 
 
 def _if_nothing_sells(evidence: Evidence) -> Outcome:

@@ -15,8 +15,9 @@ from foresel_udf.histories.movement import MIN_CHANGE
 from foresel_udf.pipeline.expected import deviation_of, scatter_inputs
 from foresel_udf.pipeline.intervals import factors
 from foresel_udf.pipeline.intervals.bands import around, open_outcomes
-from foresel_udf.pipeline.intervals.factors import SCALED_TAIL, Factors
-from foresel_udf.pipeline.intervals.widths import TAILS, WidthInputs, summed_gaps
+from foresel_udf.pipeline.intervals.correction_model import TAILS, Factors
+from foresel_udf.pipeline.intervals.factors import SCALED_TAIL
+from foresel_udf.pipeline.intervals.widths import WidthInputs, summed_gaps
 from foresel_udf.selectors.evidence import Evidence
 
 # The yardstick has this much of the history's deviation in it, since a rare large order is in no step's band.
@@ -34,10 +35,9 @@ class PathInputs:
     widths: WidthInputs  # which the table's correction reads
 
 
-def path_inputs(evidence: Evidence, expected: Floats, widths: WidthInputs, model: Factors) -> PathInputs:
-    """`expected` is S, O, H, with effects. `model` is the correction of the single steps' bands."""
-    factor = evidence.factor
-    reach = factors.corrected(evidence, widths, model)[..., TAILS.index(SCALED_TAIL)]
+def path_inputs(evidence: Evidence, expected: Floats, widths: WidthInputs, reach: Floats) -> PathInputs:
+    """`expected` is S, O, H, with effects. `reach` is that of the single steps' bands."""
+    factor, reach = evidence.transform.factor, reach[..., TAILS.index(SCALED_TAIL)]
     spread = factor * np.hypot(reach.mean(axis=3), DEVIATION_SHARE * deviation_of(evidence)[..., None])
     totals, steps = expected.cumsum(axis=2), np.arange(1, expected.shape[2] + 1)
     # The total's spread if the steps' errors were independent, and if they were all the same.
@@ -57,7 +57,7 @@ def path_inputs(evidence: Evidence, expected: Floats, widths: WidthInputs, model
         np.sqrt(apart * together),
         np.concatenate([widths.of_origin, scatter_inputs(evidence)], axis=2),
         np.nan_to_num(np.concatenate([np.stack(of_step, axis=3), means], axis=3)),
-        replace(widths, doubt=None),  # the yardstick has it already
+        replace(widths, effect_errors=np.zeros(totals.shape)),  # the yardstick has them already
     )
 
 
@@ -78,7 +78,8 @@ def fit(evidence: Evidence, inputs: PathInputs) -> Factors:
     reach, seen = _reach(inputs), seen & factors.varies(evidence) & np.isfinite(inputs.yardstick)
     model = factors.correction_of(evidence, errors, reach, inputs.widths, seen, ("step",))
     reach = factors.applied(reach, evidence, inputs.widths, model)
-    return model | {"far": factors.by_kind(evidence, errors, reach, seen & (_farness(inputs) == 1))}
+    model["far"] = factors.by_kind(evidence, errors, reach, seen & (_farness(inputs) == 1))
+    return model
 
 
 def _farness(inputs: PathInputs) -> Floats:

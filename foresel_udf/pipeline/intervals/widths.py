@@ -13,12 +13,10 @@ from foresel_udf import priors
 from foresel_udf.arrays import Floats
 from foresel_udf.histories.outline import CHANGES, LAGS, RECENT, squash
 from foresel_udf.pipeline.combine import Combined
+from foresel_udf.pipeline.intervals.correction_model import SIDES, TAILS
 from foresel_udf.priors import Network, relu
-from foresel_udf.selectors.evidence import DOUBT, LIFTED, RECENT_ORIGINS, Evidence
+from foresel_udf.selectors.evidence import RECENT_ORIGINS, Evidence
 
-# The chance of a value beyond each quantile that the network gives, on either side.
-TAILS = (0.25, 0.1, 0.025)
-SIDES = ("below", "above")
 # The gap between two quantiles is within e to this power of the yardstick, either way.
 MAX_LOG_GAP = 4.0
 # An earlier error counts as at most this many yardsticks, so that one cannot carry a band off.
@@ -41,7 +39,11 @@ class WidthInputs:
     yardstick: Floats  # S, O, H
     of_origin: Floats  # S, O, any
     of_step: Floats  # S, O, H, any
-    doubt: Floats | None  # S, O, H: the standard deviation that the effects of dates and drivers add
+    effect_errors: Floats  # S, O, H: the standard deviation that the effects of dates and drivers add
+
+    def final(self) -> "WidthInputs":
+        """Of the final origin alone."""
+        return WidthInputs(*(values[:, :1] for values in vars(self).values()))
 
     def terms(self) -> dict[str, Floats]:
         """Those few that a table's correction reads. Each broadcasts to S, O, H."""
@@ -115,10 +117,7 @@ def width_inputs(evidence: Evidence, combined: Combined) -> WidthInputs:
     stacked = np.concatenate([np.stack(of_origin, axis=2), evidence.shape], axis=2), np.stack(of_step, axis=3)
     for values in stacked:
         values[~np.isfinite(values)] = 0
-    doubt = None
-    if evidence.has_effects:
-        doubt = evidence.effects[:, :, DOUBT] * (forecasts + evidence.effects[:, :, LIFTED])
-    return WidthInputs(yardstick, *stacked, doubt)
+    return WidthInputs(yardstick, *stacked, evidence.effect_errors(forecasts))
 
 
 def _yardstick(changes: Floats, ahead: Floats) -> Floats:

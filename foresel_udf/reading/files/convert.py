@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from foresel_udf.engines.columns.driver_columns import NONE_CATEGORY
 from foresel_udf.engines.columns.names import listed
+from foresel_udf.engines.columns.period_cells import NONE_CATEGORY
 from foresel_udf.engines.columns.roles import Kind, commonest_kind, kind_of_type, value_columns
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
@@ -25,7 +25,7 @@ from foresel_udf.reading.files.numbers import (
 )
 from foresel_udf.reading.files.reader import Reader
 from foresel_udf.reading.files.regressor_text import RegressorSpelling
-from foresel_udf.reading.files.shape import NOTES, PADDED, Shape, SideTable, Wanted, column_names
+from foresel_udf.reading.files.shape import NOTES, PADDED, Shape, Wanted, WantedTable, column_names
 from foresel_udf.reading.files.text import LEGACY
 from foresel_udf.reading.files.time_cells import TimeSpelling, note_times, time_spelling
 
@@ -75,7 +75,7 @@ def names_of(shape: Shape, options: Wanted) -> list[str]:
     """The names of the columns that a file of this shape gives."""
     return (
         list(shape.side_names)
-        if isinstance(options, SideTable)
+        if isinstance(options, WantedTable)
         else list(shape.names) or column_names(options)
     )
 
@@ -106,7 +106,7 @@ class FileSpelling:
             times = time_spelling(time_col, findings, file_options, is_json)
         delimiters = {reader.delimiter for reader in readers if isinstance(reader, Delimited)}
         delimiter = max(delimiters, default=None)
-        is_side, shown = isinstance(options, SideTable), [findings, *findings.columns.values()]
+        is_side, shown = isinstance(options, WantedTable), [findings, *findings.columns.values()]
         # Only the data knows whether a regressor holds codes, so those of a side table stay text.
         regressors = {
             name: RegressorSpelling.of(
@@ -114,7 +114,7 @@ class FileSpelling:
             )
             for name in dict.fromkeys(name for reader in readers for name in reader.shape.regressors)
         }
-        if isinstance(options, SideTable):
+        if isinstance(options, WantedTable):
             return cls(times, "point", frozenset(), regressors)
         if not readers[0].shape.names:
             mark = decimal_mark(options.value_col, findings, delimiter, file_options.decimal)
@@ -156,7 +156,7 @@ class FileSpelling:
 
 def _leaves_times(options: Wanted, findings: Findings, file_options: FileOptions) -> bool:
     """Whether a side table's times stay text. Those with offsets do: the data's clock is not known here."""
-    if not isinstance(options, SideTable):
+    if not isinstance(options, WantedTable):
         return False
     has_offsets = bool(findings.dates.sets["offsets"]) and file_options.time_format is None
     return has_offsets or not (options.reads_times and findings.counts["times"])
@@ -164,7 +164,7 @@ def _leaves_times(options: Wanted, findings: Findings, file_options: FileOptions
 
 def _time_name(readers: Sequence[Reader], options: Wanted) -> str:
     """The files are read as one table, so all have ids, or all lack them and name their time alike."""
-    if isinstance(options, SideTable):
+    if isinstance(options, WantedTable):
         return readers[0].shape.split(list(readers[0].shape.side_names))[1]
     names = {reader.shape.names[:1] for reader in readers}
     if len(names) > 1:

@@ -13,7 +13,7 @@ from foresel_udf.engines.columns.names import check_columns, named_columns
 from foresel_udf.engines.columns.roles import lacks_ids
 from foresel_udf.errors import ForeselError
 from foresel_udf.reading.files.listing import LakeTable
-from foresel_udf.reading.files.shape import SideTable, Wanted
+from foresel_udf.reading.files.shape import Wanted, WantedTable
 from foresel_udf.storage.frames import first_line, to_pandas, to_spark
 from foresel_udf.storage.location import quoted
 from foresel_udf.storage.spark_paths import can_read, spark_path
@@ -81,7 +81,7 @@ def _on_spark(table: LakeTable, spark: Any) -> Any:
 
 def _in_python(table: LakeTable, options: Wanted) -> pd.DataFrame:
     def choose(names: list[str]) -> list[str]:
-        if isinstance(options, SideTable) or lacks_ids(names, options):
+        if isinstance(options, WantedTable) or lacks_ids(names, options):
             return names
         check_columns(names, options)
         return named_columns(options)

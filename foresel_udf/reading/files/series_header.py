@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from foresel_udf.engines.columns import roles
-from foresel_udf.engines.columns.names import check_once, describing_names, missing_column
+from foresel_udf.engines.columns.names import check_once, missing_column
 from foresel_udf.engines.columns.roles import Kind
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
@@ -25,6 +25,7 @@ from foresel_udf.reading.files.shape import (
 )
 from foresel_udf.reading.files.text import trim_one
 from foresel_udf.reading.files.time_cells import are_dates, are_periods
+from foresel_udf.series.inputs.registry import PER_PERIOD, describing_names, period_names
 
 Table = Sequence[Sequence[str]]
 # Titles have one cell. A row of data has a time and a value at least.
@@ -86,16 +87,16 @@ def shape_without_ids(row: Sequence[str], kinds: Sequence[Kind], options: Option
     """With this row as the header. Raises a `ForeselError` if it has no time, or nothing to forecast."""
     header = tuple(map(trim_one, row))
     names = [cell or f"Unnamed: {at}" for at, cell in enumerate(header)]
-    regressors = tuple(name for name in options.regressors if name not in options.id_col)
+    regressors = tuple(name for name in period_names(options) if name not in options.id_col)
     # As in any file, the options may spell a name in another case, and the column then takes theirs.
     for name in (options.time_col, *roles.named_values(header, options), *describing_names(options)):
         if (at := position_of(name, header)) is not None:
             names[at] = name
     for name in names:
         check_once(name, names)
-    for name in regressors:
-        if name not in names:
-            raise missing_column("regressors", name, names)
+    for one in PER_PERIOD:
+        if lacking := [name for name in one.names(options) if name in regressors and name not in names]:
+            raise missing_column(one.option, lacking[0], names)
     by_name: dict[str, Kind] = {
         name: kinds[at] if at < len(kinds) else "empty" for at, name in enumerate(names)
     }

@@ -18,6 +18,7 @@ from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.findings import Findings
 from foresel_udf.reading.files.text import trim, trim_one
 from foresel_udf.reading.files.time_cells import are_dates, are_periods
+from foresel_udf.series.inputs.registry import period_names, series_names
 from foresel_udf.times import codes
 from foresel_udf.times.clock import NO_TIME
 
@@ -50,7 +51,7 @@ class Shape:
     periods: tuple[str, ...] = ()
     names: tuple[str, ...] = ()
     regressors: tuple[str, ...] = ()
-    side_names: tuple[str, ...] = ()  # of the `used` columns, if it is a `SideTable`
+    side_names: tuple[str, ...] = ()  # of the `used` columns, if it is a `WantedTable`
 
     @property
     def series(self) -> tuple[int, ...]:
@@ -119,7 +120,7 @@ class Shape:
 
 
 @dataclass(frozen=True)
-class SideTable:
+class WantedTable:
     """What is wanted of a table beside the input, such as `future` or `events`."""
 
     names: tuple[str, ...]  # those that it may have, by which a faulty header is told from other rows
@@ -128,7 +129,7 @@ class SideTable:
 
 
 # The options say what is wanted of the input.
-Wanted = Options | SideTable
+Wanted = Options | WantedTable
 
 
 def flags(mask: pa.Array) -> np.ndarray:
@@ -136,13 +137,12 @@ def flags(mask: pa.Array) -> np.ndarray:
 
 
 def label_names(options: Options) -> list[str]:
-    regions = [] if options.holidays_col is None else [options.holidays_col]
-    return list(dict.fromkeys([*options.id_col, *options.pool_by, *options.hierarchy_columns, *regions]))
+    return list(dict.fromkeys([*options.id_col, *series_names(options)]))
 
 
 def regressor_names(options: Options) -> list[str]:
-    """Those that are not read as labels already."""
-    return [name for name in options.regressors if name not in label_names(options)]
+    """The columns that describe a period, but for those that are read as labels already."""
+    return [name for name in period_names(options) if name not in label_names(options)]
 
 
 def column_names(options: Options) -> list[str]:
@@ -153,7 +153,7 @@ def find_header(
     rows: Sequence[Sequence[str]], options: Wanted, file_options: FileOptions
 ) -> tuple[int, Shape] | None:
     """The first row that can be the header of a file with ids, and its shape."""
-    if isinstance(options, SideTable):
+    if isinstance(options, WantedTable):
         for number, row in enumerate(rows):
             with suppress(ForeselError):
                 return number, options.shape_of(tuple(map(trim_one, row)))
@@ -167,7 +167,7 @@ def find_header(
         under_title &= not first
         shape = _long(header, options, file_options) or _wide(header, options, file_options, first)
         if shape is not None and not _has_numbered_series(shape, rows[number + 1 :], options, file_options):
-            if shape.periods and options.regressors:
+            if shape.periods and period_names(options):
                 raise ForeselError(
                     "The file has a column per period, which leaves no place for regressors. "
                     "Save it with a row per series and period, or use holidays or events."
@@ -180,7 +180,7 @@ def missing_header(
     path: str, rows: Sequence[Sequence[str]], options: Wanted, layout: str | None
 ) -> ForeselError:
     """Names a missing column, beside those of the row that looks most like a header."""
-    wanted = options.names if isinstance(options, SideTable) else column_names(options)
+    wanted = options.names if isinstance(options, WantedTable) else column_names(options)
 
     def likeness(row: Sequence[str]) -> tuple[int, int]:
         return sum(position_of(name, row) is not None for name in wanted), filled_cells(row)
@@ -190,12 +190,12 @@ def missing_header(
         return ForeselError(f"{path} has no rows. Check the step that wrote it.")
     spelled = {folded_name(name): name for name in wanted}
     try:
-        if isinstance(options, SideTable):
+        if isinstance(options, WantedTable):
             options.shape_of(tuple(header))
         else:
             check_columns([spelled.get(folded_name(cell), cell) for cell in header if cell], options)
     except ForeselError as error:
-        if isinstance(options, SideTable):
+        if isinstance(options, WantedTable):
             return ForeselError(f"{path}: {error}")
         if layout != "wide" or any(position_of(name, header) is None for name in label_names(options)):
             return type(error)(f"{path}: {error}")
@@ -231,8 +231,8 @@ def _wide(header: tuple[str, ...], options: Options, file_options: FileOptions, 
         # With no id_col given, the one column before the dates holds the ids, whatever it is called.
         dated = stated or are_dates(periods).all() or _counts_up(periods)
         leading = [at for at in range(values[0]) if at not in labels]
-        others = [] if options.holidays_col is None else [options.holidays_col]
-        is_plain = names[1:] == others and all(position_of(name, header) is not None for name in others)
+        others = names[1:]
+        is_plain = all(position_of(name, header) is not None for name in others)
         if "id_col" in options.model_fields_set or not is_plain or len(leading) != 1 or not dated:
             return None
         labels = [*leading, *labels]

@@ -97,6 +97,7 @@ class Auto(Selector):
     name = "auto"
     rule = "Weights learned across the table from features, likelihoods and earlier errors"
     source = "Foresel"
+    shares_seasons = samples_extras = True
 
     def pool(self, periods: tuple[float, ...]) -> tuple[str, ...]:
         return POOL

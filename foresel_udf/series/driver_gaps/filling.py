@@ -1,7 +1,7 @@
 """Filling a regressor where nothing sold: from the series that share it, or else from the nearest sale.
 
 Taking such a period as "off" would let having a row stand in for having sold. The nearest cell is wrong at
-times, but as often one way as the other, and `Batch.guessed` says how often.
+times, but as often one way as the other, and GUESSED says how often.
 """
 
 from collections.abc import Sequence
@@ -13,8 +13,11 @@ from foresel_udf.arrays import Floats, Ints, group_means
 from foresel_udf.series.batch import Batch
 from foresel_udf.series.driver_gaps.keeping import Keeping, keeping_of
 from foresel_udf.series.driver_gaps.schedules import Schedules, find_schedules
+from foresel_udf.series.inputs.regressors import REGRESSORS
 from foresel_udf.series.known import BLANK_WORD, is_word
 
+# In `Batch.by_period`, shaped as the regressors: a guess's correlation with the truth, or NaN if given.
+GUESSED = "guessed"
 # The correlations between one period's cell and the next one's that are tried. None is 1: a guess stays one.
 PERSISTENCES = 1 - np.geomspace(1, 1e-4, 81)
 # A cell counts as at most this many standard deviations from its series' mean.
@@ -33,8 +36,7 @@ class Filling:
 
 def filling_of(sample: Batch, number: int) -> Filling:
     """Of the regressor with that `number`, from a sample of one calendar."""
-    assert sample.regressors is not None
-    given = sample.regressors[:, number]
+    given = REGRESSORS.of(sample)[:, number]
     none = _none_of(given[~np.isnan(given)], sample.words)
     keeping = keeping_of(sample, np.where(given == none, 0.0, given))
     cells = _as_meant(given, sample, keeping, none)[sample.past]
@@ -46,8 +48,8 @@ def filling_of(sample: Batch, number: int) -> Filling:
 
 def with_gaps_filled(batch: Batch, fillings: Sequence[Filling]) -> Batch:
     """Only periods of the history that are 0 get a guess. What else is null has no bearing on what sold."""
-    assert batch.regressors is not None
-    cells, guessed, past = batch.regressors.copy(), np.full(batch.regressors.shape, np.nan), batch.past
+    cells, past = REGRESSORS.of(batch).copy(), batch.past
+    guessed = np.full(cells.shape, np.nan)
     for column, own, filling in zip(cells.T, guessed.T, fillings, strict=True):
         column[:] = _as_meant(column, batch, filling.keeping, filling.none)
         history = column[past]
@@ -59,7 +61,8 @@ def with_gaps_filled(batch: Batch, fillings: Sequence[Filling]) -> Batch:
             column[past[unknown]] = nearest[unknown]
             # What a gap says rests on all its periods, so a guess counts as from the far end of it.
             own[past[unknown]] = filling.persistence ** np.maximum(2 * distances[unknown] - 1, 0)
-    return replace(batch, regressors=cells, guessed=guessed, words=batch.words | {BLANK_WORD: ""})
+    by_period = batch.by_period | {REGRESSORS.option: cells, GUESSED: guessed}
+    return replace(batch, by_period=by_period, words=batch.words | {BLANK_WORD: ""})
 
 
 def _none_of(written: Floats, words: dict[float, str]) -> float:

@@ -4,7 +4,7 @@ The driver holds a row for each total. Series stay on the workers, which the sol
 """
 
 import operator
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial, reduce
@@ -13,21 +13,24 @@ from typing import Any
 
 import numpy as np
 
+from foresel_udf.adjustments.adjustment import Adjustment, Forecasts, Totals, moved
+from foresel_udf.adjustments.bounds import Bounds
 from foresel_udf.adjustments.totals.adding import plan_for_totals, totals_of
 from foresel_udf.adjustments.totals.aligning import Extent, aligned
-from foresel_udf.adjustments.totals.nodes import cells_of, churn_at, moved, nodes_of
+from foresel_udf.adjustments.totals.nodes import cells_of, churn_at, nodes_of
 from foresel_udf.arrays import Floats, Ints
 from foresel_udf.hierarchy.choosing import MAX_MINT_NODES, Reconciliation, choose
 from foresel_udf.hierarchy.churn import doubted
 from foresel_udf.hierarchy.reconcilers import Cells, Nodes
 from foresel_udf.hierarchy.solving import ByTotal, Members, SumOf, summed
-from foresel_udf.hierarchy.structure import Membership, Structure, marks_of
-from foresel_udf.pipeline.calibration import Calibration
+from foresel_udf.hierarchy.structure import Membership, Structure, key_hashes
+from foresel_udf.options import Options
 from foresel_udf.pipeline.decision import Decided
-from foresel_udf.pipeline.intake import Batches
 from foresel_udf.pipeline.plan import Plan
-from foresel_udf.pipeline.strategies import calibration_and_decisions
+from foresel_udf.pipeline.splits import Splits
+from foresel_udf.pipeline.strategies import decisions_of
 from foresel_udf.series.batch import Rejected
+from foresel_udf.series.inputs.hierarchy import HIERARCHY
 from foresel_udf.series.source import Named, Shards, kept
 
 # Up to this many numbers, all series go to one worker, which solves without a pass for each iteration.
@@ -37,17 +40,9 @@ ONE_WORKER_NUMBERS = 5_000_000
 BLOCK_NUMBERS = 300_000
 # A worker sends the driver sums for as many totals as have this many cells. More go in several blocks.
 RESULT_CELLS = 500_000
+# In `Batch.by_series`: series by level, the hash of the total that it is in.
+TOTAL_HASHES = "totals"
 _DECIDED, _MEMBERS = "decided", "members"
-
-
-@dataclass(frozen=True)
-class Reconciled:
-    calibration: Calibration  # of the series
-    extent: Extent
-    series: Shards[Decided | Rejected]
-    totals: Shards[Decided]
-    counts: Ints  # by level: its totals
-    reconciliation: Reconciliation
 
 
 @dataclass(frozen=True)
@@ -55,37 +50,56 @@ class _Placing:
     """What every worker needs to place its series among the totals."""
 
     plan: Plan
-    marks: Ints
+    hashes: Ints
     cells: Cells
     unit: float  # near the size of the grand total, so that squares stay finite
 
     def members(self, item: Decided) -> Members:
-        assert item.batch.places is not None
-        keys = Structure.of(self.plan.options).totals_of(item.batch.places)
-        membership = Membership.of(np.searchsorted(self.marks, marks_of(keys)))
+        membership = Membership.of(np.searchsorted(self.hashes, item.batch.by_series[TOTAL_HASHES]))
         with np.errstate(over="ignore"):
             bounds = item.decision.floor / self.unit, self.plan.options.ceiling / self.unit
         nodes = nodes_of(item, self.cells)
         churn = churn_at(item, nodes, self.cells, self.plan.span or 0) / self.unit
-        return Members(nodes.over(self.unit), membership, *bounds, _carried(item), churn)
+        means = np.diff(item.decision.cumulative, axis=1, prepend=0)
+        return Members(nodes.over(self.unit), membership, *bounds, means, churn)
 
-    def reconciled(self, members: Members, found: Reconciliation) -> tuple[Floats, Floats, Floats]:
-        """By series, in the data's units: the forecasts, the cumulative ones, and the withheld values."""
+    def reconciled(self, members: Members, found: Reconciliation) -> tuple[Floats, Floats]:
+        """By series, in the data's units: the forecasts, and the cumulative ones."""
         first, lowest = members.nodes.forecasts[:, self.cells.origins == 0], members.lowest[:, None]
         forecasts = np.minimum(np.maximum(found.forecasts(members, self.cells), lowest), members.highest)
-        means, withheld = np.split(members.carried, [first.shape[1] * self.plan.options.cumulative], axis=1)
+        means = members.means
         if self.plan.options.cumulative:
             means = np.minimum(np.maximum(means / self.unit + forecasts - first, lowest), members.highest)
-        return forecasts * self.unit, means.cumsum(axis=1) * self.unit, withheld
+        return forecasts * self.unit, means.cumsum(axis=1) * self.unit
 
 
-def forecast_hierarchy(batches: Batches, plan: Plan, held: ExitStack) -> Reconciled:
-    """Its shards can be read until `held` closes."""
-    batches, plan, extent = aligned(batches, plan)
-    calibration, decided = calibration_and_decisions(batches, plan, held)
-    summed_up = kept(totals_of(batches, extent, plan), held)
-    totals: Shards = kept(calibration_and_decisions(summed_up, plan_for_totals(plan), held)[1], held)
-    placing = _Placing(plan, extent.marks, cells_of(plan, len(extent.marks), extent.series), 1.0)
+class Reconciling(Adjustment):
+    part, column = "reconciliation", "unreconciled"
+
+    @staticmethod
+    def applies(options: Options) -> bool:
+        return bool(options.hierarchy)
+
+    def prepare(self, splits: Splits, plans: Sequence[Plan]) -> tuple[Splits, Sequence[Plan]]:
+        """All series get the same origins."""
+        self._splits, self._extent = aligned(splits, plans[0].options)
+        return self._splits, [replace(plan, span=self._extent.span) for plan in plans]
+
+    def adjust(self, forecasts: Forecasts, plan: Plan, held: ExitStack) -> Forecasts:
+        summed_up, own = (
+            kept(totals_of(self._splits, self._extent, plan.options), held),
+            plan_for_totals(plan),
+        )
+        bounded = Bounds().adjust(Forecasts(*decisions_of(summed_up, [own], held)[0]), own, held)
+        series, totals = _reconcile(forecasts.series, kept(bounded.series, held), self._extent, plan, held)
+        cautions = forecasts.cautions + self._extent.cautions()
+        return replace(forecasts, series=series, totals=totals, cautions=cautions)
+
+
+def _reconcile(
+    decided: Shards[Decided | Rejected], totals: Shards[Any], extent: Extent, plan: Plan, held: ExitStack
+) -> tuple[Shards[Decided | Rejected], Totals]:
+    placing = _Placing(plan, extent.hashes, cells_of(plan, len(extent.hashes), extent.series), 1.0)
     nodes, levels = _on_the_driver(totals, placing)
     unit = float(np.ldexp(1.0, np.frexp(np.abs(nodes.forecasts).max())[1]))
     nodes, placing = nodes.over(unit), replace(placing, unit=unit)
@@ -102,43 +116,34 @@ def forecast_hierarchy(batches: Batches, plan: Plan, held: ExitStack) -> Reconci
     else:
         solved = _solve(partial(_by_workers, members, placing), None, placing, nodes, levels)
     found, sums = solved
-    return Reconciled(
-        calibration,
-        extent,
-        series.named(_DECIDED).map(partial(_move_series, placing=placing, found=found)),
-        totals.map(partial(_move_totals, placing=placing, sums=sums)),
-        np.bincount(levels),
-        found,
-    )
-
-
-def _carried(item: Decided) -> Floats:
-    """Side by side: the expected values if the run is cumulative, and the withheld ones in a backtest."""
-    means, withheld = np.diff(item.decision.cumulative, axis=1, prepend=0), item.batch.withheld
-    return means if withheld is None else np.hstack([means, withheld[:, 1]])
+    totals = totals.map(partial(_move_totals, placing=placing, sums=sums))
+    decided = series.named(_DECIDED).map(partial(_move_series, placing=placing, found=found))
+    return decided, Totals(totals, np.bincount(levels), found)
 
 
 def _on_the_driver(totals: Shards[Decided], placing: _Placing) -> tuple[Nodes, Ints]:
-    """The totals in the order of their marks, and the level of each."""
+    """The totals in the order of their hashes, and the level of each."""
     parts = totals.map(partial(_of_totals, placing=placing))
     lists: list[Any] = parts.reduce_by_name(operator.add, "Forecasting totals")
-    marks, levels, nodes = zip(*chain.from_iterable(lists), strict=True)
-    order = np.argsort(np.concatenate(marks))
+    hashes, levels, nodes = zip(*chain.from_iterable(lists), strict=True)
+    order = np.argsort(np.concatenate(hashes))
     return Nodes.join(nodes).take(order), np.concatenate(levels)[order]
 
 
 def _of_totals(item: Decided, placing: _Placing) -> Iterator[Named]:
-    marks, levels = marks_of(item.keys), Structure.of(placing.plan.options).levels_in(item.keys)
-    yield Named(str(marks[0]), [(marks, levels, nodes_of(item, placing.cells))])
+    hashes, levels = key_hashes(item.keys), Structure.of(placing.plan.options).levels_in(item.keys)
+    yield Named(str(hashes[0]), [(hashes, levels, nodes_of(item, placing.cells))])
 
 
 def _with_members(items: Iterable[Decided | Rejected], placing: _Placing) -> Iterator[Named]:
     """Each item, and then in one part the little that the solver reads of them."""
-    parts = []
+    parts, structure = [], Structure.of(placing.plan.options)
     for item in items:
-        yield Named(_DECIDED, item)
         if isinstance(item, Decided):
+            hashes = {TOTAL_HASHES: key_hashes(structure.totals_of(HIERARCHY.of(item.batch)))}
+            item = replace(item, batch=replace(item.batch, by_series=item.batch.by_series | hashes))
             parts.append(placing.members(item))
+        yield Named(_DECIDED, item)
     if parts:
         yield Named(_MEMBERS, Members.join(parts))
 
@@ -178,7 +183,7 @@ def _solve_here(
 
 
 def _by_workers(members: Shards[Members], placing: _Placing, function: Callable[[Members], Floats]) -> Floats:
-    count, size = len(placing.marks), max(RESULT_CELLS // len(placing.cells.origins), 1)
+    count, size = len(placing.hashes), max(RESULT_CELLS // len(placing.cells.origins), 1)
     of_part = partial(summed, function=function, count=count)
     if count <= size:
         sums = members.reduce(of_part, ByTotal.merge, "Reconciling")
@@ -190,7 +195,7 @@ def _by_workers(members: Shards[Members], placing: _Placing, function: Callable[
 
 
 def _final(members: Members, placing: _Placing, found: Reconciliation) -> Floats:
-    """Side by side: the floor, 1, and the three parts of `_Placing.reconciled`."""
+    """Side by side: the floor, 1, and the two parts of `_Placing.reconciled`."""
     return np.column_stack(
         [members.lowest * placing.unit, members.nodes.sizes, *placing.reconciled(members, found)]
     )
@@ -200,24 +205,16 @@ def _move_series(
     item: Decided | Rejected, placing: _Placing, found: Reconciliation
 ) -> Iterator[Decided | Rejected]:
     if isinstance(item, Decided):
-        forecasts, cumulative, _ = placing.reconciled(placing.members(item), found)
-        item = moved(
-            item,
-            forecasts,
-            cumulative,
-            item.decision.floor,
-            np.full(len(forecasts), placing.plan.options.ceiling),
-        )
+        forecasts, cumulative = placing.reconciled(placing.members(item), found)
+        item = moved(item, Reconciling.part, forecasts, placing.plan.options.ceiling, cumulative=cumulative)
     yield item
 
 
 def _move_totals(item: Decided, placing: _Placing, sums: Floats) -> Iterator[Decided]:
-    own, options = sums[np.searchsorted(placing.marks, marks_of(item.keys))], placing.plan.options
-    forecasts, cumulative, withheld = np.split(
-        own[:, 2:], [options.horizon, options.horizon * (1 + options.cumulative)], axis=1
-    )
-    if withheld.size:
-        item = replace(item, batch=replace(item.batch, withheld=np.stack([withheld, withheld], axis=1)))
+    own, options = sums[np.searchsorted(placing.hashes, key_hashes(item.keys))], placing.plan.options
+    forecasts, cumulative = np.hsplit(own[:, 2:], [options.horizon])
     # A total that has never been negative keeps its floor of 0, unless its series take it below.
     lowest = np.maximum(own[:, 0], np.minimum(item.decision.floor, forecasts.min(axis=1)))
-    yield moved(item, forecasts, cumulative, lowest, own[:, 1] * placing.plan.options.ceiling)
+    yield moved(
+        item, Reconciling.part, forecasts, own[:, 1] * options.ceiling, floor=lowest, cumulative=cumulative
+    )

@@ -1,18 +1,49 @@
-"""Ids as keys: the same text on every engine, so that series hash alike."""
+"""Ids and other labels as keys: the same text on every engine, so that series hash alike."""
 
 import json
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from foresel_udf.arrays import Ints, Texts
-from foresel_udf.errors import ForeselError
-from foresel_udf.series.counts import id_text
 from foresel_udf.times.clock import NO_TIME
 
 _NEEDS_ESCAPE = r'[\x00-\x1f"\\]'
+
+# The hashes of keys are spread evenly from 0 to this.
+HASH_RANGE = 2.0**63
+
+
+class Labels(NamedTuple):
+    """A column of few distinct values."""
+
+    ranks: Ints  # by row: a position in `distinct`
+    distinct: pa.Array  # in order, and then a null
+
+    @staticmethod
+    def of(column: pa.Array) -> "Labels":
+        column = plain(column)
+        distinct = column.unique().drop_null()
+        if not len(distinct):
+            return Labels(np.zeros(len(column), np.int64), pa.nulls(1, column.type))
+        distinct = distinct.take(pc.array_sort_indices(distinct))
+        ranks = pc.index_in(column, distinct).fill_null(len(distinct)).to_numpy().astype(np.int64)
+        return Labels(ranks, pa.concat_arrays([distinct, pa.nulls(1, column.type)]))
+
+    @property
+    def null(self) -> int:
+        return len(self.distinct) - 1
+
+    def at(self, rows: Ints) -> pa.Array:
+        return self.distinct.take(self.ranks[rows])
+
+
+def hashes_of(keys: Texts) -> Ints:
+    return (pd.util.hash_array(keys, categorize=False) >> np.uint64(1)).astype(np.int64)
 
 
 def keys_of(columns: Sequence[pa.Array]) -> Texts:
@@ -21,31 +52,13 @@ def keys_of(columns: Sequence[pa.Array]) -> Texts:
     return pc.binary_join_element_wise("[", inner, "]", "").to_numpy(zero_copy_only=False)
 
 
-def group_rows(marks: Sequence[pa.Array], times: Ints, offsets: Ints) -> Ints:
-    """The row whose `pool_by` values each series takes: its earliest, so that later rows change nothing."""
+def earliest_rows(ties: Sequence[np.ndarray], times: Ints, offsets: Ints) -> Ints:
+    """Each series' earliest row. Of several at one time, that with the least `ties`."""
     owners = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
     times = np.where(times == NO_TIME, np.iinfo(np.int64).max, times)
     rows = np.flatnonzero(times == np.minimum.reduceat(times, offsets[:-1])[owners])
-    columns = [owners[rows], *(mark.take(rows) for mark in marks if mark.type != pa.null())]
-    table = pa.table({str(position): column for position, column in enumerate(columns)})
-    order = pc.sort_indices(table, [(name, "ascending") for name in table.column_names]).to_numpy()
+    order = np.lexsort([*(tie[rows] for tie in reversed(ties)), owners[rows]])
     return rows[order[np.unique(owners[rows], return_index=True)[1]]]
-
-
-def one_value(name: str, column: pa.Array, keys: Texts, offsets: Ints) -> pa.Array:
-    """Each series' text in a column of the hierarchy. Nulls beside it, as in future rows, are passed over."""
-    coded = texts_of(column).dictionary_encode()
-    codes, count = coded.indices.fill_null(-1).to_numpy(), len(coded.dictionary)
-    greatest = np.maximum.reduceat(codes, offsets[:-1])
-    least = np.minimum.reduceat(np.where(codes < 0, count, codes), offsets[:-1])
-    for series in np.flatnonzero(least < greatest)[:1]:
-        one, other = sorted(coded.dictionary.take([least[series], greatest[series]]).to_pylist())
-        raise ForeselError(
-            f"Column {name!r} of hierarchy is both {one!r} and {other!r} in series "
-            f"{id_text(json.loads(keys[series]))}. Give each series its present value throughout, "
-            "or add the column to id_col."
-        )
-    return coded.dictionary.take(pa.array(greatest, mask=greatest < 0))
 
 
 def plain(column: pa.Array | pa.ChunkedArray) -> pa.Array:

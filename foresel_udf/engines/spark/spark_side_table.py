@@ -1,4 +1,4 @@
-"""`future` beside a Spark table: its rows under the ids of the series that they hold for."""
+"""A side table beside a Spark table: its rows under the ids of the series that they hold for."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
@@ -9,93 +9,103 @@ import pandas as pd
 import pyarrow as pa
 
 from foresel_udf.arrays import Ints
-from foresel_udf.engines.columns.future_columns import FutureColumns, FutureTimes, ids_like, no_future_rows
-from foresel_udf.engines.columns.keys import is_text, plain
+from foresel_udf.engines.columns.side_columns import SideColumns, SideTimes, ids_like, no_rows
 from foresel_udf.engines.columns.time_column import TimeFormat
 from foresel_udf.engines.columns.value_column import values_of
-from foresel_udf.engines.local.local_future import LocalFuture
+from foresel_udf.engines.local.local_side_table import LocalSideTable
 from foresel_udf.engines.spark.scans import check_batch, distinct_times
 from foresel_udf.engines.spark.stage import watched
-from foresel_udf.engines.spark.types import arrow_type, regressor_type, sendable, spark_frame, spark_schema
+from foresel_udf.engines.spark.types import arrow_type, cell_type, sendable, spark_frame, spark_schema
 from foresel_udf.options import Options
+from foresel_udf.series.inputs.declaration import SideTable
+from foresel_udf.series.inputs.registry import unfit_of
+from foresel_udf.series.keys import is_text, plain
 
 
-class SparkFuture:
+class SparkSideTable:
     """Of a pandas or Spark frame. No row of a Spark frame reaches the driver.
 
     It travels with its ids in the data's types, its times as integers on the data's clock, and each
-    regressor as text or doubles.
+    other column as text or doubles.
     """
 
     def __init__(
-        self, future: Any, options: Options, id_types: Sequence[pa.DataType], data: TimeFormat, spark: Any
+        self,
+        table: SideTable,
+        given: Any,
+        options: Options,
+        id_types: Sequence[pa.DataType],
+        data: TimeFormat,
+        spark: Any,
     ) -> None:
-        self._options, self._spark = options, spark
+        self._table, self._options, self._spark = table, options, spark
         self._id_types = dict(zip(options.id_col, id_types, strict=True))
-        read = self._from_pandas if isinstance(future, pd.DataFrame) else self._from_spark
-        self._columns, self._frame = read(future, data)
-        self.regressors = tuple(self._columns.regressors)
+        read = self._from_pandas if isinstance(given, pd.DataFrame) else self._from_spark
+        self._columns, self._frame = read(given, data)
+        self.names = tuple(self._columns.cells)
 
     def rows(self, ids: Any) -> Any:
-        """Every id column, then a struct of the time and `regressors`. `ids` has the data's id columns."""
+        """Every id column, then a struct of the time and `names`. `ids` has the data's id columns."""
         names = [f"i{place}" for place in range(len(self._options.id_col))]
         shared = [names[self._options.id_col.index(name)] for name in self._columns.ids]
         own, cells = self._frame.columns[: len(shared)], self._frame.columns[len(shared) :]
         series = ids.toDF(*names)
-        future = self._frame.selectExpr(*own, f"struct({', '.join(cells)}) AS planned")
-        same = [series[name].eqNullSafe(future[other]) for name, other in zip(shared, own, strict=True)]
+        side = self._frame.selectExpr(*own, f"struct({', '.join(cells)}) AS planned")
+        same = [series[name].eqNullSafe(side[other]) for name, other in zip(shared, own, strict=True)]
         if shared:
             with watched(self._spark, "Reading"):
-                if not future.join(series, same, "left_semi").selectExpr("1").take(1):
+                if not side.join(series, same, "left_semi").selectExpr("1").take(1):
                     raise self._columns.no_match(series.select(*shared).first())
         if len(shared) == len(names):
-            return future
+            return side
         series = series.distinct()
-        return (series.join(future, same) if shared else series.crossJoin(future)).select(*names, "planned")
+        return (series.join(side, same) if shared else series.crossJoin(side)).select(*names, "planned")
 
-    def _from_pandas(self, frame: pd.DataFrame, data: TimeFormat) -> tuple[FutureColumns, Any]:
-        local = LocalFuture(frame, self._options, data)
+    def _from_pandas(self, frame: pd.DataFrame, data: TimeFormat) -> tuple[SideColumns, Any]:
+        local = LocalSideTable(self._table, frame, self._options, data)
         ids = [distinct.take(rows) for rows, distinct in local.ids.values()]
-        kinds, regressors = [self._id_types[name] for name in local.ids], list(local.regressors.values())
-        return local.columns, spark_frame(_as_sent(ids, kinds, local.times, regressors), self._spark)
+        kinds, others = [self._id_types[name] for name in local.ids], list(local.cells.values())
+        return local.columns, spark_frame(_as_sent(ids, kinds, local.times, others), self._spark)
 
-    def _from_spark(self, frame: Any, data: TimeFormat) -> tuple[FutureColumns, Any]:
+    def _from_spark(self, frame: Any, data: TimeFormat) -> tuple[SideColumns, Any]:
         check_batch(frame)
         options, fields = self._options, frame.schema.fields
-        columns = FutureColumns.of([field.name for field in fields], options)
+        columns = SideColumns.of(self._table, [field.name for field in fields], options)
         frame = frame.toDF(*(f"c{position}" for position in range(len(fields))))
         for position in columns.ids.values():
             arrow_type(fields[position], self._spark)  # refuses a type that cannot be an id
-        types = [regressor_type(fields[position], self._spark) for position in columns.regressors.values()]
+        types = [
+            cell_type(fields[at], self._spark, unfit_of(name, options)) for name, at in columns.cells.items()
+        ]
         placing = [f"c{position}" for position in (*columns.ids.values(), columns.time)]
         with watched(self._spark, "Reading"):
             if not frame.selectExpr("1").take(1):
-                raise no_future_rows()
+                raise no_rows(self._table)
             if len(columns.ids) < len(options.id_col):
                 counts = frame.groupBy(*placing).count().selectExpr("sum(`count`)", "count(*)").first()
                 columns.check_rows(counts[0], counts[1], options)
         kind = arrow_type(fields[columns.time], self._spark)
         distinct = partial(distinct_times, frame.select(placing[-1]), kind)
-        times = FutureTimes.of(options.time_col, kind, distinct, data)
+        times = SideTimes.of(options.time_col, kind, distinct, data)
         kinds = [self._id_types[name] for name in columns.ids]
         schema = _schema(kinds, types)
-        frame = frame.select(*placing, *(f"c{position}" for position in columns.regressors.values()))
+        frame = frame.select(*placing, *(f"c{position}" for position in columns.cells.values()))
         # A regressor may be an id column too, and Spark cannot send two columns of one name.
         frame = frame.toDF(*schema.names)
         return columns, frame.mapInArrow(partial(_converted, kinds, times), spark_schema(schema))
 
 
-def _schema(ids: Sequence[pa.DataType], regressors: Sequence[pa.DataType]) -> pa.Schema:
-    cells = [pa.string() if is_text(kind) else pa.float64() for kind in regressors]
+def _schema(ids: Sequence[pa.DataType], others: Sequence[pa.DataType]) -> pa.Schema:
+    cells = [pa.string() if is_text(kind) else pa.float64() for kind in others]
     return pa.schema([(f"f{at}", kind) for at, kind in enumerate([*map(sendable, ids), pa.int64(), *cells])])
 
 
 def _as_sent(
-    ids: Sequence[pa.Array], kinds: Sequence[pa.DataType], times: Ints, regressors: Sequence[pa.Array]
+    ids: Sequence[pa.Array], kinds: Sequence[pa.DataType], times: Ints, others: Sequence[pa.Array]
 ) -> pa.Table:
     """Without the rows whose ids no series can have."""
     schema, kept, columns = (
-        _schema(kinds, [cells.type for cells in regressors]),
+        _schema(kinds, [cells.type for cells in others]),
         np.ones(len(times), bool),
         [],
     )
@@ -103,13 +113,13 @@ def _as_sent(
         typed, fits = ids_like(column, kind)
         columns.append(typed)
         kept &= fits
-    cells = [plain(column) if is_text(column.type) else values_of(column) for column in regressors]
+    cells = [plain(column) if is_text(column.type) else values_of(column) for column in others]
     return pa.table([*columns, times, *cells], schema.names).cast(schema).filter(pa.array(kept))
 
 
 def _converted(
-    kinds: Sequence[pa.DataType], times: FutureTimes, batches: Iterable[pa.RecordBatch]
+    kinds: Sequence[pa.DataType], times: SideTimes, batches: Iterable[pa.RecordBatch]
 ) -> Iterator[pa.RecordBatch]:
     for batch in batches:
-        ids, (time, *regressors) = batch.columns[: len(kinds)], batch.columns[len(kinds) :]
-        yield from _as_sent(ids, kinds, times.read(time), regressors).to_batches()
+        ids, (time, *others) = batch.columns[: len(kinds)], batch.columns[len(kinds) :]
+        yield from _as_sent(ids, kinds, times.read(time), others).to_batches()

@@ -1,4 +1,4 @@
-"""The columns of `future`, brought to the types and the clock of the data's, the same on every engine."""
+"""The columns of a side table, brought to the types and the clock of the data's, the same on every engine."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -10,12 +10,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from foresel_udf.arrays import Flags, Ints
-from foresel_udf.engines.columns.keys import is_text, plain, texts_of
 from foresel_udf.engines.columns.names import find_column, listed
 from foresel_udf.engines.columns.text_times import DistinctTimes, TextTimes
 from foresel_udf.engines.columns.time_column import TimeFormat, time_format
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
+from foresel_udf.series.inputs.declaration import SideTable
+from foresel_udf.series.inputs.registry import side_names
+from foresel_udf.series.keys import is_text, plain, texts_of
 from foresel_udf.times.clock import NO_TIME, Clock
 from foresel_udf.times.dates import DAY
 from foresel_udf.times.fiscal_text import numbers_of_days
@@ -37,16 +39,17 @@ def blaming(option: str) -> Iterator[None]:
 
 
 @dataclass(frozen=True)
-class FutureColumns:
-    """The position in `future` of the time, and of each id column and regressor that it has."""
+class SideColumns:
+    """The position in a side table of the time, and of each id column and other column that it has."""
 
     time: int
     ids: dict[str, int]
-    regressors: dict[str, int]
+    cells: dict[str, int]
 
     @staticmethod
-    def of(found: Sequence[str], options: Options) -> "FutureColumns":
-        claimed = {*options.id_col, options.time_col, *options.regressors}
+    def of(table: SideTable, found: Sequence[str], options: Options) -> "SideColumns":
+        wanted = side_names(table, options)
+        claimed = {*options.id_col, options.time_col, *wanted}
 
         def present(names: Sequence[str]) -> dict[str, int]:
             """A column that has the very name of one is not taken for another that is spelled like it."""
@@ -58,13 +61,13 @@ class FutureColumns:
                 f"There is no column {options.time_col!r}; the table has {listed(found)}. "
                 "Name its time column as the data's."
             )
-        ids, regressors = present(options.id_col), present(options.regressors)
-        if not regressors:
+        ids, cells = present(options.id_col), present(wanted)
+        if not cells:
             raise ForeselError(
-                f"The table has {listed(found)}, and none of the regressors {listed(options.regressors)}. "
+                f"The table has {listed(found)}, and none of the {table.holds} {listed(wanted)}. "
                 "Name its columns as the data's."
             )
-        return FutureColumns(time, ids, regressors)
+        return SideColumns(time, ids, cells)
 
     def check_rows(self, rows: int, distinct: int, options: Options) -> None:
         """`distinct` counts its ids and times. Rows without an id are copied to many series."""
@@ -83,19 +86,19 @@ class FutureColumns:
         )
 
 
-def no_future_rows() -> ForeselError:
-    return ForeselError("The table has no rows. Check the step that made it, or leave future unset.")
+def no_rows(table: SideTable) -> ForeselError:
+    return ForeselError(f"The table has no rows. Check the step that made it, or leave {table.option} unset.")
 
 
 @dataclass(frozen=True)
-class FutureTimes:
-    """Reads the time column of `future` onto the data's `clock`."""
+class SideTimes:
+    """Reads the time column of a side table onto the data's `clock`."""
 
     own: TimeFormat
     clock: Clock
 
     @staticmethod
-    def of(name: str, kind: pa.DataType, distinct: DistinctTimes, data: TimeFormat) -> "FutureTimes":
+    def of(name: str, kind: pa.DataType, distinct: DistinctTimes, data: TimeFormat) -> "SideTimes":
         try:
             own = time_format(name, kind, distinct)
         except ForeselError:
@@ -109,7 +112,7 @@ class FutureTimes:
                 f"Column {name!r} holds {_held(own.clock)}, and the data's holds {_held(data.clock)}. "
                 "Give its times as the data does."
             )
-        return FutureTimes(own, data.clock)
+        return SideTimes(own, data.clock)
 
     def read(self, column: pa.Array) -> Ints:
         if self.own.text and self.own.text.template:

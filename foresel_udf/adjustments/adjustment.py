@@ -1,0 +1,111 @@
+"""What an adjustment is: a stage that takes decided forecasts, and hands on others."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from foresel_udf.arrays import Floats, Ints
+from foresel_udf.hierarchy.choosing import Reconciliation
+from foresel_udf.options import Options
+from foresel_udf.pipeline.calibration import Calibration
+from foresel_udf.pipeline.decision import Decided
+from foresel_udf.pipeline.intervals.cumulative import in_order
+from foresel_udf.pipeline.plan import Plan
+from foresel_udf.pipeline.splits import Splits
+from foresel_udf.series.batch import Rejected
+from foresel_udf.series.source import Shards
+
+
+@dataclass(frozen=True)
+class Totals:
+    """Of a hierarchy."""
+
+    decided: Shards[Decided]
+    counts: Ints  # by level
+    reconciliation: Reconciliation
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    """Of a whole table, as they pass from one adjustment to the next."""
+
+    calibration: Calibration
+    series: Shards[Decided | Rejected]
+    totals: Totals | None = None
+    cautions: tuple[str, ...] = ()
+
+
+class Adjustment:
+    """One that moves each series by itself needs only `part` and `move`. An instance serves one run."""
+
+    part: str  # its name in the `breakdown` table
+    column: str | None = None  # a column of `forecasts` that keeps the forecast as it was before
+
+    @staticmethod
+    def applies(options: Options) -> bool:
+        return True
+
+    def prepare(self, splits: Splits, plans: Sequence[Plan]) -> tuple[Splits, Sequence[Plan]]:
+        """Before anything is fitted: what it needs changed in the series or the plans."""
+        return splits, plans
+
+    def adjust(self, forecasts: Forecasts, plan: Plan, held: ExitStack) -> Forecasts:
+        """On the driver. What it stores is freed when `held` closes."""
+        return replace(forecasts, series=forecasts.series.map(partial(self._each, options=plan.options)))
+
+    def move(self, item: Decided, options: Options) -> Decided:
+        """On a worker. It ends in a call of `moved`, which records the part."""
+        raise NotImplementedError
+
+    def _each(self, item: Decided | Rejected, options: Options) -> Iterator[Decided | Rejected]:
+        yield item if isinstance(item, Rejected) else self.move(item, options)
+
+
+def moved(
+    item: Decided,
+    part: str,
+    forecasts: Floats,
+    ceiling: Floats | float,
+    *,
+    floor: Floats | None = None,
+    cumulative: Floats | None = None,
+) -> Decided:
+    """With these forecasts, and its own bands around them. `floor` and `ceiling` bound those, by series.
+
+    Unless `cumulative` forecasts are given, they move by the sum of the steps' moves.
+    """
+    decision, distance = item.decision, forecasts - item.decision.forecasts
+    if cumulative is None:
+        cumulative = decision.cumulative + distance.cumsum(axis=1)[:, : decision.cumulative.shape[1]]
+    lowest, highest = decision.floor if floor is None else floor, np.broadcast_to(ceiling, len(forecasts))
+    bounds = np.maximum(_along(decision.bounds, distance), lowest[:, None, None, None])
+    bounds = enclosing(np.minimum(bounds, highest[:, None, None, None]), forecasts)
+    through = _along(decision.cumulative_bounds, cumulative - decision.cumulative)
+    through[..., :1] = bounds[..., : min(cumulative.shape[1], 1)]
+    through = in_order(through, cumulative, lowest, highest)
+    return recorded(item, part, forecasts, bounds=bounds, cumulative=cumulative, cumulative_bounds=through)
+
+
+def recorded(item: Decided, part: str, forecasts: Floats, **others: Floats) -> Decided:
+    """With these forecasts, whose difference from the item's is the `part`, and `others` of its decision."""
+    decision = replace(item.decision, forecasts=forecasts, **others)
+    return replace(item, decision=decision, before=item.before | {part: item.decision.forecasts})
+
+
+def enclosing(bounds: Floats, forecasts: Floats) -> Floats:
+    """Bands, by series, level, side and step, that are widened to hold the forecasts."""
+    low, high = (
+        np.minimum(bounds[:, :, 0], forecasts[:, None]),
+        np.maximum(bounds[:, :, 1], forecasts[:, None]),
+    )
+    return np.stack([low, high], axis=2)
+
+
+def _along(bounds: Floats, distance: Floats) -> Floats:
+    """A low bound of 0 says that nothing may sell, which stays true wherever the forecast goes."""
+    shifted = bounds + distance[:, None, None]
+    shifted[:, :, 0] = np.where(bounds[:, :, 0] == 0, np.minimum(shifted[:, :, 0], 0), shifted[:, :, 0])
+    return shifted
