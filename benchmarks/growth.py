@@ -112,7 +112,7 @@ def limits() -> None:
 def calendars(series: int = 10_000) -> None:
     options = Options.parse({"horizon": 18})
     for step in ("MS", "D", "B", "60min"):
-        source = LocalSource(regular(series, 100, step).sort_values(["unique_id", "ds"]), options)
+        source = LocalSource(regular(series, 100, step).sort_values(["unique_id", "ds"]), options, {})
 
         def lay_out(source: LocalSource = source) -> None:
             with ExitStack() as stack:

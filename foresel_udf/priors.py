@@ -1,6 +1,7 @@
 """The weights of the small networks that ship with the package. `python -m training.prior` fits them."""
 
 import json
+from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -11,6 +12,27 @@ PRIOR_FILE = "prior.json"
 
 # Arrays by name. While a network is trained they are JAX's, so its code uses only their operators.
 Network = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class NamedInputs:
+    """What a network reads, with the inputs along the last axis. `PRIOR_FILE` records their names."""
+
+    names: tuple[str, ...]
+    values: Any
+
+    @staticmethod
+    def of(inputs: dict[str, Any]) -> "NamedInputs":
+        """An input that is no finite number counts as 0."""
+        values = np.stack(np.broadcast_arrays(*inputs.values()), axis=-1)
+        values[~np.isfinite(values)] = 0
+        return NamedInputs(tuple(inputs), values)
+
+    def __add__(self, other: "NamedInputs") -> "NamedInputs":
+        return NamedInputs(self.names + other.names, np.concatenate([self.values, other.values], axis=-1))
+
+    def __getitem__(self, name: str) -> Any:
+        return self.values[..., self.names.index(name)]
 
 
 @cache

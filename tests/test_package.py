@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tomllib
 from collections import Counter
+from graphlib import CycleError, TopologicalSorter
 from importlib.resources import files
 from itertools import chain
 from pathlib import Path
@@ -19,38 +20,11 @@ TESTS = Path(__file__).parent
 ARCHITECTURE = (TESTS.parent / "docs/architecture.md").read_text("utf-8")
 # A part imports only itself and those before it.
 ORDER = (
-    *(
-        "version",
-        "errors",
-        "progress",
-        "arrays",
-        "limits",
-        "cores",
-        "priors",
-        "source_digest",
-        "compiling",
-        "kernel_cache",
-        "jit",
-        "lanes",
-        "literals",
-        "measures",
-    ),
-    *(
-        "times",
-        "nesting",
-        "option_set",
-        "options",
-        "signatures",
-        "series",
-        "histories",
-        "methods",
-        "features",
-        "simulator",
-        "situations",
-        "selectors",
-        "hierarchy",
-    ),
-    *("pipeline", "engines", "storage", "reading", "publishing", "report"),
+    *("version", "errors", "progress", "arrays", "priors", "kernels", "jit", "measures"),
+    *("times", "nesting", "option_set", "options", "signatures", "series", "histories", "effects"),
+    *("methods", "features", "simulator", "selectors", "hierarchy"),
+    *("pipeline", "adjustments", "evaluation", "output", "job"),
+    *("engines", "storage", "reading", "publishing", "report"),
     *("run", "api", "refreshing", "__init__", "cli", "__main__"),
 )
 rank = ORDER.index
@@ -93,6 +67,34 @@ def test_parts_import_only_those_before_them():
         if rank(part) > rank(path.relative_to(ROOT).parts[0].removesuffix(".py"))
     ]
     assert wrong == []
+
+
+def circle_among(root):
+    """Modules that import each other in a circle, be it inside a function or only for types; or None."""
+    paths = {path.relative_to(root.parent).with_suffix("").parts: path for path in root.rglob("*.py")}
+    imports = {
+        module: {
+            one for name in imported_names(path) for one in (tuple(name), tuple(name[:-1])) if one in paths
+        }
+        for module, path in paths.items()
+    }
+    try:
+        TopologicalSorter(imports).prepare()
+    except CycleError as error:
+        return [".".join(module) for module in error.args[1]]
+    return None
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    assert circle_among(ROOT) is None
+
+
+def test_a_circle_is_found_through_any_kind_of_import(tmp_path):
+    (root := tmp_path / "shop").mkdir()
+    (root / "a.py").write_text("from shop.b import price")
+    (root / "b.py").write_text("from shop import c")
+    (root / "c.py").write_text("def late():\n    import shop.a")
+    assert set(circle_among(root)) == {"shop.a", "shop.b", "shop.c"}
 
 
 def test_no_two_modules_and_no_two_classes_share_a_name():

@@ -84,9 +84,9 @@ class Forecast:
         steps = _spread(errors.shape[2], np.random.default_rng(len(errors)))
         errors = errors[..., steps]
         chosen = np.isfinite(errors).any(axis=2) & varies(self.lesson.evidence)[..., 0]
-        by_step |= {"of_step": inputs.of_step}
+        by_step |= {"of_step": inputs.of_step.values}
         rows = {
-            "of_origin": inputs.of_origin[chosen],
+            "of_origin": inputs.of_origin.values[chosen],
             "errors": np.nan_to_num(errors[chosen]).clip(-limit, limit),
             "seen": np.isfinite(errors[chosen]),
             "chance": np.full(chosen.sum(), self.weight / max(chosen.sum(), 1)),

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from foresel_udf import priors
 from foresel_udf.priors import Network
+from tests.pinned.prior_inputs import digest
 from training import examples, lessons
 from training.descent import fit_mean, fit_scorer, fit_widths
 
@@ -19,14 +20,15 @@ SIMULATED_WEIGHT = 0.4
 DECIMALS = 4
 
 
-def save(methods: tuple[str, ...], **networks: Network) -> None:
-    """A line for each array. The package then reads the new file."""
+def save(methods: tuple[str, ...], inputs: dict | None = None, **networks: Network) -> None:
+    """A line for each array, and for each layer's `inputs`. The package then reads the new file."""
     stored = {
         name: {part: np.round(values, DECIMALS).tolist() for part, values in network.items()}
         for name, network in networks.items()
     }
     text = json.dumps({"methods": methods} | stored, separators=(",", ":")).replace(',"', ',\n"')
-    Path(priors.__file__).with_name(priors.PRIOR_FILE).write_text(text + "\n")
+    layers = json.dumps(inputs, separators=(",", ":")).replace('},"', '},\n"')
+    Path(priors.__file__).with_name(priors.PRIOR_FILE).write_text(f'{text[:-1]},\n"inputs":{layers}}}\n')
     priors.forget()
 
 
@@ -54,6 +56,7 @@ def main() -> None:
                 examples.joined([examples.for_all_selectors(rows_of, one) for one in taught])
             )
     save(methods, **networks)
+    save(methods, digest(), **networks)  # a network's inputs depend on those before it
     print(f"Wrote {priors.PRIOR_FILE}. Now run make pins.")
 
 

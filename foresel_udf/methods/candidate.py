@@ -13,7 +13,7 @@ Model = TypeVar("Model")
 
 
 @dataclass(frozen=True)
-class Attempt:
+class Prediction:
     """By history. A candidate that has no forecast of one has NaN at every step."""
 
     forecasts: Floats  # step: without effects, in units of the scale in `Origins.views`
@@ -37,5 +37,5 @@ class Candidate(ABC, Generic[Model]):
         return None
 
     @abstractmethod
-    def forecast(self, origins: Origins, learned: Model | None) -> Attempt:
+    def forecast(self, origins: Origins, learned: Model | None) -> Prediction:
         """On a worker. `learned` is what `learn` returned, after a round trip through JSON."""

@@ -9,7 +9,7 @@ from numba import types
 from foresel_udf.arrays import Flags, Floats, Ints
 from foresel_udf.histories.views import View, Views
 from foresel_udf.jit import allocating_kernel, compiled_for, inner, kernel
-from foresel_udf.methods.candidate import Attempt, Candidate
+from foresel_udf.methods.candidate import Candidate, Prediction
 from foresel_udf.methods.origins import Origins
 from foresel_udf.options import Options
 
@@ -51,12 +51,12 @@ class Method(Candidate[None]):
     needs: str = ""  # anything else without which the kernel refuses, in words
     departure: str = ""  # where we depart from the source
 
-    def forecast(self, origins: Origins, learned: None) -> Attempt:
+    def forecast(self, origins: Origins, learned: None) -> Prediction:
         fixed = origins.fixed if self.holds else None
         held = self.run(fixed.views, origins.options)[1][fixed.serves, PARAMETERS:] if fixed else None
         forecasts, fits = self.run(origins.views, origins.options, held)
         _keep_between(forecasts, *origins.plausible)
-        return Attempt(origins.removed.at_steps(forecasts), fits)
+        return Prediction(origins.removed.at_steps(forecasts), fits)
 
     def run(self, views: Views, options: Options, held: Floats | None = None) -> tuple[Floats, Floats]:
         """Fit every history of `views`, and forecast `options.horizon` steps.

@@ -16,8 +16,9 @@ from foresel_udf.histories import scatter
 from foresel_udf.histories.outline import CHANGES, squash
 from foresel_udf.pipeline.combine import Combined, clip
 from foresel_udf.pipeline.intervals.correction_model import ErrorModel
-from foresel_udf.pipeline.intervals.widths import WidthInputs, outputs_of, width_inputs
+from foresel_udf.pipeline.intervals.widths import WidthInputs, by_case, outputs_of, width_inputs
 from foresel_udf.pipeline.plan import Plan
+from foresel_udf.priors import NamedInputs
 from foresel_udf.selectors.evidence import SPARSE, Evidence
 
 # Where values deviate by less than this share of their level, the distance falls with that share.
@@ -35,9 +36,18 @@ ALL_SPARSE = 0.5
 KNOWN_POWER = 6
 # The network's output stays within this. A mean is never more than a deviation from the median.
 MAX_OUTPUT = 1.5
-_DEVIATIONS = [scatter.DEVIATION, scatter.PEAK_DEVIATION, scatter.ACCIDENT_DEVIATION]
-_MEANS = [scatter.SHORT_MEAN, scatter.MEAN, scatter.LONG_MEAN, scatter.NET_MEAN]
-_EXCESSES = [scatter.SKEW, scatter.PEAK_MEAN, scatter.ACCIDENT_MEAN]
+_DEVIATIONS = {
+    "deviation": scatter.DEVIATION,
+    "peaks": scatter.PEAK_DEVIATION,
+    "accidents": scatter.ACCIDENT_DEVIATION,
+}
+_MEANS = {
+    "short": scatter.SHORT_MEAN,
+    "usual": scatter.MEAN,
+    "long": scatter.LONG_MEAN,
+    "net": scatter.NET_MEAN,
+}
+_EXCESSES = {"skew": scatter.SKEW, "peak_excess": scatter.PEAK_MEAN, "accident_excess": scatter.ACCIDENT_MEAN}
 
 
 @dataclass(frozen=True)
@@ -46,8 +56,8 @@ class MeanInputs:
 
     deviation: Floats  # S, O, H: of a value from its level
     unit: Floats  # S, O, H: of the network's output
-    of_origin: Floats  # S, O, any
-    of_step: Floats  # S, O, H, any
+    of_origin: NamedInputs  # S, O
+    of_step: NamedInputs  # S, O, H
 
 
 def deviation_of(evidence: Evidence) -> Floats:
@@ -56,19 +66,17 @@ def deviation_of(evidence: Evidence) -> Floats:
     return np.sqrt((parts**2).sum(axis=2) + evidence.landmarks[..., CHANGES] ** 2 / 4)
 
 
-def scatter_inputs(evidence: Evidence) -> Floats:
-    """S, O, any: the scatter, free of units."""
-    found, deviation = evidence.scatter, deviation_of(evidence)[..., None]
-    middle = found[..., scatter.MEAN, None]
-    others = [column for column in _MEANS if column != scatter.MEAN]
-    parts = [
-        squash(3 * (found[..., others] - middle) / deviation),
-        squash(5 * found[..., _EXCESSES] / deviation),
-        squash(found[..., _DEVIATIONS] / deviation),
-        np.log(deviation / evidence.landmarks[..., CHANGES, None]).clip(max=3),
-        2 * deviation / (np.abs(middle) + deviation),
-    ]
-    return np.nan_to_num(np.concatenate(parts, axis=2))
+def scatter_inputs(evidence: Evidence) -> NamedInputs:
+    """S, O: the scatter, free of units."""
+    found, deviation = np.moveaxis(evidence.scatter, 2, 0), deviation_of(evidence)
+    middle, others = found[scatter.MEAN], {name: at for name, at in _MEANS.items() if at != scatter.MEAN}
+    return NamedInputs.of(
+        {f"{name}_mean": squash(3 * (found[at] - middle) / deviation) for name, at in others.items()}
+        | {name: squash(5 * found[at] / deviation) for name, at in _EXCESSES.items()}
+        | {name: squash(found[at] / deviation) for name, at in _DEVIATIONS.items()}
+        | {"deviation_over_changes": np.log(deviation / evidence.landmarks[..., CHANGES]).clip(max=3)}
+        | {"variation": 2 * deviation / (np.abs(middle) + deviation)}
+    )
 
 
 def mean_inputs(evidence: Evidence, combined: Combined, widths: WidthInputs) -> MeanInputs:
@@ -79,13 +87,12 @@ def mean_inputs(evidence: Evidence, combined: Combined, widths: WidthInputs) -> 
     deviation = typical * (2 * sizes / (_by_cycle(evidence, sizes) + level + typical / 100))
     deviation = np.where(evidence.floor[..., None] < 0, typical, deviation)
     unit = deviation * typical / np.hypot(typical, SKEWED_NOISE * level)
-    distances = (evidence.scatter[:, :, None, _MEANS] - forecasts[..., None]) / typical[..., None]
-    return MeanInputs(
-        deviation,
-        unit,
-        np.concatenate([widths.of_origin, scatter_inputs(evidence)], axis=2),
-        np.concatenate([widths.of_step, np.nan_to_num(squash(2 * distances))], axis=3),
-    )
+    distances = {
+        f"from_{name}_mean": squash(2 * (evidence.scatter[..., at, None] - forecasts) / typical)
+        for name, at in _MEANS.items()
+    }
+    of_origin = widths.of_origin + scatter_inputs(evidence)
+    return MeanInputs(deviation, unit, of_origin, widths.of_step + NamedInputs.of(distances))
 
 
 def network_weight(evidence: Evidence) -> Floats:
@@ -100,8 +107,8 @@ def bounded(outputs: Any) -> Any:
 
 def distance_to_mean(evidence: Evidence, inputs: MeanInputs, model: dict[str, float]) -> Floats:
     """S, O, H: what to add to the combined forecast. The model may be empty."""
-    by_case = (values.reshape(-1, *values.shape[2:]) for values in (inputs.of_origin, inputs.of_step))
-    found = bounded(outputs_of(priors.network("mean"), *by_case)).reshape(inputs.unit.shape)
+    found = outputs_of(priors.network("mean"), by_case(inputs.of_origin), by_case(inputs.of_step))
+    found = bounded(found).reshape(inputs.unit.shape)
     found = _by_cycle(evidence, found)  # the network takes a quiet weekday for a forecast that is too low
     found *= network_weight(evidence)[..., None]
     correction = np.where(evidence.zeros > SPARSE, model.get("sparse", 0.0), model.get("smooth", 0.0))

@@ -18,7 +18,7 @@ from foresel_udf.histories.cutting import window_of
 from foresel_udf.histories.outline import outline_of
 from foresel_udf.histories.scatter import scatter_of
 from foresel_udf.histories.views import View
-from foresel_udf.methods.candidate import Attempt
+from foresel_udf.methods.candidate import Prediction
 from foresel_udf.methods.method import LIKELIHOOD, PARAMETERS
 from foresel_udf.methods.origins import Origins
 from foresel_udf.methods.registry import simplest_first
@@ -82,12 +82,12 @@ def _gather_chunk(
 ) -> Gathered:
     """`names` are the features that the selectors read."""
     origins = origins_of(batch, lengths, plan)
-    attempts = {name: plan.candidate(name).forecast(origins, plan.models.get(name)) for name in methods}
-    evidence = _in_one_unit(origins, attempts, names).with_effects(origins)
+    predictions = {name: plan.candidate(name).forecast(origins, plan.models.get(name)) for name in methods}
+    evidence = _in_one_unit(origins, predictions, names).with_effects(origins)
     shown = evidence.features[:, 0]
     if plan.features != names:
         shown = features.compute(plan.features, origins.among(origins.final))
-    return Gathered(batch, _final_facts(origins, attempts, shown), PackedEvidence.of(evidence))
+    return Gathered(batch, _final_facts(origins, predictions, shown), PackedEvidence.of(evidence))
 
 
 def _is_tried(batch: Batch, plan: Plan) -> Flags:
@@ -99,13 +99,13 @@ def _is_tried(batch: Batch, plan: Plan) -> Flags:
     return hashes_of(batch.keys) < shares * HASH_RANGE
 
 
-def _final_facts(origins: Origins, attempts: dict[str, Attempt], shown: Floats) -> FinalFacts:
+def _final_facts(origins: Origins, predictions: dict[str, Prediction], shown: Floats) -> FinalFacts:
     views, final, removed = origins.views, origins.final, origins.removed
     histories, adjusted, scale = views.histories, views[View.SHRUNK], views.histories.scale[final]
     shocks = views.repaired.set_aside.view(np.int8) - 1
     lengths = np.diff(histories.offsets) + histories.lead
     return FinalFacts(
-        parameters=[_fits(attempt)[final, PARAMETERS:] for attempt in attempts.values()],
+        parameters=[_fits(prediction)[final, PARAMETERS:] for prediction in predictions.values()],
         features=shown,
         trimmed=origins.raw.histories.trimmed[final],
         season_length=np.maximum(adjusted.periods[final, 0], 1),
@@ -119,12 +119,16 @@ def _final_facts(origins: Origins, attempts: dict[str, Attempt], shown: Floats) 
         ),
         set_aside=Stretch.of(shocks, histories.offsets, lengths, [(SET_ASIDE, SET_ASIDE)]).among(final),
         effects=final_effects(origins.setting, removed, final),
-        failures=failures_of(attempts, origins),
+        failures=failures_of(predictions, origins),
     )
 
 
-def _fits(attempt: Attempt) -> Floats:
-    return np.full((len(attempt.forecasts), PARAMETERS), np.nan) if attempt.fits is None else attempt.fits
+def _fits(prediction: Prediction) -> Floats:
+    return (
+        np.full((len(prediction.forecasts), PARAMETERS), np.nan)
+        if prediction.fits is None
+        else prediction.fits
+    )
 
 
 def _features(origins: Origins, names: tuple[str, ...]) -> Floats:
@@ -134,7 +138,7 @@ def _features(origins: Origins, names: tuple[str, ...]) -> Floats:
     return features.compute(names, origins.views)
 
 
-def _in_one_unit(origins: Origins, attempts: dict[str, Attempt], names: tuple[str, ...]) -> Evidence:
+def _in_one_unit(origins: Origins, predictions: dict[str, Prediction], names: tuple[str, ...]) -> Evidence:
     """Results by history, each on its own scale, as arrays by series and origin in the series' unit."""
     batch, options, lengths, series = origins.batch, origins.setting.options, origins.lengths, origins.series
     views, histories, movement, present = (
@@ -154,13 +158,13 @@ def _in_one_unit(origins: Origins, attempts: dict[str, Attempt], names: tuple[st
         out[present] = by_history
         return out
 
-    forecasts = np.stack([attempt.forecasts for attempt in attempts.values()], axis=1)
+    forecasts = np.stack([prediction.forecasts for prediction in predictions.values()], axis=1)
     values = batch.values / np.repeat(unit, np.diff(batch.offsets))
     floor = np.where(histories.negative, -np.inf, 0.0) if options.lower_bound is None else options.lower_bound
     with np.errstate(over="ignore"):
         floor = floor / unit[series]
     return Evidence(
-        methods=tuple(attempts),
+        methods=tuple(predictions),
         feature_names=names,
         periods=batch.periods,
         hashes=hashes_of(batch.keys),
@@ -176,7 +180,7 @@ def _in_one_unit(origins: Origins, attempts: dict[str, Attempt], names: tuple[st
         floor=by_origin(floor),
         forecasts=by_origin(np.multiply(forecasts, to_unit[:, None, None], out=forecasts)),
         actuals=values_after(values, batch.offsets, lengths, options.horizon),
-        likelihoods=by_origin(np.column_stack([_fits(one)[:, LIKELIHOOD] for one in attempts.values()])),
+        likelihoods=by_origin(np.column_stack([_fits(one)[:, LIKELIHOOD] for one in predictions.values()])),
         features=by_origin(_features(origins, names)),
         landmarks=by_origin(outline.landmarks * to_unit[:, None]),
         shape=by_origin(outline.shape),

@@ -23,8 +23,8 @@ def runs(foresel, monkeypatch):
     noted, forecast = [], job.forecast
 
     def noting(source, chosen, *others):
-        held = source.pack().reduce(lambda rows: rows.regressors, lambda one, _: one, "Testing")
-        noted.append((chosen.options, held.cells[held.planned, 0].tolist()))
+        held = source.pack().reduce(lambda rows: rows.by_period, lambda one, _: one, "Testing")
+        noted.append((chosen.options, held.cells["regressors"][held.planned, 0].tolist()))
         return forecast(source, chosen, *others)
 
     monkeypatch.setattr(job, "forecast", noting)
@@ -90,5 +90,5 @@ def test_their_places_count_in_choosing_the_engine_and_its_settings(foresel, run
 
 def test_a_large_future_goes_to_spark(runs, monkeypatch):
     monkeypatch.setattr(paths, "LARGE_BYTES", 100)
-    assert request.uses_spark(None, ["plan.csv", "out"], future="sales.csv")
-    assert not request.uses_spark(None, ["plan.csv", "out"], future="events.csv")
+    assert request.uses_spark(None, ["plan.csv", "out"], {"future": "sales.csv"})
+    assert not request.uses_spark(None, ["plan.csv", "out"], {"future": "events.csv"})

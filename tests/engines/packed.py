@@ -25,14 +25,17 @@ def regressors(data, planned=False, **options):
     clock, found = batches(data, **options)
     series = {}
     for rows in found:
-        held = rows.regressors
+        held = rows.by_period
         assert len(held.offsets) == len(rows.keys) + 1
         for number, key in enumerate(rows.keys):
             span = range(*held.offsets[number : number + 2])
             own = rows.times[slice(*rows.offsets[number : number + 2])]
             assert sorted(held.times[at] for at in span if not held.planned[at]) == sorted(own)
             series["/".join(map(str, json.loads(key)))] = [
-                (_time(held.times[at], clock), *(_cell(cell, held.words) for cell in held.cells[at]))
+                (
+                    _time(held.times[at], clock),
+                    *(_cell(cell, held.words) for cell in held.cells["regressors"][at]),
+                )
                 for at in sorted(span, key=lambda at: held.times[at])
                 if held.planned[at] == planned
             ]
@@ -41,7 +44,11 @@ def regressors(data, planned=False, **options):
 
 def regions(data, **options):
     found = batches(data, **options)[1]
-    return {json.loads(key)[0]: code for r in found for key, code in zip(r.keys, r.regions, strict=True)}
+    return {
+        json.loads(key)[0]: code
+        for r in found
+        for key, code in zip(r.keys, r.by_series["holidays_col"], strict=True)
+    }
 
 
 def _time(time, clock):

@@ -19,7 +19,7 @@ def cells(data, **options):
 
 def test_without_the_options_rows_carry_neither():
     [rows] = batches(sales(price=2.0))[1]
-    assert rows.regressors is None and rows.regions is None
+    assert rows.by_period.cells == rows.by_series == {}
 
 
 def test_every_kind_of_cell_in_the_order_of_the_option(engine):
@@ -51,8 +51,8 @@ def test_none_is_a_category_and_not_a_null(engine):
 
 def test_a_word_has_one_number_everywhere(engine):
     [rows] = batches(engine.frame(sales(["a"], x=["tv", "radio"])), regressors="x")[1]
-    assert rows.regressors.words == {word_number("tv"): "tv", word_number("radio"): "radio"}
-    assert all(LEAST_WORD <= number < 2 * LEAST_WORD for number in rows.regressors.words)
+    assert rows.by_period.words == {word_number("tv"): "tv", word_number("radio"): "radio"}
+    assert all(LEAST_WORD <= number < 2 * LEAST_WORD for number in rows.by_period.words)
 
 
 @pytest.mark.parametrize(
@@ -117,7 +117,7 @@ def test_many_batches_keep_each_series_own_cells(engine):
     found = batches(engine.frame(data), regressors="x", future=future)[1]
     assert len(found) > 1 and sum(len(rows.keys) for rows in found) == len(ids)
     for rows in found:
-        held, own = rows.regressors, np.array([int(key[2:-2]) for key in rows.keys])
+        held, own = rows.by_period, np.array([int(key[2:-2]) for key in rows.keys])
         np.testing.assert_array_equal(np.diff(held.offsets), days + (own % 2 == 0))
         expected = np.repeat(own, np.diff(held.offsets)) * np.where(held.planned, -1, 1)
-        np.testing.assert_array_equal(held.cells[:, 0], expected)
+        np.testing.assert_array_equal(held.cells["regressors"][:, 0], expected)

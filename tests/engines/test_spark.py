@@ -4,6 +4,7 @@ import json
 import pickle
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
+from itertools import repeat
 from operator import add
 
 import numpy as np
@@ -50,7 +51,13 @@ def packed(one):
 
     def listed(rows):
         cells = list(zip(rows.times.tolist(), map(str, rows.values), strict=True))
-        spans = zip(rows.keys, rows.groups, rows.offsets, rows.offsets[1:], strict=False)
+        spans = zip(
+            rows.keys,
+            rows.by_series.get("pool_by", repeat("[]")),
+            rows.offsets,
+            rows.offsets[1:],
+            strict=False,
+        )
         return [(key, (group, sorted(cells[start:stop]))) for key, group, start, stop in spans]
 
     series = one.pack().reduce(listed, add, "Listing")

@@ -29,7 +29,7 @@ def test_batches_give_what_the_model_says_of_each_history_alone(monkeypatch):
 
 def test_growth_goes_on():
     y = 100 * 1.08 ** np.arange(36) * np.random.default_rng(0).lognormal(0, 0.005, 36)
-    assert_allclose(pretrained.Chronos(NAME).forecasts([Question(y[:30], 6, 1)])[0], y[30:], rtol=0.04)
+    assert_allclose(pretrained.Chronos(NAME).answers([Question(y[:30], 6, 1)])[0], y[30:], rtol=0.04)
 
 
 def test_both_engines_weigh_it_alike(engine, monthly_sales):
@@ -70,4 +70,4 @@ def test_the_histories_of_a_batch_do_not_inform_each_other(tmp_path):
     model.save_pretrained(tmp_path)
     method, y = pretrained.Chronos(f"chronos:{tmp_path}"), np.random.default_rng(0).normal(50, 5, 48)
     earlier, later = Question(y[:40], 4, 1), Question(y, 4, 1)
-    assert_allclose(method.forecasts([earlier, later])[0], method.forecasts([earlier])[0], rtol=1e-4)
+    assert_allclose(method.answers([earlier, later])[0], method.answers([earlier])[0], rtol=1e-4)

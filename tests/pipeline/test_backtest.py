@@ -4,7 +4,7 @@ import pytest
 
 import foresel_udf as fs
 from tests.methods.samples import seasonal
-from tests.pipeline.frames import table
+from tests.pipeline.frames import table, walks
 
 DATA = table({f"s{k}": seasonal(50 + k, seed=k) for k in range(12)})
 SELECTORS = ["auto", "aic", "median"]
@@ -75,3 +75,30 @@ def test_series_that_cannot_be_scored_are_counted_with_the_cause():
 def test_wrong_requests_name_the_remedy(options, message):
     with pytest.raises(fs.ForeselError, match=message):
         fs.backtest(DATA, **options)
+
+
+@pytest.mark.parametrize("hierarchy", [None, "shop"])
+def test_a_window_is_scored_on_the_forecasts_of_a_run_with_that_cutoff(hierarchy):
+    """A series too short to be scored is in that run too, and so in its calibration."""
+    data = table(walks(12, 30) | {"young": np.arange(5.0) + 200}).assign(
+        shop=lambda d: d["unique_id"].str[-1]
+    )
+    options = {"horizon": 3, "hierarchy": hierarchy}
+    joined = fs.forecast(data, cutoff="2024-05-01", **options).forecasts.merge(data)
+    scored = joined if hierarchy else joined.query("unique_id != 'young'")
+    found = fs.backtest(data, selectors="auto", **options).accuracy["mae"].item()
+    assert found == pytest.approx((scored["forecast"] - scored["y"]).abs().mean(), rel=1e-9)
+
+
+def test_selectors_that_share_evidence_in_a_hierarchy_score_as_each_does_alone(assert_same):
+    data = table(walks(12, 30)).assign(shop=lambda d: d["unique_id"].str[-1] < "5")
+    options = {"horizon": 3, "hierarchy": "shop"}
+    both = fs.backtest(data, selectors="mean,aic", **options).by_level
+    alone = fs.backtest(data, selectors="aic", **options).by_level
+    assert_same(both.query("selector == 'aic'").reset_index(drop=True), alone)
+
+
+def test_a_window_before_every_series_is_counted_and_the_others_are_scored():
+    found = fs.backtest(table(walks(3, 12)), 6, windows=2)
+    assert found.accuracy["forecasts"].item() == 3
+    assert found.left_out[["window", "cause", "series"]].to_numpy().tolist() == [[2, "too short", 3]]

@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 
 import foresel_udf as fs
 from foresel_udf.effects import pooling, removal, setting
-from foresel_udf.pipeline import gathering
+from foresel_udf.methods import origins
 from tests.pipeline.frames import path, table
 from tests.pipeline.shops import DRIVERS, END, HORIZON, error, shops
 from tests.pipeline.test_breakdown import assert_adds_up
@@ -24,11 +24,11 @@ def wild_effect(request, monkeypatch):
 
     def remove_effects(laid, learned, series, lengths):
         removed = removal.remove_effects(laid, learned, series, lengths)
-        factor = removed.factor.copy()
+        factor = removed.transform.factor.copy()
         factor[(laid.batch.keys[series] == '["s1"]') & (lengths == laid.lengths[series]), 2] *= request.param
-        return replace(removed, factor=factor)
+        return replace(removed, transform=replace(removed.transform, factor=factor))
 
-    monkeypatch.setattr(gathering, "remove_effects", remove_effects)
+    monkeypatch.setattr(origins, "remove_effects", remove_effects)
 
 
 def assert_finite(*frames):

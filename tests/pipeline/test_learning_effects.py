@@ -163,7 +163,10 @@ def evidence_of(data, monkeypatch, **options):
         for item in gather(*arguments, **settings):
             evidence = item.evidence()
             for series, origin in np.argwhere(evidence.lengths > 0):
-                said = evidence.restored(evidence.forecasts)[series, origin] * evidence.unit[series]
+                said = (
+                    evidence.transform.invert(np.moveaxis(evidence.forecasts, 2, 0))[:, series, origin]
+                    * evidence.unit[series]
+                )
                 found[item.batch.keys[series], evidence.lengths[series, origin]] = said
             yield item
 

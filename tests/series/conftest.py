@@ -24,7 +24,7 @@ def _table(**series):
 
 def _lay_out(frame, horizon=3, **given):
     options = Options.parse({"horizon": horizon, **given})
-    source, found = LocalSource(frame, options), {}
+    source, found = LocalSource(frame, options, {}), {}
 
     def shown(times):
         if source.clock.kind == "number":

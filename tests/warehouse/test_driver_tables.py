@@ -70,6 +70,6 @@ def test_catalog_tables_beside_a_pandas_frame(connect):
     place = f"table:{create(connect.sql)}"
     given = {"horizon": 1, "regressors": "price", "future": f"{place}.plan", "events": f"{place}.events"}
     prepared = prepare(sales([1], price=1.0), given, connect)
-    held = prepared.source.pack().reduce(lambda rows: rows.regressors, lambda one, _: one, "Testing")
-    assert held.cells[held.planned].tolist() == [[0.75]]
+    held = prepared.source.pack().reduce(lambda rows: rows.by_period, lambda one, _: one, "Testing")
+    assert held.cells["regressors"][held.planned].tolist() == [[0.75]]
     assert prepared.plan.options.events == EVENTS

@@ -9,7 +9,7 @@ import numpy as np
 
 from foresel_udf.arrays import Floats, Ints, spans
 from foresel_udf.histories.cutting import Histories
-from foresel_udf.methods.candidate import Attempt, Candidate
+from foresel_udf.methods.candidate import Candidate, Prediction
 from foresel_udf.methods.origins import Origins
 
 # A message is cut to this many characters.
@@ -41,7 +41,7 @@ class Extra(Candidate[Any]):
     def answers(self, questions: Sequence[Question]) -> list[Any]:
         """For each, whatever the method returned, or the exception that it raised."""
 
-    def forecast(self, origins: Origins, learned: Any) -> Attempt:
+    def forecast(self, origins: Origins, learned: Any) -> Prediction:
         """It cannot know of drivers or of changes of the clocks, so there it gets histories without effects.
 
         Otherwise it gets the series as it is, and its forecast is delivered as it is.
@@ -71,7 +71,7 @@ class Extra(Candidate[Any]):
             else:
                 forecasts[at] = found[steps[at]]
         forecasts = removed.transform.apply(forecasts) if is_raw else forecasts
-        return Attempt(forecasts / scale[:, None], failures=failures)
+        return Prediction(forecasts / scale[:, None], failures=failures)
 
 
 def _in_own_units(histories: Histories, source: Floats, ends: Ints) -> Floats:

@@ -18,6 +18,7 @@ from foresel_udf.pipeline.intervals.bands import around, open_outcomes
 from foresel_udf.pipeline.intervals.correction_model import TAILS, Factors
 from foresel_udf.pipeline.intervals.factors import SCALED_TAIL
 from foresel_udf.pipeline.intervals.widths import WidthInputs, summed_gaps
+from foresel_udf.priors import NamedInputs
 from foresel_udf.selectors.evidence import Evidence
 
 # The yardstick has this much of the history's deviation in it, since a rare large order is in no step's band.
@@ -30,8 +31,8 @@ class PathInputs:
 
     totals: Floats  # S, O, H: the expected total through each step
     yardstick: Floats  # S, O, H
-    of_origin: Floats  # S, O, any
-    of_step: Floats  # S, O, H, any
+    of_origin: NamedInputs  # S, O
+    of_step: NamedInputs  # S, O, H
     widths: WidthInputs  # which the table's correction reads
 
 
@@ -43,20 +44,20 @@ def path_inputs(evidence: Evidence, expected: Floats, widths: WidthInputs, reach
     # The total's spread if the steps' errors were independent, and if they were all the same.
     apart, together = np.sqrt((spread**2).cumsum(axis=2)) + MIN_CHANGE, spread.cumsum(axis=2) + MIN_CHANGE
     below, above = ((factor * reach[..., side]).cumsum(axis=2) / together for side in (0, 1))
-    means = widths.of_step.cumsum(axis=2) / steps[:, None]
-    of_step = [
-        np.log(together / apart),
-        np.log(together / steps / (spread[..., :1] + together / steps)) + 1,
-        np.log(np.abs(totals) / apart + 0.05).clip(max=4) / 2,
-        np.log(steps * (1 - evidence.zeros[..., None]) + 0.05) / 2,
-        2 * (above - below),
-        above + below - 2,
-    ]
+    means = replace(widths.of_step, values=widths.of_step.values.cumsum(axis=2) / steps[:, None])
+    of_step = {
+        "together_over_apart": np.log(together / apart),
+        "growth_of_spread": np.log(together / steps / (spread[..., :1] + together / steps)) + 1,
+        "total": np.log(np.abs(totals) / apart + 0.05).clip(max=4) / 2,
+        "sales": np.log(steps * (1 - evidence.zeros[..., None]) + 0.05) / 2,
+        "skew": 2 * (above - below),
+        "width": above + below - 2,
+    }
     return PathInputs(
         totals,
         np.sqrt(apart * together),
-        np.concatenate([widths.of_origin, scatter_inputs(evidence)], axis=2),
-        np.nan_to_num(np.concatenate([np.stack(of_step, axis=3), means], axis=3)),
+        widths.of_origin + scatter_inputs(evidence),
+        NamedInputs.of(of_step) + means,
         replace(widths, effect_errors=np.zeros(totals.shape)),  # the yardstick has them already
     )
 

@@ -4,17 +4,17 @@ Its yardstick at a step is how much the repaired history usually changes over th
 that nor any input is the horizon, so a step's band is much the same however many steps are asked for.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from foresel_udf import priors
 from foresel_udf.arrays import Floats
-from foresel_udf.histories.outline import CHANGES, LAGS, RECENT, squash
+from foresel_udf.histories.outline import CHANGES, LAGS, RECENT, SHAPE, squash
 from foresel_udf.pipeline.combine import Combined
 from foresel_udf.pipeline.intervals.correction_model import SIDES, TAILS
-from foresel_udf.priors import Network, relu
+from foresel_udf.priors import NamedInputs, Network, relu
 from foresel_udf.selectors.evidence import RECENT_ORIGINS, Evidence
 
 # The gap between two quantiles is within e to this power of the yardstick, either way.
@@ -37,21 +37,24 @@ class WidthInputs:
     """S, O and H are as in `Evidence`."""
 
     yardstick: Floats  # S, O, H
-    of_origin: Floats  # S, O, any
-    of_step: Floats  # S, O, H, any
+    of_origin: NamedInputs  # S, O
+    of_step: NamedInputs  # S, O, H
     effect_errors: Floats  # S, O, H: the standard deviation that the effects of dates and drivers add
 
     def final(self) -> "WidthInputs":
         """Of the final origin alone."""
-        return WidthInputs(*(values[:, :1] for values in vars(self).values()))
+        of_origin, of_step = (
+            replace(one, values=one.values[:, :1]) for one in (self.of_origin, self.of_step)
+        )
+        return WidthInputs(self.yardstick[:, :1], of_origin, of_step, self.effect_errors[:, :1])
 
     def terms(self) -> dict[str, Floats]:
         """Those few that a table's correction reads. Each broadcasts to S, O, H."""
         return {
             "constant": np.ones((1, 1, 1)),
-            "step": self.of_step[..., 0] - self.of_step[..., 0].mean(axis=2, keepdims=True),
-            "own_errors": self.of_origin[..., 1, None] + USUAL_OWN_ERROR,
-            "calm": self.of_origin[..., 4, None] / 2,
+            "step": self.of_step["step"] - self.of_step["step"].mean(axis=2, keepdims=True),
+            "own_errors": self.of_origin["own_errors"][..., None] + USUAL_OWN_ERROR,
+            "calm": self.of_origin["calm"][..., None] / 2,
         }
 
 
@@ -71,13 +74,17 @@ def log_gaps(network: Network, of_origin: Any, of_step: Any) -> Any:
     return gaps.reshape(*of_step.shape[:2], len(SIDES), len(TAILS))
 
 
-def summed_gaps(network: Network, of_origin: Floats, of_step: Floats) -> Floats:
+def by_case(inputs: NamedInputs) -> Floats:
+    """With series and origins as one axis."""
+    return inputs.values.reshape(-1, *inputs.values.shape[2:])
+
+
+def summed_gaps(network: Network, of_origin: NamedInputs, of_step: NamedInputs) -> Floats:
     """S, O, H, side, tail: each quantile's distance in yardsticks."""
-    by_case = (values.reshape(-1, *values.shape[2:]) for values in (of_origin, of_step))
-    gaps = np.exp(log_gaps(network, *by_case))
+    gaps = np.exp(log_gaps(network, by_case(of_origin), by_case(of_step)))
     for tail in range(1, len(TAILS)):
         gaps[..., tail] += gaps[..., tail - 1]
-    return gaps.reshape(*of_step.shape[:3], *gaps.shape[2:])
+    return gaps.reshape(*of_step.values.shape[:3], *gaps.shape[2:])
 
 
 def distances(inputs: WidthInputs) -> Floats:
@@ -95,29 +102,29 @@ def width_inputs(evidence: Evidence, combined: Combined) -> WidthInputs:
     recent, before = evidence.landmarks[..., RECENT, None], evidence.cycle_before()
     level = np.abs(recent) + near
     own, own_root, credibility = _own_errors(evidence, np.abs(evidence.actuals - forecasts) / yardstick)
-    of_origin = [
-        credibility,
-        credibility * np.log(own + LEAST_OWN_ERROR),
-        credibility * np.log(own_root**2 + LEAST_OWN_ERROR),
-        np.log(np.minimum(evidence.used, LONG_HISTORY).clip(1) / 50) / 2,
-        np.log(np.minimum(level / near, CALMEST))[..., 0] / 2 - 1,
-        np.log(changes[..., 1] / changes[..., 0]),
-        np.log(changes[..., 2] / changes[..., 1]),
-        2 * evidence.zeros,
-        2 * combined.breadth,
-    ]
-    of_step = [
-        np.log(ahead) / 2,
-        np.log(yardstick / near),
-        np.log1p(2 * combined.disagreement / yardstick),
-        np.log((np.abs(forecasts) + near) / level).clip(-3, 3),
-        squash((forecasts - recent) / yardstick),
-        squash(np.abs(forecasts - before) / yardstick),
-    ]
-    stacked = np.concatenate([np.stack(of_origin, axis=2), evidence.shape], axis=2), np.stack(of_step, axis=3)
-    for values in stacked:
-        values[~np.isfinite(values)] = 0
-    return WidthInputs(yardstick, *stacked, evidence.effect_errors(forecasts))
+    of_origin = {
+        "credibility": credibility,
+        "own_errors": credibility * np.log(own + LEAST_OWN_ERROR),
+        "own_root_errors": credibility * np.log(own_root**2 + LEAST_OWN_ERROR),
+        "length": np.log(np.minimum(evidence.used, LONG_HISTORY).clip(1) / 50) / 2,
+        "calm": np.log(np.minimum(level / near, CALMEST))[..., 0] / 2 - 1,
+        "growth_of_changes": np.log(changes[..., 1] / changes[..., 0]),
+        "late_growth_of_changes": np.log(changes[..., 2] / changes[..., 1]),
+        "zeros": 2 * evidence.zeros,
+        "breadth": 2 * combined.breadth,
+    }
+    of_step = {
+        "step": np.log(ahead) / 2,
+        "yardstick": np.log(yardstick / near),
+        "disagreement": np.log1p(2 * combined.disagreement / yardstick),
+        "size": np.log((np.abs(forecasts) + near) / level).clip(-3, 3),
+        "from_recent": squash((forecasts - recent) / yardstick),
+        "from_last_cycle": squash(np.abs(forecasts - before) / yardstick),
+    }
+    of_origin |= dict(zip(SHAPE, np.moveaxis(evidence.shape, 2, 0), strict=True))
+    return WidthInputs(
+        yardstick, NamedInputs.of(of_origin), NamedInputs.of(of_step), evidence.effect_errors(forecasts)
+    )
 
 
 def _yardstick(changes: Floats, ahead: Floats) -> Floats:
