@@ -40,7 +40,7 @@ STAGES = {
     "Read, pack, calendars": [
         ("preparing.py", "prepare"),
         ("local_source.py", "pack"),
-        ("local_source.py", "batch"),
+        ("packing.py", "_batch"),
         ("table_calendars.py", "find_table_calendars"),
         ("regular.py", "regularise"),
     ],
@@ -53,7 +53,8 @@ STAGES = {
     ],
     "Weights and bands": [("decide.py", "decide")],
     "Tables and record": [
-        ("tables.py", "tables_of"),
+        ("tables.py", "columns_of_tables"),
+        ("tables.py", "as_tables"),
         ("record.py", "partial_record_of"),
         ("local_source.py", "frame"),
     ],

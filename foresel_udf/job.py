@@ -52,9 +52,8 @@ class _Outputs:
     record: dict[str, Any] = field(default_factory=dict)
 
     def of(self, table: str) -> Shards[Any]:
-        return (self.totals if self.totals and tables.OUTPUT_TABLES[table].of_totals else self.series).named(
-            table
-        )
+        is_of_totals = tables.OUTPUT_TABLES[table].of_totals
+        return (self.totals if self.totals and is_of_totals else self.series).named(table)
 
 
 def forecast(source: Source, plan: Plan, if_outdated: Plan | None = None) -> Outcome:
@@ -99,17 +98,13 @@ def forecast(source: Source, plan: Plan, if_outdated: Plan | None = None) -> Out
 
 
 def _outputs(found: Forecasts, plan: Plan, held: ExitStack) -> _Outputs:
-    totals, record, keys = None, {}, []
-    if found.totals:
-        totals = kept(found.totals.decided.map(partial(_tabulate_totals, plan=plan)), held)
-        shown = totals.named(_RECORD).reduce(lambda part: part, total_record.largest, "Reconciling") or []
-        record, keys = (
-            {"hierarchy": total_record.record_of(found.totals, shown, plan)},
-            [one[2] for one in shown],
-        )
-    return _Outputs(
-        kept(found.series.map_together(partial(_tabulate, plan=plan, totals=keys)), held), totals, record
-    )
+    if not found.totals:
+        return _Outputs(kept(found.series.map_together(partial(_tabulate, plan=plan)), held))
+    totals = kept(found.totals.decided.map(partial(_tabulate_totals, plan=plan)), held)
+    shown = totals.named(_RECORD).reduce(lambda part: part, total_record.largest, "Reconciling") or []
+    series = found.series.map_together(partial(_tabulate, plan=plan, totals=[key for _, _, key, _ in shown]))
+    record = {"hierarchy": total_record.record_of(found.totals, shown, plan)}
+    return _Outputs(kept(series, held), totals, record)
 
 
 def _lacking(plan: Plan) -> list[str]:
@@ -136,12 +131,13 @@ def _tabulate(items: Iterable[Decided | Rejected], plan: Plan, totals: Sequence[
     """On a worker: each item's rows of every table, then one partial record of them all."""
     whole = None
     for item in items:
-        yield from (Named(name, table) for name, table in tables.tables_of(item, plan).items())
-        whole = partial_record_of(item, plan, whole, totals)
+        columns = tables.columns_of_tables(item, plan)
+        yield from tables.as_tables(columns, plan)
+        whole = partial_record_of(item, columns["series"], plan, whole, totals)
     if whole is not None:
         yield Named(_RECORD, whole)
 
 
 def _tabulate_totals(item: Decided, plan: Plan) -> Iterator[Named]:
-    yield from (Named(name, table) for name, table in tables.tables_of(item, plan, of_totals=True).items())
+    yield from tables.as_tables(tables.columns_of_tables(item, plan, of_totals=True), plan)
     yield Named(_RECORD, total_record.shown_of(item, plan))

@@ -86,10 +86,8 @@ class Reconciling(Adjustment):
         return self._splits, [replace(plan, span=self._extent.span) for plan in plans]
 
     def adjust(self, forecasts: Forecasts, plan: Plan, held: ExitStack) -> Forecasts:
-        summed_up, own = (
-            kept(totals_of(self._splits, self._extent, plan.options), held),
-            plan_for_totals(plan),
-        )
+        own = plan_for_totals(plan)
+        summed_up = kept(totals_of(self._splits, self._extent, plan.options), held)
         bounded = Bounds().adjust(Forecasts(*decisions_of(summed_up, [own], held)[0]), own, held)
         series, totals = _reconcile(forecasts.series, kept(bounded.series, held), self._extent, plan, held)
         cautions = forecasts.cautions + self._extent.cautions()

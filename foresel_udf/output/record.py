@@ -105,10 +105,13 @@ class PartialRecord:
 
 
 def partial_record_of(
-    item: tables.Item, plan: Plan, so_far: PartialRecord | None, totals: Sequence[str]
+    item: tables.Item,
+    columns: dict[str, Any],
+    plan: Plan,
+    so_far: PartialRecord | None,
+    totals: Sequence[str],
 ) -> PartialRecord:
-    """Of the item and of those `so_far`. `totals` are the keys of those that the report shows."""
-    columns = tables.series_columns(item, plan)
+    """Of those `so_far`, and of the item with its `columns` of `series`. The report shows `totals`."""
     candidates = with_candidates(so_far and so_far.candidates, item, columns, plan, totals)
     cautions = frozenset(filter(None, [cache_caution()]))
     own = _counted(PartialRecord(candidates, cautions=cautions), item, columns, plan)

@@ -56,16 +56,17 @@ def with_candidates(
         return so_far
     columns = {name: column.take(chosen) for name, column in columns.items()}
     own = with_nulls(columns | (_curves(item, chosen, plan) if isinstance(item, Decided) else {}), schema)
-    return _thinned(pa.concat_tables([so_far, own]))
+    kept = np.append(kept[kept < len(so_far)], len(so_far) + np.arange(len(own)))
+    return _thinned(pa.concat_tables([so_far, own]), kept)
 
 
 def merge_candidates(left: pa.Table, right: pa.Table) -> pa.Table:
-    return _thinned(pa.concat_tables([left, right]))
+    both = pa.concat_tables([left, right])
+    return _thinned(both, _kept(both))
 
 
-def _thinned(candidates: pa.Table) -> pa.Table:
+def _thinned(candidates: pa.Table, kept: Ints) -> pa.Table:
     """Dropping the beaten ones copies all the others, so it waits until they are as many."""
-    kept = _kept(candidates)
     return candidates.take(kept) if len(candidates) >= 2 * len(kept) else candidates
 
 

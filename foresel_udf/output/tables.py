@@ -3,7 +3,7 @@
 An engine turns KEY and TIME into the input's own columns.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -24,7 +24,7 @@ from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.selectors.registry import SELECTORS
 from foresel_udf.series.batch import COUNTS, Rejected
-from foresel_udf.series.source import KEY, TIME, TOTAL
+from foresel_udf.series.source import KEY, TIME, TOTAL, Named
 
 Item = Decided | Rejected
 
@@ -102,22 +102,30 @@ def schemas(plan: Plan) -> dict[str, pa.Schema]:
     }
 
 
-def tables_of(item: Item, plan: Plan, of_totals: bool = False) -> dict[str, pa.Table]:
-    """The item's rows of each table in which it has any."""
-    made = {}
+def columns_of_tables(item: Item, plan: Plan, of_totals: bool = False) -> dict[str, dict[str, Any]]:
+    """The item's columns of each table in which it has any rows."""
+    return {
+        name: table.columns(item, plan)
+        for name, table in OUTPUT_TABLES.items()
+        if table.is_made(plan.options)
+        and table.of_totals == of_totals
+        and (isinstance(item, Decided) or table.lists_rejected)
+    }
+
+
+def as_tables(columns: dict[str, dict[str, Any]], plan: Plan) -> Iterator[Named]:
     for name, schema in schemas(plan).items():
-        table = OUTPUT_TABLES[name]
-        if table.of_totals == of_totals and (isinstance(item, Decided) or table.lists_rejected):
-            columns = table.columns(item, plan).items()
-            made[name] = with_nulls({table.name_of(n, plan.options): column for n, column in columns}, schema)
-    return made
+        if name in columns:
+            named = {OUTPUT_TABLES[name].name_of(n, plan.options): one for n, one in columns[name].items()}
+            yield Named(name, with_nulls(named, schema))
 
 
 def series_columns(item: Item, plan: Plan) -> dict[str, Any]:
+    key = {KEY: key_column(item.keys, np.arange(len(item.keys)))}
     if isinstance(item, Rejected):
-        return {"status": _repeated("rejected", item.keys), "reason": item.reasons} | item.counts
+        return key | {"status": _repeated("rejected", item.keys), "reason": item.reasons} | item.counts
     decision = item.decision
-    return {
+    return key | {
         "status": np.where(decision.fell_back, "fallback", "ok").astype(object),
         "reason": decision.reasons,
         "method": np.array(item.methods, object)[decision.mean_weights.round(9).argmax(axis=1)],
@@ -191,10 +199,6 @@ def _history(item: Decided, plan: Plan) -> dict[str, Any]:
     }
 
 
-def _series(item: Item, plan: Plan) -> dict[str, Any]:
-    return series_columns(item, plan) | {KEY: key_column(item.keys, np.arange(len(item.keys)))}
-
-
 def series_fields(plan: Plan) -> Fields:
     reals = typed(_REAL + plan.features, pa.float64())
     return typed(_TEXTS, pa.string()) + typed(_WHOLE, pa.int64()) + reals + list(EVENT_FIELDS.items())
@@ -207,7 +211,7 @@ def _history_fields(plan: Plan) -> Fields:
 # A table that is added here is made, becomes an attribute of `Run`, and is published and loaded.
 OUTPUT_TABLES = {
     "forecasts": OutputTable(forecast_fields, forecast_columns, row_key=("step",)),
-    "series": OutputTable(series_fields, _series, lists_rejected=True, gives_way=True),
+    "series": OutputTable(series_fields, series_columns, lists_rejected=True, gives_way=True),
     "weights": OutputTable(
         _weight_fields,
         _weights,

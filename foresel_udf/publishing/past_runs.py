@@ -5,13 +5,13 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from foresel_udf.adjustments.totals.adding import totals_of
 from foresel_udf.adjustments.totals.aligning import aligned
 from foresel_udf.engines.choose import FrameSource
+from foresel_udf.evaluation import past_scores
 from foresel_udf.options import Options
 from foresel_udf.output.tables import KEY_TYPE, OUTPUT_TABLES
 from foresel_udf.pipeline.intake import Batches, regular_batches
@@ -22,7 +22,6 @@ from foresel_udf.publishing.manifest import Manifest
 from foresel_udf.publishing.respelling import respelled
 from foresel_udf.publishing.stored import record_of, table_of
 from foresel_udf.publishing.stores.store import Damaged, Store
-from foresel_udf.series.batch import Batch, Rejected
 from foresel_udf.series.source import TIME
 from foresel_udf.storage.frames import collected
 
@@ -51,7 +50,7 @@ def score_runs(
     unscored = [why for manifest in waiting if (why := other_subject(manifest, options))]
     notes = [f"Not scored: {why}." for why in unscored[-_UNSCORED_SHOWN:]]
     if not due:
-        return accuracy.merged([before]), final, notes
+        return past_scores.merged([before]), final, notes
     with ExitStack() as stack:
         batches = regular_batches(source, options, stack)
         scores, awaiting = _score_table("forecasts", forecasts, source, batches, options)
@@ -60,9 +59,9 @@ def score_runs(
             totals = known_of(totals_of(*aligned(unsplit(batches), options), options))
             scores = pd.concat([scores, _score_table("totals", stored, source, totals, options)[0]])
     # Rows also stay where the input no longer reaches back to their period.
-    fresh = pd.MultiIndex.from_frame(scores[accuracy.ROW_KEY])
-    kept = before[~pd.MultiIndex.from_frame(accuracy.with_level(before)[accuracy.ROW_KEY]).isin(fresh)]
-    table = accuracy.merged([kept, scores])
+    fresh = pd.MultiIndex.from_frame(scores[past_scores.ROW_KEY])
+    kept = before[~pd.MultiIndex.from_frame(past_scores.with_level(before)[past_scores.ROW_KEY]).isin(fresh)]
+    table = past_scores.merged([kept, scores])
     notes.insert(0, f"Scored {int(scores['actuals'].sum()):,} forecasts of {len(due)} earlier run(s).")
     final = [m.run_id for m in earlier if m.run_id in final or (m in due and m.run_id not in awaiting)]
     return table, final, notes
@@ -78,7 +77,7 @@ def _last_scores(
             with noted(damage):
                 final = record_of(store, manifest).get("refresh", {}).get("final_runs", [])
             return scores, final
-    return accuracy.merged([]), []
+    return past_scores.merged([]), []
 
 
 def _readable(store: Store, runs: list[Manifest], table: str, damage: list[Damaged]) -> _Stored:
@@ -96,30 +95,10 @@ def _score_table(
     declared = OUTPUT_TABLES[table]
     if present := source.text_times:
         runs = [(m, respelled(forecasts, m.options["time_col"], present)) for m, forecasts in runs]
-    columns = [(TIME, pa.int64()), (options.value_col, pa.float64()), (accuracy.OPEN, pa.float64())]
+    columns = [(TIME, pa.int64()), (options.value_col, pa.float64()), (past_scores.OPEN, pa.float64())]
     schema = pa.schema([(declared.key, KEY_TYPE), *columns])
-    actuals = source.frame(batches.map(partial(_periods, schema=schema)), schema)
+    actuals = source.frame(batches.map(partial(past_scores.actuals_of, schema=schema)), schema)
     return accuracy.score(runs, actuals, options, declared.of_totals)
-
-
-def _periods(item: Batch | Rejected, schema: pa.Schema) -> Iterator[pa.Table]:
-    """A row for each period of each series, and one for the period after its last.
-
-    Where a series is up to date, its last two rows are marked open: their actuals may yet change.
-    """
-    if isinstance(item, Rejected):
-        return
-    series, current = np.arange(len(item.keys), dtype=np.int32), item.counts["behind"] == 0
-    is_open = np.zeros(len(item.values))
-    is_open[item.offsets[1:] - 1] = current
-    owners = np.concatenate([np.repeat(series, np.diff(item.offsets)), series])
-    columns = [
-        pa.DictionaryArray.from_arrays(owners, pa.array(item.keys, pa.string())),
-        np.concatenate([item.times, item.future[:, 0]]),
-        np.concatenate([item.values, np.full(len(series), np.nan)]),
-        np.concatenate([is_open, current]),
-    ]
-    yield pa.table(columns, schema=schema)
 
 
 def other_subject(manifest: Manifest, options: Options) -> str | None:

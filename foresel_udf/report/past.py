@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from foresel_udf.evaluation.past_scores import with_level
 from foresel_udf.nesting import SERIES
-from foresel_udf.publishing.accuracy import with_level
 from foresel_udf.report import charts
 from foresel_udf.report.charts import Panel
 from foresel_udf.report.wording import number
