@@ -20,8 +20,8 @@ from typing import Any, Literal
 
 from foresel_udf import run as _run
 from foresel_udf.errors import ForeselError
-from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.evaluation.scores import Backtest
+from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.simulator import simulate
 
 __version__: str

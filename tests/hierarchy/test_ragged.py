@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import foresel_udf as fs
-from foresel_udf.hierarchy.summing import _shared
+from foresel_udf.series.inputs.holidays_col import HOLIDAYS_COL
 from tests.hierarchy.chain import CHEAP, END, OPTIONS, assert_adds_up, chain, grand_total, of_series
 
 
@@ -144,4 +144,4 @@ def test_totals_keep_the_type_of_each_column(kind):
 
 def test_a_total_has_the_holidays_that_its_series_share():
     pairs = [("DE-BY", "DE-BY"), ("DE-BY", "DE-HH"), ("DE", "FR"), ("", "DE"), ("", "")]
-    assert [_shared(*pair) for pair in pairs] == ["DE-BY", "DE", None, None, None]
+    assert [HOLIDAYS_COL.of_total(*pair) for pair in pairs] == ["DE-BY", "DE", None, None, None]

@@ -34,7 +34,7 @@ fs.load("out").sums.to_parquet("loaded.parquet")
 def test_a_table_added_to_the_list_alone_is_made_published_loaded_and_pruned(tmp_path):
     """In a copy of the package, since other modules read the list when they are imported."""
     package = shutil.copytree(Path(fs.__file__).parent, tmp_path / "foresel_udf")
-    with (package / "pipeline/output/tables.py").open("a") as tables:
+    with (package / "output/tables.py").open("a") as tables:
         tables.write(DECLARATION)
     environment = os.environ | {"PYTHONPATH": str(tmp_path)}
     subprocess.run([sys.executable, "-c", PROGRAM], cwd=tmp_path, env=environment, check=True)
