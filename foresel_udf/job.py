@@ -9,6 +9,7 @@ from typing import Any
 
 from foresel_udf.adjustments.adjustment import Forecasts
 from foresel_udf.adjustments.registry import Stages
+from foresel_udf.effects.drift import renamed_holidays
 from foresel_udf.errors import ForeselError
 from foresel_udf.output import tables, total_record
 from foresel_udf.output.last_period import last_period_cautions
@@ -16,7 +17,6 @@ from foresel_udf.output.record import PartialRecord, partial_record_of, record_o
 from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.pipeline.cautions import LAST_PERIOD, tell
 from foresel_udf.pipeline.decision import Decided
-from foresel_udf.pipeline.drift import renamed_holidays
 from foresel_udf.pipeline.driver_checks import driver_cautions
 from foresel_udf.pipeline.driver_intake import with_drivers
 from foresel_udf.pipeline.failures import failure_lines

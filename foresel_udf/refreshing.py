@@ -5,11 +5,11 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from foresel_udf import job
+from foresel_udf.effects.drift import renamed_holidays
 from foresel_udf.engines.choose import FrameSource
 from foresel_udf.options import Options
 from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.pipeline.cautions import tell
-from foresel_udf.pipeline.drift import renamed_holidays
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.publishing.changes import largest_changes
 from foresel_udf.publishing.manifest import Manifest

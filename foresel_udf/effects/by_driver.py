@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
-from foresel_udf.effects.closing_flags import CLOSED
-from foresel_udf.effects.driver_marks import EVENT_PREFIX, LIKE_REST_SUFFIX
-from foresel_udf.effects.lifts import LIFT
-from foresel_udf.effects.mark_kinds import DATES, DAY_OFF, EVENT, FLAGS, NUMBERS, TRADE_DAY
+from foresel_udf.effects.design.driver_indicators import EVENT_PREFIX, LIKE_REST_SUFFIX
+from foresel_udf.effects.design.indicator_kinds import DATES, DAY_OFF, EVENT, FLAGS, NUMBERS, TRADE_DAY
+from foresel_udf.effects.fit.closing_flags import CLOSED
+from foresel_udf.effects.fit.lifts import LIFT
 from foresel_udf.effects.removal import DriverFit
 from foresel_udf.effects.setting import EffectSetting
 

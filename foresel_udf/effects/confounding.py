@@ -3,7 +3,7 @@
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints
-from foresel_udf.effects.mark_kinds import EVENTS
+from foresel_udf.effects.design.indicator_kinds import EVENTS
 from foresel_udf.effects.setting import MIN_CYCLES, EffectSetting
 
 # A driver is the season's if under this share of its variance is left within the season's phases.

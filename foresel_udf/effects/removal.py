@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints, offsets_of, spans
-from foresel_udf.effects import local_hours, yearly
-from foresel_udf.effects.closed_times import closed_times
-from foresel_udf.effects.joint_fit import Results, Stretches
-from foresel_udf.effects.mark_kinds import DATES
+from foresel_udf.effects.design.indicator_kinds import DATES
+from foresel_udf.effects.effect_priors import Learned, choose, idle_of, priors_of, scatter_of, trust_of
+from foresel_udf.effects.fit.backfitting import Results, Stretches
+from foresel_udf.effects.pooling.validation import sizes_of, trusted
+from foresel_udf.effects.seasons import local_hours, yearly
+from foresel_udf.effects.seasons.closed_times import closed_times
+from foresel_udf.effects.seasons.short_season import short_seasons
 from foresel_udf.effects.setting import EffectSetting
-from foresel_udf.effects.shared import Learned, choose, idle_of, priors_of, scatter_of, trust_of
-from foresel_udf.effects.short_season import short_seasons
 from foresel_udf.effects.transform import Transform
-from foresel_udf.effects.trust import sizes_of, trusted
 from foresel_udf.histories.cutting import LONG_HISTORY
 from foresel_udf.times.dates import DAY, WEEK, YEAR
 

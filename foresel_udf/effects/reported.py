@@ -6,13 +6,10 @@ from typing import Any
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints, Texts
-from foresel_udf.effects import lifts, response
 from foresel_udf.effects.by_driver import Driver, Stretch, driver_name, factors_by_driver, stretches_of
-from foresel_udf.effects.closing_flags import CLOSED
 from foresel_udf.effects.confounding import confounded
-from foresel_udf.effects.driver_marks import LIKE_REST_SUFFIX
-from foresel_udf.effects.joint_fit import Results
-from foresel_udf.effects.mark_kinds import (
+from foresel_udf.effects.design.driver_indicators import LIKE_REST_SUFFIX
+from foresel_udf.effects.design.indicator_kinds import (
     DAY_OFF,
     EVENT,
     EVENTS,
@@ -21,11 +18,15 @@ from foresel_udf.effects.mark_kinds import (
     NUMBERS,
     TRADE_DAY,
 )
+from foresel_udf.effects.effect_priors import MAIN_SLOPE
+from foresel_udf.effects.fit import lifts
+from foresel_udf.effects.fit import slopes as response
+from foresel_udf.effects.fit.backfitting import Results
+from foresel_udf.effects.fit.closing_flags import CLOSED
+from foresel_udf.effects.pooling.validation import trusted
 from foresel_udf.effects.removal import DriverFit, Removed
 from foresel_udf.effects.setting import EffectSetting
-from foresel_udf.effects.shared import MAIN_SLOPE
 from foresel_udf.effects.transform import Transform
-from foresel_udf.effects.trust import trusted
 
 # A day near a holiday is listed if its lift is this many standard errors from 0.
 LISTED = 2.0

@@ -6,16 +6,17 @@ import numpy as np
 import pandas as pd
 
 from foresel_udf.arrays import Flags, Floats, Ints, offsets_of
-from foresel_udf.effects import lifts, response
-from foresel_udf.effects.date_marks import date_layers
-from foresel_udf.effects.driver_marks import event_layers, holiday_layers
-from foresel_udf.effects.joint_fit import EndToEnd, Fading, Priors, Results, Stretches, fit_cases
-from foresel_udf.effects.mark_kinds import FAMILIES
-from foresel_udf.effects.marks import Layer, Marks, Periods, numbered
-from foresel_udf.effects.regressor_kinds import Regressor
-from foresel_udf.effects.signals import Signals, signals_of
-from foresel_udf.effects.terms import Terms, patterns_of, terms_of
-from foresel_udf.effects.yearly import places_of
+from foresel_udf.effects.design.date_indicators import date_layers
+from foresel_udf.effects.design.driver_indicators import event_layers, holiday_layers
+from foresel_udf.effects.design.indicator_kinds import FAMILIES
+from foresel_udf.effects.design.indicators import Layer, Marks, Periods, numbered
+from foresel_udf.effects.design.regressor_kinds import Regressor
+from foresel_udf.effects.design.signals import Signals, signals_of
+from foresel_udf.effects.design.terms import Terms, patterns_of, terms_of
+from foresel_udf.effects.fit import lifts
+from foresel_udf.effects.fit import slopes as response
+from foresel_udf.effects.fit.backfitting import EndToEnd, Fading, Priors, Results, Stretches, fit_cases
+from foresel_udf.effects.seasons.yearly import places_of
 from foresel_udf.histories.cutting import window_of
 from foresel_udf.kernels.cores import kept_property
 from foresel_udf.kernels.lanes import WIDTH

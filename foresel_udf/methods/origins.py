@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints
+from foresel_udf.effects.effect_priors import Learned
 from foresel_udf.effects.removal import Removed, remove_effects
 from foresel_udf.effects.setting import EffectSetting
-from foresel_udf.effects.shared import Learned
 from foresel_udf.histories.cutting import cut
 from foresel_udf.histories.movement import Movement, measure
 from foresel_udf.histories.season_search import seek_periods

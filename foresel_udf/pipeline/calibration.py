@@ -7,7 +7,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
-from foresel_udf.effects.shared import Learned
+from foresel_udf.effects.effect_priors import Learned
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
 from foresel_udf.pipeline.intervals.correction_model import ErrorModel

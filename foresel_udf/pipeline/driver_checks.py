@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 
 from foresel_udf.arrays import Floats
-from foresel_udf.effects.regressor_kinds import MAX_CATEGORIES, Regressor
-from foresel_udf.effects.shared import Learned
+from foresel_udf.effects.design.regressor_kinds import MAX_CATEGORIES, Regressor
+from foresel_udf.effects.effect_priors import Learned
 from foresel_udf.options import Options
 from foresel_udf.pipeline.cautions import tell
 from foresel_udf.series.batch import Batch

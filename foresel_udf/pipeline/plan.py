@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from foresel_udf.arrays import Ints
+from foresel_udf.effects.effect_priors import Learned
 from foresel_udf.effects.setting import EffectSetting
-from foresel_udf.effects.shared import Learned
 from foresel_udf.errors import ForeselError, unknown_name
 from foresel_udf.features.registry import resolve
 from foresel_udf.methods.candidate import Candidate

@@ -7,11 +7,12 @@ from functools import partial
 import numpy as np
 
 from foresel_udf.arrays import Flags
-from foresel_udf.effects import pooling, yearly
-from foresel_udf.effects.regressor_kinds import describe
+from foresel_udf.effects import drift
+from foresel_udf.effects.design.regressor_kinds import describe
+from foresel_udf.effects.effect_priors import Learned
+from foresel_udf.effects.pooling import vintages as pooling
+from foresel_udf.effects.seasons import yearly
 from foresel_udf.effects.setting import has_date_marks
-from foresel_udf.effects.shared import Learned
-from foresel_udf.pipeline import drift
 from foresel_udf.pipeline.driver_checks import regressor_cautions
 from foresel_udf.pipeline.intake import Batches
 from foresel_udf.pipeline.plan import Plan

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import foresel_udf as fs
-from foresel_udf.effects import driver_marks
+from foresel_udf.effects.design import driver_indicators as driver_marks
 from foresel_udf.storage.frames import to_spark
 from foresel_udf.times import holidays as calendar
 from tests.pipeline.shops import CHEAP

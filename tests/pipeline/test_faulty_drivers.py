@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import foresel_udf as fs
-from foresel_udf.effects.regressor_kinds import MAX_CATEGORIES
+from foresel_udf.effects.design.regressor_kinds import MAX_CATEGORIES
 from foresel_udf.options import MAX_REGRESSORS
 from tests.pipeline.frames import path
 from tests.pipeline.shops import DRIVERS, END, FAIRS, HORIZON, PROMO_LIFT, error, is_ahead, shops

@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import foresel_udf as fs
-from foresel_udf.effects import pooling, removal, setting
+from foresel_udf.effects import removal, setting
+from foresel_udf.effects.pooling import vintages as pooling
 from foresel_udf.methods import origins
 from tests.pipeline.frames import path, table
 from tests.pipeline.shops import DRIVERS, END, HORIZON, error, shops

@@ -7,7 +7,7 @@ from dateutil.easter import easter
 from numpy.testing import assert_allclose
 
 import foresel_udf as fs
-from foresel_udf.effects.pooled_slopes import pool_slopes
+from foresel_udf.effects.pooling.pooled_slopes import pool_slopes
 from tests.sales.draws import beside_truth, between, dates, long_table, miss, noisy, spells
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from foresel_udf.arrays import Flags, Ints
-from foresel_udf.effects import mark_kinds as kinds
-from foresel_udf.effects.mark_kinds import DATES, MONTH_DAYS
-from foresel_udf.effects.marks import UNMARKED, Layer, Periods, overlap
-from foresel_udf.effects.terms import WEEKDAYS
+from foresel_udf.effects.design import indicator_kinds as kinds
+from foresel_udf.effects.design.indicator_kinds import DATES, MONTH_DAYS
+from foresel_udf.effects.design.indicators import UNMARKED, Layer, Periods, overlap
+from foresel_udf.effects.design.terms import WEEKDAYS
 from foresel_udf.times import dates
 from foresel_udf.times.dates import DAY, LAST_DAY, MONTH_NAMES, WEEK
 

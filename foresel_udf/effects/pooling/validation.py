@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
-from foresel_udf.effects.mark_kinds import FAMILIES
-from foresel_udf.effects.shared import USUAL_SCATTER, rounded
+from foresel_udf.effects.design.indicator_kinds import FAMILIES
+from foresel_udf.effects.effect_priors import USUAL_SCATTER, rounded
 
 # Before any outcome is seen, the best share to apply is thought to be 1, give or take this.
 DOUBT = 0.25

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
-from foresel_udf.effects.shared import rounded
+from foresel_udf.effects.effect_priors import rounded
 from foresel_udf.jit import allocating_kernel, inner, kernel
 from foresel_udf.times import dates
 from foresel_udf.times.dates import DAY, MONTH, YEAR

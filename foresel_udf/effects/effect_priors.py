@@ -1,7 +1,7 @@
 """What a table's series share, as a calibration stores it, and as the priors of one series' effects.
 
     regressors   {name: see `regressors.Regressor`}
-    seen         what the drivers were like: see `pipeline/drift.py`
+    seen         what the drivers were like: see `effects/drift.py`
     vintages     [{as_of, table, groups {group: its own}}], the earliest first
 
 A *vintage* was learned from no value after its time `as_of`. Its `table`, and each group's, holds:
@@ -23,10 +23,10 @@ from typing import Any
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints, Texts
-from foresel_udf.effects.joint_fit import Priors
-from foresel_udf.effects.mark_kinds import FAMILIES
-from foresel_udf.effects.marks import Marks
-from foresel_udf.effects.terms import Terms
+from foresel_udf.effects.design.indicator_kinds import FAMILIES
+from foresel_udf.effects.design.indicators import Marks
+from foresel_udf.effects.design.terms import Terms
+from foresel_udf.effects.fit.backfitting import Priors
 
 Shared = dict[str, Any]
 Learned = dict[str, Any]

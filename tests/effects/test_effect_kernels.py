@@ -1,8 +1,8 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from foresel_udf.effects.closed_times import closed_times
-from foresel_udf.effects.response import MAX_LOG, factors_of
+from foresel_udf.effects.fit.slopes import MAX_LOG, factors_of
+from foresel_udf.effects.seasons.closed_times import closed_times
 from foresel_udf.jit import kernel
 from foresel_udf.kernels.lanes import WIDTH
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
-from foresel_udf.effects.baseline import SPREAD, TINY, State
-from foresel_udf.effects.mark_kinds import DATES, EVENTS
-from foresel_udf.effects.marks import MarkArrays
+from foresel_udf.effects.design.indicator_kinds import DATES, EVENTS
+from foresel_udf.effects.design.indicators import MarkArrays
+from foresel_udf.effects.fit.baseline import SPREAD, TINY, State
 from foresel_udf.jit import allocating_inner, inner
 
 # The variance of a lift that is not near the table's.

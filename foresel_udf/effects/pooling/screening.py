@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import logsumexp
 
 from foresel_udf.arrays import Flags, Floats
-from foresel_udf.effects.response import CHANCE, NARROW, WIDE
-from foresel_udf.effects.terms import Terms
+from foresel_udf.effects.design.terms import Terms
+from foresel_udf.effects.fit.slopes import CHANCE, NARROW, WIDE
 
 # A regressor that matters has slopes whose variances are one of these shares of the prior's.
 SCALES = (1.0, 0.1, 0.01)

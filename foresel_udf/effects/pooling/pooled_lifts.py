@@ -7,10 +7,10 @@ to what was expected is taken for each period instead, and the lifts are fitted 
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
-from foresel_udf.effects import lifts as rows
-from foresel_udf.effects.baseline import SPREAD, State, reweigh
-from foresel_udf.effects.lifts import LIFT, MEAN, Marked, apply_lifts, refit_lifts
-from foresel_udf.effects.marks import Marks
+from foresel_udf.effects.design.indicators import Marks
+from foresel_udf.effects.fit import lifts as rows
+from foresel_udf.effects.fit.baseline import SPREAD, State, reweigh
+from foresel_udf.effects.fit.lifts import LIFT, MEAN, Marked, apply_lifts, refit_lifts
 from foresel_udf.jit import kernel
 
 SWEEPS = 8

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from foresel_udf.arrays import Floats
-from foresel_udf.effects.baseline import TINY, State
-from foresel_udf.effects.terms import BY_SIGNAL, TermArrays
+from foresel_udf.effects.design.terms import BY_SIGNAL, TermArrays
+from foresel_udf.effects.fit.baseline import TINY, State
 from foresel_udf.jit import allocating_inner, inner
 
 # A guess changes midway between two sales, and so never at one. With over this share of its periods guessed,

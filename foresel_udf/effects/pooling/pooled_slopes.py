@@ -3,7 +3,7 @@
 import numpy as np
 
 from foresel_udf.arrays import Floats
-from foresel_udf.effects.response import CHANCE, MEAN, NARROW, WIDE
+from foresel_udf.effects.fit.slopes import CHANCE, MEAN, NARROW, WIDE
 
 ITERATIONS = 8
 # The spread is drawn towards this share of the mean, as if by this many series.

@@ -12,15 +12,17 @@ from typing import Any
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints, group_means, spans
-from foresel_udf.effects import closing_flags, lifts, pooled_lifts, yearly
-from foresel_udf.effects.joint_fit import Results
-from foresel_udf.effects.mark_kinds import HOLIDAYS
-from foresel_udf.effects.pooled_slopes import pool_slopes
-from foresel_udf.effects.screening import idle_signals
+from foresel_udf.effects.design.indicator_kinds import HOLIDAYS
+from foresel_udf.effects.effect_priors import Shared, choose, lift_prior, priors_of, rounded, slope_prior
+from foresel_udf.effects.fit import closing_flags, lifts
+from foresel_udf.effects.fit.backfitting import Results
+from foresel_udf.effects.pooling import pooled_lifts
+from foresel_udf.effects.pooling.pooled_slopes import pool_slopes
+from foresel_udf.effects.pooling.screening import idle_signals
+from foresel_udf.effects.pooling.validation import Outcomes
+from foresel_udf.effects.seasons import yearly
+from foresel_udf.effects.seasons.short_season import short_seasons
 from foresel_udf.effects.setting import EffectSetting
-from foresel_udf.effects.shared import Shared, choose, lift_prior, priors_of, rounded, slope_prior
-from foresel_udf.effects.short_season import short_seasons
-from foresel_udf.effects.trust import Outcomes
 from foresel_udf.kernels.cores import on_all_cores
 from foresel_udf.times.dates import YEAR
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints, offsets_of
-from foresel_udf.effects.mark_kinds import Kind
+from foresel_udf.effects.design.indicator_kinds import Kind
 from foresel_udf.times.dates import DAY, MONTH, WEEK, first_day, month_of, weekday
 
 UNMARKED = -1

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints
-from foresel_udf.effects.regressor_kinds import Regressor
+from foresel_udf.effects.design.regressor_kinds import Regressor
 from foresel_udf.times.dates import DAY, HOUR, weekday
 
 # Past this many terms, bends and interactions are left out.

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from foresel_udf.arrays import Floats
-from foresel_udf.effects.proportional import is_proportional
+from foresel_udf.effects.design.proportional import is_proportional
 from foresel_udf.series.batch import Batch
 from foresel_udf.series.known import is_word
 

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from foresel_udf.arrays import group_means
-from foresel_udf.effects.driver_marks import event_layers
+from foresel_udf.effects.design.driver_indicators import event_layers
+from foresel_udf.effects.effect_priors import Learned, rounded
 from foresel_udf.effects.setting import EffectSetting
-from foresel_udf.effects.shared import Learned, rounded
 from foresel_udf.options import Options
 from foresel_udf.times.dates import DAY, civil
 from foresel_udf.times.holidays import names_of

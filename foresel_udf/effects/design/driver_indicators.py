@@ -12,9 +12,9 @@ from functools import lru_cache
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints
-from foresel_udf.effects import mark_kinds as kinds
-from foresel_udf.effects.mark_kinds import EVENTS, HOLIDAYS, Kind
-from foresel_udf.effects.marks import UNMARKED, Layer, Periods, numbered, overlap
+from foresel_udf.effects.design import indicator_kinds as kinds
+from foresel_udf.effects.design.indicator_kinds import EVENTS, HOLIDAYS, Kind
+from foresel_udf.effects.design.indicators import UNMARKED, Layer, Periods, numbered, overlap
 from foresel_udf.times import dates
 from foresel_udf.times.dates import DAY, WEEK
 from foresel_udf.times.events import Event

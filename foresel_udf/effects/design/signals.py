@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints
-from foresel_udf.effects.regressor_kinds import Regressor, label_of
-from foresel_udf.effects.terms import memories
-from foresel_udf.effects.unplanned import standing_value
+from foresel_udf.effects.design.regressor_kinds import Regressor, label_of
+from foresel_udf.effects.design.terms import memories
+from foresel_udf.effects.design.unplanned import standing_value
 from foresel_udf.jit import kernel
 from foresel_udf.series.batch import Batch
 from foresel_udf.series.driver_gaps.filling import GUESSED

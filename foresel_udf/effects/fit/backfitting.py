@@ -9,12 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints
-from foresel_udf.effects import lifts as lift_rows
-from foresel_udf.effects import response as slope_rows
-from foresel_udf.effects.baseline import SPREAD, TINY, State, refit_base, reweigh
-from foresel_udf.effects.closing_flags import find_closures
-from foresel_udf.effects.guessed import Guessed, guessed_of
-from foresel_udf.effects.lifts import (
+from foresel_udf.effects.design.indicator_kinds import FLAGS, NUMBERS
+from foresel_udf.effects.design.indicators import MarkArrays
+from foresel_udf.effects.design.terms import TermArrays
+from foresel_udf.effects.fit import lifts as lift_rows
+from foresel_udf.effects.fit import slopes as slope_rows
+from foresel_udf.effects.fit.baseline import SPREAD, TINY, State, refit_base, reweigh
+from foresel_udf.effects.fit.closing_flags import find_closures
+from foresel_udf.effects.fit.guessed import Guessed, guessed_of
+from foresel_udf.effects.fit.lifts import (
     LIFT,
     Marked,
     apply_lifts,
@@ -23,9 +26,7 @@ from foresel_udf.effects.lifts import (
     plainness,
     refit_lifts,
 )
-from foresel_udf.effects.mark_kinds import FLAGS, NUMBERS
-from foresel_udf.effects.marks import MarkArrays
-from foresel_udf.effects.response import (
+from foresel_udf.effects.fit.slopes import (
     IN_USE,
     MAX_MOVE,
     SLOPE,
@@ -36,7 +37,6 @@ from foresel_udf.effects.response import (
     normal_equations,
     step_slopes,
 )
-from foresel_udf.effects.terms import TermArrays
 from foresel_udf.histories.cutting import goes_below_zero
 from foresel_udf.jit import allocating_inner, allocating_kernel, inner
 

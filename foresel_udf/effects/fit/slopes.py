@@ -8,10 +8,10 @@ not explain.
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
-from foresel_udf.effects.baseline import SPREAD, TINY, State
-from foresel_udf.effects.guessed import Guessed, attenuate, residuals_of_selling
-from foresel_udf.effects.lifts import wide_odds
-from foresel_udf.effects.terms import BY_SIGNAL, DRIFT, TermArrays
+from foresel_udf.effects.design.terms import BY_SIGNAL, DRIFT, TermArrays
+from foresel_udf.effects.fit.baseline import SPREAD, TINY, State
+from foresel_udf.effects.fit.guessed import Guessed, attenuate, residuals_of_selling
+from foresel_udf.effects.fit.lifts import wide_odds
 from foresel_udf.histories.ranks import quantile
 from foresel_udf.jit import allocating_inner, inner
 from foresel_udf.kernels.lanes import WIDTH, load, spread, store, summed
