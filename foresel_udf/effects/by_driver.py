@@ -7,7 +7,7 @@ import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
 from foresel_udf.effects.design.driver_indicators import EVENT_PREFIX, LIKE_REST_SUFFIX
-from foresel_udf.effects.design.indicator_kinds import DATES, DAY_OFF, EVENT, FLAGS, NUMBERS, TRADE_DAY
+from foresel_udf.effects.design.indicator_kinds import DATES, FLAGS, NAMED, NUMBERS
 from foresel_udf.effects.fit.closing_flags import CLOSED
 from foresel_udf.effects.fit.lifts import LIFT
 from foresel_udf.effects.removal import DriverFit
@@ -52,21 +52,19 @@ class Stretch:
         return Stretch(series, self.start[kept], self.stop[kept], self.label[kept], self.names)
 
 
-def driver_name(mark: str) -> str:
+def driver_name(indicator: str) -> str:
     """As the effects table has it."""
-    if mark.startswith(EVENT_PREFIX):
-        return mark.removeprefix(EVENT_PREFIX)
-    return mark.split("/", 1)[1].removesuffix(LIKE_REST_SUFFIX)
+    if indicator.startswith(EVENT_PREFIX):
+        return indicator.removeprefix(EVENT_PREFIX)
+    return indicator.split("/", 1)[1].removesuffix(LIKE_REST_SUFFIX)
 
 
 def factors_by_driver(setting: EffectSetting, fit: DriverFit, final: Ints) -> dict[Driver, Floats]:
     """Series by step for each driver. Together they make the factor that was applied to the forecast."""
     ahead = (setting.batch.reach[:-1] + setting.lengths)[:, None] + np.arange(setting.options.horizon)
     families: list[dict[str, Floats]] = [{} for _ in KINDS]
-    for family, name, logs in (
-        *_of_regressors(setting, fit, final, ahead),
-        *_of_marks(setting, fit, final, ahead),
-    ):
+    found = *_of_regressors(setting, fit, final, ahead), *_of_indicators(setting, fit, final, ahead)
+    for family, name, logs in found:
         families[family][name] = families[family].get(name, 0) + logs
     factors: dict[Driver, Floats] = {}
     for family, members in enumerate(families):
@@ -82,44 +80,44 @@ def _of_regressors(
     setting: EffectSetting, fit: DriverFit, final: Ints, ahead: Ints
 ) -> Iterator[tuple[int, str, Floats]]:
     cases = fit.case[final]
-    for signal, name in enumerate(setting.terms.names[: len(setting.terms.units)]):
-        closing = fit.results.closed[cases, signal] == CLOSED
+    for signal, name in enumerate(setting.terms.mains):
+        closing = fit.estimates.closed[cases, signal] == CLOSED
         values = setting.signals.values[ahead, signal]
         closed = (closing[:, :1] & (values == 0)) | (closing[:, 1:] & (values == 1))
-        logs = np.where(closed, np.log(NOTHING), fit.results.ahead[cases, signal])
+        logs = np.where(closed, np.log(NOTHING), fit.estimates.ahead[cases, signal])
         yield FLAGS if setting.terms.arrays.is_flag[signal] else NUMBERS, name, logs
         if setting.terms.proportional[signal]:
             yield FLAGS, name, np.log(NOTHING) * setting.signals.shut[ahead, signal]
 
 
-def _of_marks(
+def _of_indicators(
     setting: EffectSetting, fit: DriverFit, final: Ints, ahead: Ints
 ) -> Iterator[tuple[int, str, Floats]]:
-    arrays, places, cases = setting.marks.arrays, setting.periods[1][ahead], fit.case[final, None]
+    arrays, places, cases = setting.indicators.arrays, setting.periods.place[ahead], fit.case[final, None]
     for layer in np.flatnonzero(arrays.family < DATES):
-        marks, exposure = arrays.marks[layer, places], arrays.exposure[layer, places]
+        active, exposure = arrays.active[layer, places], arrays.exposure[layer, places]
         if arrays.like_rest[layer]:
-            exposure = fit.results.rest_gap[fit.ahead[final]]
-        logs = np.log(np.maximum(1 + exposure * fit.results.lifts[cases, LIFT, marks], NOTHING))
-        for mark in np.unique(marks[marks >= 0]):
-            yield arrays.family[layer], driver_name(setting.marks.names[mark]), logs * (marks == mark)
+            exposure = fit.estimates.rest_gap[fit.ahead[final]]
+        logs = np.log(np.maximum(1 + exposure * fit.estimates.lifts[cases, LIFT, active], NOTHING))
+        for j in np.unique(active[active >= 0]):
+            yield arrays.family[layer], driver_name(setting.indicators.names[j]), logs * (active == j)
 
 
 def stretches_of(setting: EffectSetting, fit: DriverFit, final: Ints) -> Iterator[Stretch]:
     """The holidays and events themselves, without the days around them; then each flag that is seldom on."""
-    marks, reach = setting.marks, setting.batch.reach
-    shown = np.array([*(kind in (DAY_OFF, TRADE_DAY, EVENT) for kind in marks.kinds), False])
-    labels = np.full(marks.arrays.marks.shape[1], -1)
-    for own in marks.arrays.marks:
+    indicators, reach = setting.indicators, setting.batch.reach
+    shown = np.array([*(kind in NAMED for kind in indicators.kinds), False])
+    labels = np.full(indicators.arrays.active.shape[1], -1)
+    for own in indicators.arrays.active:
         labels = np.where(shown[own], own, labels)
     distinct, labels = np.unique(np.append(labels, -1), return_inverse=True)
-    families = np.repeat(marks.arrays.family, np.diff(marks.arrays.starts))
-    names = [(KINDS[families[m]], driver_name(marks.names[m])) for m in distinct[1:]]
-    yield Stretch.of((labels - 1)[setting.periods[1]], reach, setting.lengths, names)
-    for signal in np.flatnonzero(setting.terms.arrays.is_flag[: len(setting.terms.units)]):
+    families = np.repeat(indicators.arrays.family, np.diff(indicators.arrays.starts))
+    names = [(KINDS[families[m]], driver_name(indicators.names[m])) for m in distinct[1:]]
+    yield Stretch.of((labels - 1)[setting.periods.place], reach, setting.lengths, names)
+    for signal in np.flatnonzero(setting.terms.arrays.is_flag[: len(setting.terms.mains)]):
         on = setting.signals.values[:, signal] > 0.5
         is_rare = np.add.reduceat(on, reach[:-1], dtype=np.int64) <= 0.5 * np.diff(reach)
         # A flag that means "closed" shows in the values themselves.
-        is_rare &= (fit.results.closed[fit.case[final], signal] != CLOSED).all(axis=1)
+        is_rare &= (fit.estimates.closed[fit.case[final], signal] != CLOSED).all(axis=1)
         labels = (on & np.repeat(is_rare, np.diff(reach))).view(np.int8) - 1
         yield Stretch.of(labels, reach, setting.lengths, [(KINDS[FLAGS], setting.terms.names[signal])])

@@ -15,14 +15,13 @@ def confounded(setting: EffectSetting, closes: Flags) -> Flags:
 
     `closes` is series by main signal. A flag that means "closed" needs no telling from the season.
     """
-    phase, _, seasons = setting.phases
-    (bins, cycle), found = seasons[-1], np.zeros(len(setting.lengths), bool)
-    arrays, places = setting.marks.arrays, setting.periods[1]
+    (bins, cycle), found = setting.phases.seasons[-1], np.zeros(len(setting.lengths), bool)
+    arrays, places = setting.indicators.arrays, setting.periods.place
     events = [arrays.exposure[layer, places] for layer in np.flatnonzero(arrays.family == EVENTS)]
-    drivers = [*setting.signals.values.T[: len(setting.terms.units)], *events]
+    drivers = [*setting.signals.values.T[: len(setting.terms.mains)], *events]
     if not drivers or bins == 1:
         return found
-    past, cell = 1.0 * np.isfinite(setting.values), setting.owner * bins + phase
+    past, cell = 1.0 * np.isfinite(setting.values), setting.owner * bins + setting.phases.phase
     ahead = (setting.batch.reach[1:, None] - 1 - np.arange(setting.options.horizon)).astype(np.int64)
 
     def squares(driver: Floats, groups: Ints) -> Floats:
@@ -31,9 +30,8 @@ def confounded(setting: EffectSetting, closes: Flags) -> Flags:
 
     for number, driver in enumerate(drivers):
         by_phase = squares(driver, cell)
-        left, whole = (
-            np.bincount(setting.owner, one * past) for one in (by_phase, squares(driver, setting.owner))
-        )
+        left = np.bincount(setting.owner, by_phase * past)
+        whole = np.bincount(setting.owner, squares(driver, setting.owner) * past)
         variance = whole / setting.lengths
         is_moved = (by_phase[ahead] * np.bincount(cell, past)[cell[ahead]].clip(max=1)).max(axis=1) > variance
         is_moved &= ~closes[:, number] if number < closes.shape[1] else True

@@ -1,21 +1,12 @@
-"""Whether the drivers are still those that a calibration's effects were learned from.
-
-A calendar's effects hold, under `seen`:
-
-    variation   {regressor or category: its sum of squares within a series, on average}
-    ranges      {the same: how far it moves within a series, in those where it moves most}
-    events      {event: how many periods of a series' history it has covered, on average}
-    holidays    regions, years [first, last] and the names that the holidays package had for them
-"""
+"""Whether the drivers are still those that a calibration's effects were learned from."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from foresel_udf.arrays import group_means
+from foresel_udf.effects.calibrated import CalendarEffects, DriverSummary, rounded
 from foresel_udf.effects.design.driver_indicators import event_layers
-from foresel_udf.effects.effect_priors import Learned, rounded
 from foresel_udf.effects.setting import EffectSetting
 from foresel_udf.options import Options
 from foresel_udf.times.dates import DAY, civil
@@ -31,9 +22,9 @@ SAME_RANGE = (0.5, 1.25)
 HOLIDAY_YEARS = 10
 
 
-def seen_in(setting: EffectSetting) -> dict[str, Any]:
-    seen: dict[str, Any] = {"variation": {}, "ranges": {}, "events": {}}
-    sample, names = setting.batch, setting.terms.names[: len(setting.terms.units)]
+def seen_in(setting: EffectSetting) -> DriverSummary:
+    seen: DriverSummary = {"variation": {}, "ranges": {}, "events": {}}
+    sample, names = setting.batch, setting.terms.mains
     starts = sample.offsets[:-1]
     for name, signal in zip(names, setting.signals.values[sample.past].T, strict=False):
         ranges = np.maximum.reduceat(signal, starts) - np.minimum.reduceat(signal, starts)
@@ -42,19 +33,18 @@ def seen_in(setting: EffectSetting) -> dict[str, Any]:
         seen["variation"][name] = rounded(squares.sum() / len(starts)) if moves else 0.0
         seen["ranges"][name] = rounded(np.quantile(ranges[ranges > 0], RANGE_QUANTILE)) if moves else 0.0
     if events := setting.options.events:
-        periods, place = setting.periods
-        for layer in event_layers(periods, events):
-            covered = np.asarray(layer.exposure)[place[sample.past]].sum()
+        for layer in event_layers(setting.periods, events):
+            covered = np.asarray(layer.exposure)[setting.periods.place[sample.past]].sum()
             seen["events"][layer.names[0]] = rounded(covered / len(starts))
     if setting.options.has_holidays:
-        regions = [region for region in setting.periods[0].regions if region]
+        regions = [region for region in setting.periods.regions if region]
         first, last = civil(np.array([setting.walls.min(), setting.walls.max()]) // DAY)[0].tolist()
         years = [max(first, last - HOLIDAY_YEARS), last]
         seen["holidays"] = {"regions": regions, "years": years, "names": names_of(regions, *years)}
     return seen
 
 
-def changes(saved: Learned, now: Learned) -> Iterator[str]:
+def changes(saved: CalendarEffects, now: CalendarEffects) -> Iterator[str]:
     """Each as a clause. Both are of one calendar, and hold `regressors` and `seen`."""
     if "seen" not in saved:
         yield "the last does not say what its drivers were like"
@@ -76,15 +66,15 @@ def changes(saved: Learned, now: Learned) -> Iterator[str]:
     for name, covered in after["events"].items():
         if covered > MORE_EVIDENCE * before["events"].get(name, 0):
             yield f"the data says much more about {name!r} than the last knew"
-    for region in after.get("holidays", {}).get("regions", ()):
+    for region in after["holidays"]["regions"] if "holidays" in after else ():
         if region not in before["holidays"]["regions"]:
             yield f"the last knows no holidays of {region}"
 
 
-def renamed_holidays(effects: dict[str, Learned], options: Options) -> str | None:
+def renamed_holidays(effects: dict[str, CalendarEffects], options: Options) -> str | None:
     """A clause, if the installed holidays package may not name the days as these saved effects do."""
     for learned in effects.values() if options.has_holidays else ():
-        if (saved := learned.get("seen", {}).get("holidays")) is None:
+        if "seen" not in learned or (saved := learned["seen"].get("holidays")) is None:
             return "the calibration does not say what the holidays package called its days"
         old, new = set(saved["names"]), set(names_of(saved["regions"], *saved["years"]))
         if old != new:

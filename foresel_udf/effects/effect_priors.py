@@ -1,102 +1,84 @@
-"""What a table's series share, as a calibration stores it, and as the priors of one series' effects.
-
-    regressors   {name: see `regressors.Regressor`}
-    seen         what the drivers were like: see `effects/drift.py`
-    vintages     [{as_of, table, groups {group: its own}}], the earliest first
-
-A *vintage* was learned from no value after its time `as_of`. Its `table`, and each group's, holds:
-
-    slopes    {term: [mean, standard deviation]} over series
-    idle      [regressors and categories that the data speaks against], whose terms are not in `slopes`
-    lifts     {mark: the same}, where that differs from `spreads` or from the table's
-    spreads   {kind of mark: the standard deviation} of the marks that are not listed, whose mean is 0
-    closed    {flag: the value that means "closed"}
-    trust     {family: how far its small effects are applied, and its large ones}, where not wholly
-    scatter   {family: how much an effect varies from one time to the next, as a share of its logarithm}
-    year      see `yearly.Year`
-    short_seasons   true where nothing else needs effects, but some series have such a season
-"""
+"""The priors of one series' slopes and lifts: the defaults, updated by what its table or group has pooled."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints, Texts
+from foresel_udf.effects.calibrated import PooledEffects, Vintage
 from foresel_udf.effects.design.indicator_kinds import FAMILIES
-from foresel_udf.effects.design.indicators import Marks
+from foresel_udf.effects.design.indicators import Indicators
 from foresel_udf.effects.design.terms import Terms
 from foresel_udf.effects.fit.backfitting import Priors
 
-Shared = dict[str, Any]
-Learned = dict[str, Any]
-
-# Priors of a slope times its signal's standard deviation: the narrow part's, the wide part's, and the
-# chance of the wide one. Bends and interactions are expected to be smaller and rarer than main effects.
+# Priors of a slope times its signal's standard deviation: the standard deviations of the spike and the slab,
+# and the slab's probability. Bends and interactions are expected to be smaller and rarer than main effects.
 MAIN_SLOPE = (0.01, 0.4, 0.4)
 OTHER_SLOPE = (0.01, 0.15, 0.3)
-# The narrow part, and the chance of the wide one, for an idle regressor.
+# The spike, and the slab's probability, for an idle regressor.
 IDLE_SLOPE = (1e-4, 1e-4)
 # The chance that a series' slope is unlike the table's.
 UNLIKE = 0.03
 # Where values are proportional to a regressor, its elasticity is 1, give or take this.
 PROPORTIONAL = 0.03
-# A series may be this much more or less sensitive to all of a layer's marks at once, as a share.
+# A series may be this much more or less sensitive to all of a layer's indicators at once, as a share.
 TOGETHER = 0.4
 # Without earlier origins to tell, an effect varies by this share of its logarithm.
-USUAL_SCATTER = 0.1
+USUAL_DISPERSION = 0.1
 
 
-def choose(learned: Learned, times: Ints, groups: Texts) -> tuple[list[Shared], Ints]:
-    """For histories that end at `times`: the distinct things shared, an empty one first, and each one's."""
-    vintages = learned.get("vintages", [])
+def choose(vintages: Sequence[Vintage], times: Ints, groups: Texts) -> tuple[list[PooledEffects], Ints]:
+    """The distinct pooled effects of histories that end at `times`, the empty first; and which each has."""
     latest = np.searchsorted([vintage["as_of"] for vintage in vintages], times, side="right") - 1
     places: dict[tuple[int, str | None], int] = {(-1, None): 0}
     chosen = [
         places.setdefault((v, group if v >= 0 and group in vintages[v]["groups"] else None), len(places))
         for v, group in zip(latest.tolist(), groups, strict=True)
     ]
-    return [{} if v < 0 else of_group(vintages[v], group) for v, group in places], np.array(chosen, np.int64)
+    return [{} if v < 0 else _of_group(vintages[v], group) for v, group in places], np.array(chosen, np.int64)
 
 
-def of_group(vintage: dict[str, Any], group: str | None) -> Shared:
-    table, own = vintage["table"], vintage["groups"].get(group, {})
-    return table | own | {name: table[name] | own[name] for name in ("lifts", "closed") if name in own}
+def _of_group(vintage: Vintage, group: str | None) -> PooledEffects:
+    table, own = vintage["table"], PooledEffects() if group is None else vintage["groups"][group]
+    pooled = table | own
+    pooled["lifts"] = table.get("lifts", {}) | own.get("lifts", {})
+    pooled["closed"] = table.get("closed", {}) | own.get("closed", {})
+    return pooled
 
 
-def priors_of(shared: Sequence[Shared], terms: Terms, marks: Marks) -> Priors:
-    closed = np.zeros((len(shared), len(terms.units), 2), bool)
-    for number, one in enumerate(shared):
+def priors_of(pooled: Sequence[PooledEffects], terms: Terms, indicators: Indicators) -> Priors:
+    closed = np.zeros((len(pooled), len(terms.mains), 2), bool)
+    for number, one in enumerate(pooled):
         for name, value in one.get("closed", {}).items():
             closed[number, terms.names.index(name), value] = True
-    slopes = np.array([slope_prior(one, terms) for one in shared])
-    return Priors(slopes, np.array([lift_prior(one, marks) for one in shared]), closed)
+    slopes = np.array([slope_prior(one, terms) for one in pooled])
+    return Priors(slopes, np.array([lift_prior(one, indicators) for one in pooled]), closed)
 
 
-def idle_of(shared: Shared, terms: Terms) -> Flags:
-    """By main signal."""
-    idle = np.array([name in shared.get("idle", ()) for name in terms.names[: len(terms.units)]], bool)
+def idle_of(pooled: PooledEffects, terms: Terms) -> Flags:
+    """By main signal: whether screening dropped it."""
+    idle = np.array([name in pooled.get("idle", ()) for name in terms.mains], bool)
     return idle & ~terms.proportional[: len(idle)]
 
 
-def slope_prior(shared: Shared, terms: Terms) -> Floats:
-    """The rows that `response` names, by term."""
-    narrow, wide, chance = np.where(terms.arrays.main, np.array([MAIN_SLOPE]).T, np.array([OTHER_SLOPE]).T)
-    prior = np.array([0 * chance, (narrow / terms.sizes) ** 2, (wide / terms.sizes) ** 2, chance])
+def slope_prior(pooled: PooledEffects, terms: Terms) -> Floats:
+    """Prior mean, spike variance, slab variance and slab probability of each term's slope, a row for each."""
+    spike, slab, chance = np.where(terms.arrays.main, np.array([MAIN_SLOPE]).T, np.array([OTHER_SLOPE]).T)
+    prior = np.array([0 * chance, (spike / terms.sizes) ** 2, (slab / terms.sizes) ** 2, chance])
     for term, name in enumerate(terms.names):
-        if known := shared.get("slopes", {}).get(name):
+        if known := pooled.get("slopes", {}).get(name):
             prior[[0, 1, 3], term] = known[0], known[1] ** 2, UNLIKE
-    idle = terms.of_signals(idle_of(shared, terms))
+    idle = terms.of_signals(idle_of(pooled, terms))
     prior[:2, idle] = np.array([[0], [1]]) * (IDLE_SLOPE[0] / terms.sizes[idle]) ** 2
     prior[3, idle] = IDLE_SLOPE[1]
     prior[:2, terms.proportional], prior[3, terms.proportional] = [[1.0], [PROPORTIONAL**2]], UNLIKE
     return prior
 
 
-def lift_prior(shared: Shared, marks: Marks) -> Floats:
-    """The rows that `lifts` names, by mark."""
-    lifts, spreads, rows = shared.get("lifts", {}), shared.get("spreads", {}), []
-    for key, kind in zip(marks.keys, marks.kinds, strict=True):
+def lift_prior(pooled: PooledEffects, indicators: Indicators) -> Floats:
+    """Prior mean and variance of each indicator's effect, and its loading on its layer's common factor."""
+    lifts, spreads, rows = pooled.get("lifts", {}), pooled.get("spreads", {}), []
+    for key, kind in zip(indicators.keys, indicators.kinds, strict=True):
         if known := lifts.get(key):
             rows.append((known[0], known[1] ** 2, TOGETHER * known[0]))
         else:
@@ -104,19 +86,13 @@ def lift_prior(shared: Shared, marks: Marks) -> Floats:
     return np.array(rows, float).reshape(-1, 3).T.copy()
 
 
-def trust_of(shared: Sequence[Shared]) -> Floats:
-    """By family, small and large, and what is shared."""
-    rows = [[one.get("trust", {}).get(family, (1.0, 1.0)) for one in shared] for family in FAMILIES]
+def shrinkage_of(pooled: Sequence[PooledEffects]) -> Floats:
+    """By family, small or large effect, and entry of `pooled`: the share of the logarithm that is applied."""
+    rows = [[one.get("trust", {}).get(family, (1.0, 1.0)) for one in pooled] for family in FAMILIES]
     return np.array(rows).transpose(0, 2, 1)
 
 
-def scatter_of(shared: Sequence[Shared]) -> Floats:
-    """By family, and then by what is shared."""
-    return np.array(
-        [[one.get("scatter", {}).get(name, USUAL_SCATTER) for one in shared] for name in FAMILIES]
-    )
-
-
-def rounded(value: Any) -> Any:
-    """To four digits, which keeps a calibration small."""
-    return [float(f"{one:.4g}") for one in value] if np.ndim(value) else float(f"{value:.4g}")
+def dispersion_of(pooled: Sequence[PooledEffects]) -> Floats:
+    """By family and entry of `pooled`: how much an effect varies from one occurrence to the next."""
+    rows = [[one.get("scatter", {}).get(family, USUAL_DISPERSION) for one in pooled] for family in FAMILIES]
+    return np.array(rows)

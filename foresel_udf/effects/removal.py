@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints, offsets_of, spans
+from foresel_udf.effects.calibrated import CalendarEffects, Vintage
 from foresel_udf.effects.design.indicator_kinds import DATES
-from foresel_udf.effects.effect_priors import Learned, choose, idle_of, priors_of, scatter_of, trust_of
-from foresel_udf.effects.fit.backfitting import Results, Stretches
-from foresel_udf.effects.pooling.validation import sizes_of, trusted
+from foresel_udf.effects.effect_priors import choose, dispersion_of, idle_of, priors_of, shrinkage_of
+from foresel_udf.effects.fit.backfitting import Estimates, FitWindows
+from foresel_udf.effects.pooling.validation import shrunk, sizes_of
 from foresel_udf.effects.seasons import local_hours, yearly
 from foresel_udf.effects.seasons.closed_times import closed_times
 from foresel_udf.effects.seasons.short_season import short_seasons
@@ -22,8 +23,8 @@ STALE_SHARE = 1 / 8
 # In a long history, those within this many horizons do, if that is at most this share of it.
 RECENT_HORIZONS = 5
 MOST_STALE = 1 / 5
-# A factor's standard deviation is at most this share of it, however little is known.
-MAX_DOUBT = 0.5
+# A factor's standard error is at most this share of it, however little is known.
+MAX_STANDARD_ERROR = 0.5
 # Between these numbers of years, a weekly history's own season takes over the small effects of dates.
 OWN_WEEKS = (3.0, 5.0)
 WEEKLY_FAMILIES = slice(DATES, None)
@@ -33,12 +34,12 @@ WEEKLY_FAMILIES = slice(DATES, None)
 class DriverFit:
     """What the regression found, for the output to report."""
 
-    results: Results
-    case: Ints  # by history: its case in `results`
-    trust: Floats  # by family, small and large, and history
-    idle: Flags  # history by main signal: see `screening`
-    ahead: Ints  # history by step: its place in the `results` that are by period
-    applied: Floats  # by family of drivers, history and step: its factor, as far as it is trusted
+    estimates: Estimates
+    case: Ints  # by history: its case in `estimates`
+    shrinkage: Floats  # by family, small or large effect, and history: see `validation.py`
+    idle: Flags  # history by main signal: see `screening.py`
+    ahead: Ints  # history by step: its place in the `estimates` that are by period
+    applied: Floats  # by family of drivers, history and step: its factor, after shrinkage
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,20 +66,18 @@ def _changes_clocks(setting: EffectSetting) -> bool:
     return bool(setting.follows_dates and dating and dating.passing and dating.zone != "UTC")
 
 
-def _has_effects(setting: EffectSetting, learned: Learned) -> bool:
+def _has_effects(setting: EffectSetting, vintages: list[Vintage]) -> bool:
     """The same for every batch of a calendar."""
-    shared = (one for v in learned.get("vintages", []) for one in (v["table"], *v["groups"].values()))
-    return (
-        setting.is_needed
-        or _changes_clocks(setting)
-        or any(one.get("year") or one.get("short_seasons") for one in shared)
-    )
+    pooled = (one for v in vintages for one in (v["table"], *v["groups"].values()))
+    has_seasons = (one.get("year") or one.get("short_seasons") for one in pooled)
+    return setting.is_needed or _changes_clocks(setting) or any(has_seasons)
 
 
-def remove_effects(setting: EffectSetting, learned: Learned, series: Ints, lengths: Ints) -> Removed:
+def remove_effects(setting: EffectSetting, learned: CalendarEffects, series: Ints, lengths: Ints) -> Removed:
     """A history for each entry: the first `lengths` periods of the batch's `series`."""
     horizon, first = setting.options.horizon, setting.batch.reach[series]
-    if not _has_effects(setting, learned):
+    vintages = learned.get("vintages", [])
+    if not _has_effects(setting, vintages):
         batch = setting.batch
         return Removed(values=batch.values, starts=batch.offsets[series], lengths=lengths, horizon=horizon)
     positions, offsets = spans(first, lengths + horizon)
@@ -86,49 +85,47 @@ def remove_effects(setting: EffectSetting, learned: Learned, series: Ints, lengt
     owner, known = np.repeat(np.arange(len(series)), lengths + horizon), np.ones(len(positions), bool)
     known[ahead] = False
     values = np.where(known, setting.values[positions], np.nan)
-    shared, chosen = choose(learned, setting.walls[first + lengths - 1], setting.batch.groups[series])
+    pooled, chosen = choose(vintages, setting.walls[first + lengths - 1], setting.batch.groups[series])
     factor, offset, drivers = np.ones(len(positions)), np.zeros(len(series)), None
-    usual, doubt = np.ones(ahead.shape), np.zeros(ahead.shape)
+    usual, error = np.ones(ahead.shape), np.zeros(ahead.shape)
     if setting.is_needed:
-        cases, results, fit = _fit(setting, learned, series, lengths)
-        trust = trust_of(shared)[..., chosen]
+        cases, estimates, fit = _fit(setting, vintages, series, lengths)
+        shrinkage = shrinkage_of(pooled)[..., chosen]
         if setting.step == WEEK:
-            trust[WEEKLY_FAMILIES, 0] *= np.interp(lengths * WEEK / YEAR, OWN_WEEKS, (1, 0))
-        offset, at = results.lifted[fit], positions - (cases.start - cases.offsets[:-1])[fit][owner]
-        # What a series shows plainly is not overruled by how the others' effects turned out.
-        trust[:, 1] += (1 - trust[:, 1]) * results.plain[fit].T
-        parts = _trusted(results.parts, trust, fit, np.diff(cases.offsets))
-        factor = np.where(positions >= cases.start[fit][owner], parts.prod(axis=0)[np.maximum(at, 0)], 1.0)
-        in_results = at[ahead]
-        usual = parts[DATES:, in_results].prod(axis=0)
-        scattered = sizes_of(parts[:, in_results]) * scatter_of(shared)[:, chosen, None] ** 2
-        doubt = np.sqrt(results.doubt[in_results] + scattered.sum(axis=0)).clip(max=MAX_DOUBT)
+            shrinkage[WEEKLY_FAMILIES, 0] *= np.interp(lengths * WEEK / YEAR, OWN_WEEKS, (1, 0))
+        offset, at = estimates.offset[fit], positions - (cases.start - cases.offsets[:-1])[fit][owner]
+        # An effect that is highly significant in its own series is spared the table's shrinkage.
+        shrinkage[:, 1] += (1 - shrinkage[:, 1]) * estimates.significance[fit].T
+        by_family = _shrunk_factors(estimates.factors, shrinkage, fit, np.diff(cases.offsets))
+        is_fitted = positions >= cases.start[fit][owner]
+        factor = np.where(is_fitted, by_family.prod(axis=0)[np.maximum(at, 0)], 1.0)
+        later = at[ahead]
+        usual = by_family[DATES:, later].prod(axis=0)
+        varying = sizes_of(by_family[:, later]) * dispersion_of(pooled)[:, chosen, None] ** 2
+        error = np.sqrt(estimates.variance[later] + varying.sum(axis=0)).clip(max=MAX_STANDARD_ERROR)
         if setting.follows_dates and 0 < setting.step <= DAY and (values == 0).any():
-            closed = closed_times(values, offsets, setting.phases[0][positions], setting.phases[2][-1][0])
+            phases = setting.phases
+            closed = closed_times(values, offsets, phases.phase[positions], phases.seasons[-1][0])
             factor[closed], usual[closed[ahead]] = 0.0, 0.0
         values = Transform(factor, offset[owner]).informative(values)
-        idle = np.array([idle_of(one, setting.terms) for one in shared])[chosen]
-        drivers = DriverFit(
-            results, case=fit, trust=trust, idle=idle, ahead=in_results, applied=parts[:DATES, in_results]
-        )
+        idle = np.array([idle_of(one, setting.terms) for one in pooled])[chosen]
+        applied = by_family[:DATES, later]
+        drivers = DriverFit(estimates, case=fit, shrinkage=shrinkage, idle=idle, ahead=later, applied=applied)
     borrows = offset == 0
     if setting.seeks_short_seasons and (
         seasons := short_seasons(values, setting.walls[positions], offsets, lengths, setting.step)
     ):
         values, factor, usual = seasons.values, factor * seasons.factor, usual * seasons.factor[ahead]
-        doubt, borrows = np.hypot(doubt, seasons.doubt[ahead]), borrows & ~seasons.found
-    for number, one in enumerate(shared):
-        if one.get("year") and (members := np.flatnonzero((chosen == number) & borrows)).size:
+        error, borrows = np.hypot(error, seasons.standard_error[ahead]), borrows & ~seasons.found
+    for number, one in enumerate(pooled):
+        if (profile := one.get("year")) and (members := np.flatnonzero((chosen == number) & borrows)).size:
             own, bounds = spans(offsets[members], lengths[members] + horizon)
             places, a_year = setting.places_in_year[positions[own]], YEAR / setting.step
-            year = yearly.borrowed_year(one["year"], values[own], places, bounds, lengths[members], a_year)
+            year = yearly.borrowed_year(profile, values[own], places, bounds, lengths[members], a_year)
             values[own], factor[own] = Transform(year).informative(values[own]), factor[own] * year
             usual[members] *= year[bounds[1:, None] - horizon + np.arange(horizon)]
-    values, bounds = (
-        _with_a_value(values[known], setting.values[positions[known]], lengths),
-        offsets_of(lengths),
-    )
-    steps = None
+    values = _with_a_value(values[known], setting.values[positions[known]], lengths)
+    bounds, steps = offsets_of(lengths), None
     if _changes_clocks(setting):
         values, bounds, steps = _on_the_wall(setting, values, bounds, first)
         horizon += local_hours.extra_steps(setting.step)
@@ -139,16 +136,16 @@ def remove_effects(setting: EffectSetting, learned: Learned, series: Ints, lengt
         horizon=horizon,
         transform=Transform(factor[ahead], offset[:, None]),
         usual=usual,
-        standard_error=doubt,
+        standard_error=error,
         steps=steps,
         drivers=drivers,
     )
 
 
 def _fit(
-    setting: EffectSetting, learned: Learned, series: Ints, lengths: Ints
-) -> tuple[Stretches, Results, Ints]:
-    """The fits, and that of each history. Where a fit ends does not depend on the other origins."""
+    setting: EffectSetting, vintages: list[Vintage], series: Ints, lengths: Ints
+) -> tuple[FitWindows, Estimates, Ints]:
+    """The cases, their estimates, and each history's case. Where one ends depends on no other origin."""
     whole, horizon = setting.lengths[series], setting.options.horizon
     stride = 2 ** np.log2(np.maximum(STALE_SHARE * np.minimum(lengths, setting.window), 1)).astype(np.int64)
     ends, as_of = np.where(lengths == whole, lengths, lengths - lengths % stride), lengths.copy()
@@ -157,8 +154,8 @@ def _fit(
     long = (whole >= LONG_HISTORY) & (block <= MOST_STALE * np.minimum(whole, setting.window))
     ends[long] = as_of[long] = np.maximum(whole + (lengths - whole) // block * block, 1)[long]
     times = setting.walls[setting.batch.reach[series] + as_of - 1]
-    shared, chosen = choose(learned, times, setting.batch.groups[series])
-    priors = priors_of(shared, setting.terms, setting.marks)
+    pooled, chosen = choose(vintages, times, setting.batch.groups[series])
+    priors = priors_of(pooled, setting.terms, setting.indicators)
     distinct, fit = np.unique(np.column_stack([series, ends, chosen]), axis=0, return_inverse=True)
     stops, fit = np.zeros(len(distinct), np.int64), fit.ravel()
     np.maximum.at(stops, fit, lengths + setting.options.horizon)
@@ -168,16 +165,16 @@ def _fit(
     return *setting.fit(own, ends, stops, prior, priors, rough), fit
 
 
-def _trusted(parts: Floats, trust: Floats, fit: Ints, lengths: Ints) -> Floats:
+def _shrunk_factors(by_family: Floats, shrinkage: Floats, fit: Ints, lengths: Ints) -> Floats:
     history = np.empty(len(lengths), np.int64)
     history[fit] = np.arange(len(fit))
-    parts = parts.copy()
-    for part, shares in zip(parts, trust, strict=True):
+    by_family = by_family.copy()
+    for part, shares in zip(by_family, shrinkage, strict=True):
         if shares.min() < 1 and (part != 1).any():
             small, large = np.repeat(shares[:, history], lengths, axis=1)
             is_open = part > 0
-            np.exp(trusted(np.log(np.where(is_open, part, 1)), small, large), out=part, where=is_open)
-    return parts
+            np.exp(shrunk(np.log(np.where(is_open, part, 1)), small, large), out=part, where=is_open)
+    return by_family
 
 
 def _with_a_value(values: Floats, raw: Floats, lengths: Ints) -> Floats:
@@ -191,9 +188,8 @@ def _on_the_wall(
 ) -> tuple[Floats, Ints, Ints]:
     horizon, histories, steps = setting.options.horizon, [], []
     for start, history in zip(first, np.split(values, offsets[1:-1]), strict=True):
-        moved = local_hours.on_the_wall(
-            history, setting.walls[start : start + len(history) + horizon], setting.step
-        )
+        walls = setting.walls[start : start + len(history) + horizon]
+        moved = local_hours.on_the_wall(history, walls, setting.step)
         histories.append(moved[0] if moved else history)
         steps.append(moved[1] if moved else np.arange(horizon))
     return np.concatenate(histories), offsets_of(np.array([len(h) for h in histories])), np.array(steps)

@@ -8,22 +8,15 @@ import numpy as np
 from foresel_udf.arrays import Flags, Floats, Ints, Texts
 from foresel_udf.effects.by_driver import Driver, Stretch, driver_name, factors_by_driver, stretches_of
 from foresel_udf.effects.confounding import confounded
+from foresel_udf.effects.design import indicator_kinds as kinds
 from foresel_udf.effects.design.driver_indicators import LIKE_REST_SUFFIX
-from foresel_udf.effects.design.indicator_kinds import (
-    DAY_OFF,
-    EVENT,
-    EVENTS,
-    FLAGS,
-    HOLIDAYS,
-    NUMBERS,
-    TRADE_DAY,
-)
+from foresel_udf.effects.design.indicator_kinds import EVENTS, FLAGS, HOLIDAYS, NUMBERS
+from foresel_udf.effects.design.terms import Terms
 from foresel_udf.effects.effect_priors import MAIN_SLOPE
-from foresel_udf.effects.fit import lifts
-from foresel_udf.effects.fit import slopes as response
-from foresel_udf.effects.fit.backfitting import Results
+from foresel_udf.effects.fit import lifts, slopes
+from foresel_udf.effects.fit.backfitting import Estimates
 from foresel_udf.effects.fit.closing_flags import CLOSED
-from foresel_udf.effects.pooling.validation import trusted
+from foresel_udf.effects.pooling.validation import shrunk
 from foresel_udf.effects.removal import DriverFit, Removed
 from foresel_udf.effects.setting import EffectSetting
 from foresel_udf.effects.transform import Transform
@@ -87,21 +80,21 @@ def final_effects(setting: EffectSetting, removed: Removed, final: Ints) -> Fina
         factors=factors_by_driver(setting, fit, final),
         stretches=tuple(stretches_of(setting, fit, final)),
         rows=_rows(setting, fit, final),
-        counts=_counts(setting, fit.results, fit.case[final]),
+        counts=_counts(setting, fit.estimates, fit.case[final]),
     )
 
 
 def _rows(setting: EffectSetting, fit: DriverFit, final: Ints) -> EffectRows:
-    results, cases, trust = fit.results, fit.case[final], fit.trust[..., final]
-    listed = _of_regressors(setting, results, cases, trust, fit.idle[final])
-    listed += _of_marks(setting, results, cases, trust)
+    estimates, cases, shrinkage = fit.estimates, fit.case[final], fit.shrinkage[..., final]
+    listed = _of_regressors(setting.terms, estimates, cases, shrinkage, fit.idle[final])
+    listed += _of_indicators(setting, estimates, cases, shrinkage)
     chosen = np.array([one[2] for one in listed], bool).reshape(len(listed), len(final)).T
     series, column = np.nonzero(chosen)
     units = np.array([one[1] for one in listed], object).reshape(chosen.T.shape)[column, series]
     numbers = np.array([one[3] for one in listed]).reshape(len(listed), 3, len(final))[column, :, series]
     # Where a series has no natural 0, a share of it means nothing.
-    additive = (results.lifted[cases] > 0)[series] & ~np.isin(units, CLOSED_UNITS)
-    numbers[additive, :2] *= results.size[cases][series[additive], None]
+    additive = (estimates.offset[cases] > 0)[series] & ~np.isin(units, CLOSED_UNITS)
+    numbers[additive, :2] *= estimates.size[cases][series[additive], None]
     renamed = {"lift": "change", "lift per unit": "change per unit", "elasticity": "change per log unit"}
     units[additive] = [renamed.get(unit, unit) for unit in units[additive]]
     numbers[~np.isfinite(numbers).all(axis=1)] = 0  # its fit failed, and so its forecast has no effects
@@ -110,53 +103,48 @@ def _rows(setting: EffectSetting, fit: DriverFit, final: Ints) -> EffectRows:
 
 
 def _of_regressors(
-    setting: EffectSetting, results: Results, cases: Ints, trust: Floats, idle: Flags
+    terms: Terms, estimates: Estimates, cases: Ints, shrinkage: Floats, idle: Flags
 ) -> list[_Listed]:
     listed = []
-    for term, unit in enumerate(setting.terms.units):
-        own, closed = results.slopes[cases, :, term].T, (results.closed[cases, term] == CLOSED)
-        family, size = (
-            (FLAGS, 1.0) if setting.terms.arrays.is_flag[term] else (NUMBERS, setting.terms.sizes[term])
-        )
-        effect = trusted(size * own[response.SLOPE], *trust[family]) / size
+    for term, unit in enumerate(terms.units):
+        own, closed = estimates.slopes[cases, :, term].T, (estimates.closed[cases, term] == CLOSED)
+        family, size = (FLAGS, 1.0) if terms.arrays.is_flag[term] else (NUMBERS, terms.sizes[term])
+        effect = shrunk(size * own[slopes.SLOPE], *shrinkage[family]) / size
         # An idle regressor is held at 0, but the data allows it a small effect.
-        allowed = np.minimum(own[response.OWN_VARIANCE], (MAIN_SLOPE[1] / setting.terms.sizes[term]) ** 2)
-        error = np.sqrt(np.where(idle[:, term], allowed, own[response.VARIANCE]))
-        error = np.hypot(error, effect - own[response.SLOPE])
-        effect, error = effect / setting.terms.divisors[term], error / setting.terms.divisors[term]
+        allowed = np.minimum(own[slopes.OWN_VARIANCE], (MAIN_SLOPE[1] / terms.sizes[term]) ** 2)
+        error = np.sqrt(np.where(idle[:, term], allowed, own[slopes.VARIANCE]))
+        error = np.hypot(error, effect - own[slopes.SLOPE])
+        effect, error = effect / terms.divisors[term], error / terms.divisors[term]
         if unit != "elasticity":
             effect, error = np.expm1(effect.clip(max=50)), error * np.exp(effect.clip(max=50))
-        numbers = np.where(
-            closed.any(axis=1), np.array([[-1.0], [0], [0]]), [effect, error, own[response.BORROWED]]
-        )
+        numbers = np.where(closed.any(axis=1), [[-1], [0], [0]], [effect, error, own[slopes.BORROWED]])
         units = np.select([closed[:, 0], closed[:, 1]], CLOSED_UNITS, unit)
-        listed.append((setting.terms.names[term], units, np.ones(len(cases), bool), numbers))
+        listed.append((terms.names[term], units, np.ones(len(cases), bool), numbers))
     return listed
 
 
-def _of_marks(setting: EffectSetting, results: Results, cases: Ints, trust: Floats) -> list[_Listed]:
+def _of_indicators(
+    setting: EffectSetting, estimates: Estimates, cases: Ints, shrinkage: Floats
+) -> list[_Listed]:
     """A holiday's lift includes its likeness to a day of rest, on the weekdays on which it has fallen."""
-    marks, fitted = setting.marks, results.lifts[cases]
-    listed: dict[str, Any] = {}
-    arrays, places = marks.arrays, setting.periods[1]
+    indicators, fitted, arrays = setting.indicators, estimates.lifts[cases], setting.indicators.arrays
+    listed: dict[str, tuple[Flags, Floats]] = {}
     for layer in np.flatnonzero(np.isin(arrays.family, (HOLIDAYS, EVENTS)) & ~arrays.like_rest):
-        own, has = arrays.marks[layer, places], np.zeros((len(cases), len(marks.names) + 1), bool)
-        has[setting.owner, own] = True
-        for mark in range(arrays.starts[layer], arrays.starts[layer + 1]):
-            name, row = marks.names[mark], fitted[:, :, mark].T
+        has = np.zeros((len(cases), len(indicators.names) + 1), bool)
+        has[setting.owner, arrays.active[layer, setting.periods.place]] = True
+        for j in range(arrays.starts[layer], arrays.starts[layer + 1]):
+            name, row = indicators.names[j], fitted[:, :, j].T
             factor, variance, borrowed = 1 + row[lifts.LIFT], row[lifts.VARIANCE], row[lifts.BORROWED]
-            if name + LIKE_REST_SUFFIX in marks.names and marks.kinds[mark] is DAY_OFF:
-                rest = fitted[:, :, marks.names.index(name + LIKE_REST_SUFFIX)].T
+            if name + LIKE_REST_SUFFIX in indicators.names and indicators.kinds[j] is kinds.DAY_OFF:
+                rest = fitted[:, :, indicators.names.index(name + LIKE_REST_SUFFIX)].T
                 by_rest = 1 + rest[lifts.EXPOSURE] * rest[lifts.LIFT]
                 variance = variance * by_rest**2 + rest[lifts.VARIANCE] * (rest[lifts.EXPOSURE] * factor) ** 2
                 factor, borrowed = factor * by_rest, borrowed * rest[lifts.BORROWED]
-            effect = np.expm1(trusted(np.log(np.maximum(factor, 1e-300)), *trust[arrays.family[layer]]))
+            effect = np.expm1(shrunk(np.log(np.maximum(factor, 1e-300)), *shrinkage[arrays.family[layer]]))
             error = np.hypot(np.sqrt(variance), effect + 1 - np.maximum(factor, 0))
-            shown = has[:, mark] & (
-                (marks.kinds[mark] in (DAY_OFF, TRADE_DAY, EVENT)) | (abs(effect) > LISTED * error)
-            )
+            shown = has[:, j] & ((indicators.kinds[j] in kinds.NAMED) | (abs(effect) > LISTED * error))
             driver = driver_name(name)
-            while driver in setting.terms.names[: len(setting.terms.units)]:
+            while driver in setting.terms.mains:
                 driver += " (dates)"
             # Two countries may have a holiday of one name, but no series has both.
             before, numbers = listed.get(driver, (np.False_, 0.0))
@@ -165,7 +153,7 @@ def _of_marks(setting: EffectSetting, results: Results, cases: Ints, trust: Floa
     return [(driver, units, shown, numbers) for driver, (shown, numbers) in sorted(listed.items())]
 
 
-def _counts(setting: EffectSetting, results: Results, cases: Ints) -> dict[str, Ints]:
+def _counts(setting: EffectSetting, estimates: Estimates, cases: Ints) -> dict[str, Ints]:
     batch, signals = setting.batch, setting.signals
     used = [regressor["kind"] != "empty" for regressor in setting.regressors.values()]
     ahead = np.arange(len(setting.owner)) >= (batch.reach[:-1] + setting.lengths)[setting.owner]
@@ -174,13 +162,13 @@ def _counts(setting: EffectSetting, results: Results, cases: Ints) -> dict[str, 
     def total(by_period: Ints) -> Ints:
         return np.add.reduceat(by_period, batch.reach[:-1], dtype=np.int64)
 
-    without = periods[0].region[periods[1][batch.reach[:-1]]] == 0
+    without = periods.region[periods.place[batch.reach[:-1]]] == 0
     counts = (
         total(absent * (~ahead & np.isfinite(setting.values))),
         total(absent * ahead),
         total(signals.unseen.sum(axis=1)),
-        (results.far[cases] >= 0).astype(np.int64),
+        (estimates.out_of_range[cases] >= 0).astype(np.int64),
         (without & setting.options.has_holidays).astype(np.int64),
-        confounded(setting, (results.closed[cases] == CLOSED).any(axis=2)).astype(np.int64),
+        confounded(setting, (estimates.closed[cases] == CLOSED).any(axis=2)).astype(np.int64),
     )
     return dict(zip(DRIVER_COUNTS, counts, strict=True))

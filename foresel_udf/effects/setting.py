@@ -1,4 +1,4 @@
-"""A batch laid out for fitting effects: its periods' dates, marks and signals."""
+"""A batch laid out for fitting effects: the dates, indicators and signals of its periods."""
 
 from dataclasses import dataclass
 
@@ -6,20 +6,16 @@ import numpy as np
 import pandas as pd
 
 from foresel_udf.arrays import Flags, Floats, Ints, offsets_of
+from foresel_udf.effects.calibrated import Regressor
 from foresel_udf.effects.design.date_indicators import date_layers
 from foresel_udf.effects.design.driver_indicators import event_layers, holiday_layers
-from foresel_udf.effects.design.indicator_kinds import FAMILIES
-from foresel_udf.effects.design.indicators import Layer, Marks, Periods, numbered
-from foresel_udf.effects.design.regressor_kinds import Regressor
+from foresel_udf.effects.design.indicators import Indicators, Layer, Periods, numbered
 from foresel_udf.effects.design.signals import Signals, signals_of
 from foresel_udf.effects.design.terms import Terms, patterns_of, terms_of
-from foresel_udf.effects.fit import lifts
-from foresel_udf.effects.fit import slopes as response
-from foresel_udf.effects.fit.backfitting import EndToEnd, Fading, Priors, Results, Stretches, fit_cases
+from foresel_udf.effects.fit.backfitting import Estimates, FitData, FitWindows, Priors, Weighting, fit_windows
 from foresel_udf.effects.seasons.yearly import places_of
 from foresel_udf.histories.cutting import window_of
 from foresel_udf.kernels.cores import kept_property
-from foresel_udf.kernels.lanes import WIDTH
 from foresel_udf.options import Options
 from foresel_udf.series.batch import Batch
 from foresel_udf.series.inputs.holidays_col import HOLIDAYS_COL
@@ -36,20 +32,27 @@ MIN_REACH = 3.0
 # A period this many years back counts e times less in an effect, or this many periods if that is more.
 MEMORY_YEARS = 5.0
 MIN_MEMORY = 100
-# A day of shorter periods counts as this many independent occurrences of its marks.
+# A day of shorter periods counts as this many independent occurrences of its indicators.
 OCCURRENCES_A_DAY = 1.5
 # The short season has no finer phases than this, and needs this many cycles.
 FINEST_PHASE = 15 * MINUTE
 MIN_CYCLES = 2.0
-# Marks of weeks and months overlap more, and take more sweeps to settle.
+# Indicators of weeks and months overlap more, and take more sweeps to settle.
 SWEEPS = 3
 COARSE_SWEEPS = 6
 # One is enough where a fit only serves to measure errors, and the history is long.
 ROUGH_SWEEPS = 1
 
 
-def has_date_marks(step: int) -> bool:
+def has_date_indicators(step: int) -> bool:
     return 0 < step <= DAY or step == WEEK
+
+
+@dataclass(frozen=True)
+class Phases:
+    phase: Ints  # by period: its place in the short season
+    rest: Ints  # that of the same time on the weekly day of rest
+    seasons: list[tuple[int, float]]  # the number of phases and the length of each, the longest last
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ class EffectSetting:
     batch: Batch
     options: Options
     regressors: dict[str, Regressor]
-    follows_dates: bool  # whether the marks that need no option apply
+    follows_dates: bool  # whether the indicators that need no option apply
     borrows_year: bool
 
     @property
@@ -93,12 +96,12 @@ class EffectSetting:
 
     def prepare(self) -> None:
         """Lay everything out now, so that threads need not."""
-        _ = self._timeline, self.marks, self.terms
+        _ = self._data, self.indicators, self.terms
 
     @property
     def is_needed(self) -> bool:
         """Whether there is anything to fit."""
-        return self.options.has_drivers or (self.follows_dates and has_date_marks(self.step))
+        return self.options.has_drivers or (self.follows_dates and has_date_indicators(self.step))
 
     @property
     def seeks_short_seasons(self) -> bool:
@@ -113,32 +116,30 @@ class EffectSetting:
         return signals_of(self.batch, self.regressors, self.step)
 
     @kept_property
-    def periods(self) -> tuple[Periods, Ints]:
-        """The distinct periods, and the place of each period among them."""
+    def periods(self) -> Periods:
         region, regions = numbered([code or self.options.holidays for code in HOLIDAYS_COL.of(self.batch)])
         place, walls = pd.factorize(self.walls, sort=True)
         pairs, place = _distinct((region[self.owner] + 1) * len(walls) + place)
-        return Periods(self.step, walls[pairs % len(walls)], pairs // len(walls), [None, *regions]), place
+        region, wall = np.divmod(pairs, len(walls))
+        return Periods(self.step, walls=walls[wall], region=region, regions=[None, *regions], place=place)
 
     @kept_property
-    def marks(self) -> Marks:
-        periods = self.periods[0]
+    def indicators(self) -> Indicators:
         layers: list[Layer] = []
         if self.step:
-            layers, taken = holiday_layers(periods)
-            layers += event_layers(periods, self.options.events or ())
-            layers += date_layers(periods, taken) if self.follows_dates else []
-        return Marks.of(layers, len(periods.walls))
+            layers, taken = holiday_layers(self.periods)
+            layers += event_layers(self.periods, self.options.events or ())
+            layers += date_layers(self.periods, taken) if self.follows_dates else []
+        return Indicators.of(layers, len(self.periods.walls))
 
     @kept_property
-    def fading(self) -> Fading:
+    def weighting(self) -> Weighting:
         a_year = YEAR / self.step if self.step else 0.0
-        reach = max(
-            LEVEL_REACH * np.sqrt(a_year), MIN_REACH, 0 if a_year else max(self.batch.periods, default=0)
-        )
+        reach = LEVEL_REACH * np.sqrt(a_year) if a_year else max(self.batch.periods, default=0)
         memory = max(MEMORY_YEARS * a_year, MIN_MEMORY) if a_year else float(self.window)
         per_occurrence = max(DAY / self.step / OCCURRENCES_A_DAY, 1.0) if self.step else 1.0
-        return Fading(float(np.exp(-1 / reach)), float(np.exp(-1 / memory)), per_occurrence)
+        level_decay, memory_decay = float(np.exp(-1 / max(reach, MIN_REACH))), float(np.exp(-1 / memory))
+        return Weighting(level_decay, memory_decay, per_occurrence)
 
     @property
     def window(self) -> int:
@@ -147,72 +148,52 @@ class EffectSetting:
 
     def fit(
         self, series: Ints, ends: Ints, stops: Ints, prior: Ints, priors: Priors, rough: Flags | bool = False
-    ) -> tuple[Stretches, Results]:
-        """The effects that the first `ends` periods of each of `series` show, up to its `stops`.
+    ) -> tuple[FitWindows, Estimates]:
+        """Fit the first `ends` periods of each of `series`, and project the effects up to its `stops`.
 
-        A `rough` fit gets fewer sweeps.
+        `prior` says which of `priors` each has. A `rough` fit gets fewer sweeps.
         """
         first, lengths = self.batch.reach[series], np.minimum(ends, self.window)
         offsets, bins = offsets_of(stops - ends + lengths), np.ones(len(series), np.int64)
-        for count, cycle in self.phases[2]:
+        for count, cycle in self.phases.seasons:
             bins[lengths >= MIN_CYCLES * cycle] = count
-        sweeps = np.where(
-            rough, ROUGH_SWEEPS, np.full(len(series), SWEEPS if self.step <= DAY else COARSE_SWEEPS)
-        )
-        cases = Stretches(first + ends - lengths, first + ends, first + stops, offsets, bins, prior, sweeps)
-        count, terms = len(series), len(self.terms.names)
-        width = -(-terms // WIDTH) * WIDTH
-        results = Results(
-            np.ones((len(FAMILIES), offsets[-1])),
-            doubt=np.zeros(offsets[-1]),
-            expected=np.zeros(offsets[-1]),
-            precision=np.zeros(offsets[-1]),
-            rest_gap=np.zeros(offsets[-1]),
-            lifted=np.zeros(count),
-            size=np.zeros(count),
-            guesswork=np.zeros(count),
-            plain=np.zeros((count, len(FAMILIES))),
-            far=np.zeros(count, np.int64),
-            slopes=np.zeros((count, response.ROWS, width)),
-            lifts=np.zeros((count, lifts.ROWS, len(self.marks.names))),
-            equations=np.zeros((count, terms + 1, width)),
-            closed=np.zeros((count, len(self.terms.units), 2), np.int64),
-            ahead=np.zeros((count, len(self.terms.units), self.options.horizon)),
-        )
-        fit_cases(self._timeline, cases, self.marks.arrays, self.terms.arrays, priors, self.fading, results)
-        return cases, results
+        sweeps = np.full(len(series), SWEEPS if self.step <= DAY else COARSE_SWEEPS)
+        sweeps[rough] = ROUGH_SWEEPS
+        start, end, stop = first + ends - lengths, first + ends, first + stops
+        cases = FitWindows(start, end, stop, offsets=offsets, bins=bins, prior=prior, sweeps=sweeps)
+        arrays = self.indicators.arrays
+        return cases, fit_windows(self._data, cases, arrays, self.terms.arrays, priors, self.weighting)
 
     @kept_property
-    def _timeline(self) -> EndToEnd:
-        (periods, place), (phase, rest, _) = self.periods, self.phases
-        return EndToEnd(
+    def _data(self) -> FitData:
+        return FitData(
             values=self.values,
-            periods=place,
-            phase=phase,
-            rest_phase=rest,
+            periods=self.periods.place,
+            phase=self.phases.phase,
+            rest_phase=self.phases.rest,
             signals=self.signals.values,
             reliability=self.signals.reliability,
             shut=self.signals.shut.sum(axis=1) > 0,
-            patterns=patterns_of(periods.walls, self.step),
+            patterns=patterns_of(self.periods.walls, self.step),
+            horizon=self.options.horizon,
         )
 
     @kept_property
-    def phases(self) -> tuple[Ints, Ints, list[tuple[int, float]]]:
-        """Each period's phase and that of the day of rest; and the seasons' phases and lengths."""
+    def phases(self) -> Phases:
         step, seasons = self.step, self.batch.periods
         if 0 < step <= DAY and DAY % step == 0:
-            (periods, place), size = self.periods, max(step, FINEST_PHASE)
+            periods, place, size = self.periods, self.periods.place, max(step, FINEST_PHASE)
             a_day = DAY // size if DAY % size == 0 else 1
             phase = (periods.walls - A_MONDAY * DAY) % WEEK // (DAY // a_day)
             rest_days = np.array([weekend_of(region)[0] if region else SUNDAY for region in periods.regions])
             rest = phase % a_day + rest_days[periods.region] * a_day
-            return phase[place], rest[place], [(a_day, DAY / step), (7 * a_day, WEEK / step)]
+            return Phases(phase[place], rest[place], [(a_day, DAY / step), (7 * a_day, WEEK / step)])
         if step and step % MONTH == 0 and YEAR % step == 0:
             phase = month_of(self.walls // DAY) % 12 // (step // MONTH)
-            return phase, phase, [(YEAR // step, YEAR / step)]
+            return Phases(phase, phase, [(YEAR // step, YEAR / step)])
         whole = [int(season) for season in seasons if season == int(season)] or [1]
         phase = (np.arange(len(self.owner)) - self.batch.reach[self.owner]) % whole[0]
-        return phase, phase, [(whole[0], whole[0])]
+        return Phases(phase, phase, [(whole[0], whole[0])])
 
 
 def _distinct(numbers: Ints) -> tuple[Ints, Ints]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints
-from foresel_udf.effects.effect_priors import Learned
+from foresel_udf.effects.calibrated import CalendarEffects
 from foresel_udf.effects.removal import Removed, remove_effects
 from foresel_udf.effects.setting import EffectSetting
 from foresel_udf.histories.cutting import cut
@@ -33,7 +33,7 @@ class Origins:
     """A history for each series and origin. Those of a series lie together, and its final one comes first."""
 
     setting: EffectSetting
-    effects: Learned  # what the calendar's series share
+    effects: CalendarEffects  # what the calendar's series share
     lengths: Ints  # series by origin: the periods before it, or 0 where a series has no such origin
     tried: Flags  # by series: whether a user's own methods are run at its earlier origins too
     fits_once: bool = False  # earlier origins keep the parameters of the oldest

@@ -7,7 +7,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
-from foresel_udf.effects.effect_priors import Learned
+from foresel_udf.effects.calibrated import CalendarEffects
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
 from foresel_udf.pipeline.intervals.correction_model import ErrorModel
@@ -62,7 +62,7 @@ class Calibration:
     ensembles: list[CohortEntry]
     created_at: datetime
     version: str = VERSION
-    effects: dict[str, Learned] = field(default_factory=dict)
+    effects: dict[str, CalendarEffects] = field(default_factory=dict)
     models: dict[str, Any] = field(default_factory=dict)
 
     def find(self, calendar: str, group: list[str | None] | None) -> CohortEntry | None:

@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 
 from foresel_udf.arrays import Floats
-from foresel_udf.effects.design.regressor_kinds import MAX_CATEGORIES, Regressor
-from foresel_udf.effects.effect_priors import Learned
+from foresel_udf.effects.calibrated import CalendarEffects, Regressor
+from foresel_udf.effects.design.regressor_kinds import MAX_CATEGORIES
 from foresel_udf.options import Options
 from foresel_udf.pipeline.cautions import tell
 from foresel_udf.series.batch import Batch
@@ -43,7 +43,7 @@ def event_cautions(options: Options) -> Iterator[str]:
 
 
 def driver_cautions(
-    effects: dict[str, Learned],
+    effects: dict[str, CalendarEffects],
     options: Options,
     repairs: SeriesCounts | None = None,
     saved: Collection[str] = (),

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from foresel_udf.arrays import Ints
-from foresel_udf.effects.effect_priors import Learned
+from foresel_udf.effects.calibrated import CalendarEffects
 from foresel_udf.effects.setting import EffectSetting
 from foresel_udf.errors import ForeselError, unknown_name
 from foresel_udf.features.registry import resolve
@@ -36,7 +36,7 @@ class Plan:
     calibration: Calibration | None
     features: tuple[str, ...]  # those of the series table
     clock: Clock = Clock("number")  # noqa: RUF009 (it is frozen). The source's, once there is one.
-    effects: dict[str, Learned] = field(default_factory=dict)  # by calendar: what its series share
+    effects: dict[str, CalendarEffects] = field(default_factory=dict)  # by calendar: what its series share
     models: dict[str, Any] = field(default_factory=dict)  # by candidate: what it learned from the table
     is_backtest: bool = False  # series that cannot be forecast are then counted, however many they are
     span: int | None = None  # with a hierarchy: the periods of the longest series
@@ -102,7 +102,7 @@ class Plan:
         (lengths,) = self.selector.schedule()(np.array([self.span]), self.options)
         return self.span - lengths
 
-    def setting(self, batch: Batch, learned: Learned | None = None) -> EffectSetting:
+    def setting(self, batch: Batch, learned: CalendarEffects | None = None) -> EffectSetting:
         """The batch, laid out for fitting its effects."""
         described = (learned or self.effects.get(batch.calendar, {})).get("regressors", {})
         # In the order of the batch's columns, which a saved calibration need not have.

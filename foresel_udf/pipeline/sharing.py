@@ -8,11 +8,11 @@ import numpy as np
 
 from foresel_udf.arrays import Flags
 from foresel_udf.effects import drift
+from foresel_udf.effects.calibrated import CalendarEffects
 from foresel_udf.effects.design.regressor_kinds import describe
-from foresel_udf.effects.effect_priors import Learned
-from foresel_udf.effects.pooling import vintages as pooling
+from foresel_udf.effects.pooling import vintages
 from foresel_udf.effects.seasons import yearly
-from foresel_udf.effects.setting import has_date_marks
+from foresel_udf.effects.setting import has_date_indicators
 from foresel_udf.pipeline.driver_checks import regressor_cautions
 from foresel_udf.pipeline.intake import Batches
 from foresel_udf.pipeline.plan import Plan
@@ -105,15 +105,17 @@ def _sample(item: Batch | Rejected, shares: _Shares, plan: Plan) -> list[Batch]:
         return []
     step = item.dating.step if item.dating else 0
     if not (
-        plan.options.has_drivers or has_date_marks(step) or (plan.borrows_year and yearly.slots_in_year(step))
+        plan.options.has_drivers
+        or has_date_indicators(step)
+        or (plan.borrows_year and yearly.slots_in_year(step))
     ):
         return []
     chosen = np.flatnonzero(np.any(list(_members(item, shares).values()), axis=0))
     return [take(item, chosen)] if len(chosen) else []
 
 
-def _described(sample: Batch, plan: Plan) -> Learned:
-    learned: Learned = {"regressors": {}}
+def _described(sample: Batch, plan: Plan) -> CalendarEffects:
+    learned: CalendarEffects = {"regressors": {}}
     if plan.options.regressors:
         past = REGRESSORS.of(sample)[sample.past]
         for name, cells in zip(plan.options.regressors, past.T, strict=True):
@@ -122,9 +124,9 @@ def _described(sample: Batch, plan: Plan) -> Learned:
     return learned
 
 
-def _learn(sample: Batch, shares: _Shares, plan: Plan) -> Learned:
+def _learn(sample: Batch, shares: _Shares, plan: Plan) -> CalendarEffects:
     learned = _described(sample, plan)
     setting = plan.setting(sample, learned)
     if plan.options.has_drivers:
         learned["seen"] = drift.seen_in(setting)
-    return learned | {"vintages": pooling.learn(setting, _members(sample, shares))}
+    return learned | {"vintages": vintages.learn(setting, _members(sample, shares))}

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import foresel_udf as fs
-from foresel_udf.effects.design import driver_indicators as driver_marks
+from foresel_udf.effects.design import driver_indicators
 from foresel_udf.storage.frames import to_spark
 from foresel_udf.times import holidays as calendar
 from tests.pipeline.shops import CHEAP
@@ -107,7 +107,7 @@ def other_package(monkeypatch, renames=True):
         return [(day, name.replace("Thanksgiving", "Harvest")) for day, name in real(*arguments)]
 
     def forget():
-        for function in (*vars(calendar).values(), *vars(driver_marks).values()):
+        for function in (*vars(calendar).values(), *vars(driver_indicators).values()):
             getattr(function, "cache_clear", lambda: None)()
 
     try:

@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 
 import foresel_udf as fs
 from foresel_udf.effects import removal, setting
-from foresel_udf.effects.pooling import vintages as pooling
+from foresel_udf.effects.pooling import vintages
 from foresel_udf.methods import origins
 from tests.pipeline.frames import path, table
 from tests.pipeline.shops import DRIVERS, END, HORIZON, error, shops
@@ -86,7 +86,7 @@ def test_a_failure_in_what_the_table_shares_leaves_each_series_its_own_effects(p
     def singular(*_):
         raise np.linalg.LinAlgError("Singular matrix")
 
-    monkeypatch.setattr(pooling, part, singular)
+    monkeypatch.setattr(vintages, part, singular)
     assert error(fs.forecast(SHOPS, **DRIVERS), SHOPS) < 0.03
 
 
@@ -97,7 +97,7 @@ def test_a_failure_in_one_series_fit_leaves_it_without_effects_and_spares_the_ot
         cases, results = fit(self, series, *more)
         for case in np.flatnonzero(self.batch.keys[series] == '["s1"]'):
             results.equations[case] = results.slopes[case] = results.ahead[case] = np.nan
-            results.parts[0, cases.offsets[case] : cases.offsets[case + 1]] = np.nan
+            results.factors[0, cases.offsets[case] : cases.offsets[case + 1]] = np.nan
         return cases, results
 
     monkeypatch.setattr(setting.EffectSetting, "fit", failing)

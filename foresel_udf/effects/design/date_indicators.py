@@ -1,11 +1,11 @@
-"""The marks that need no option: fixed dates, weeks of the year, days of the month or fortnight, paydays."""
+"""The indicators that need no option: dates, weeks of the year, days of the month or fortnight, paydays."""
 
 import numpy as np
 
 from foresel_udf.arrays import Flags, Ints
 from foresel_udf.effects.design import indicator_kinds as kinds
 from foresel_udf.effects.design.indicator_kinds import DATES, MONTH_DAYS
-from foresel_udf.effects.design.indicators import UNMARKED, Layer, Periods, overlap
+from foresel_udf.effects.design.indicators import NO_INDICATOR, Layer, Periods, overlap
 from foresel_udf.effects.design.terms import WEEKDAYS
 from foresel_udf.times import dates
 from foresel_udf.times.dates import DAY, LAST_DAY, MONTH_NAMES, WEEK
@@ -21,7 +21,7 @@ SATURDAY = 5
 
 
 def date_layers(periods: Periods, taken: Flags) -> list[Layer]:
-    """Periods that are `taken` belong to a holiday, and get no mark for their date."""
+    """Periods that are `taken` belong to a holiday, and get no indicator for their date."""
     if periods.step <= DAY:
         days = periods.walls // DAY
         return _of_days(days, taken) + ([_of_fortnights(days)] if periods.step == DAY else [])
@@ -30,7 +30,7 @@ def date_layers(periods: Periods, taken: Flags) -> list[Layer]:
 
 def _of_days(days: Ints, taken: Flags) -> list[Layer]:
     _, month, day = dates.civil(days)
-    date = np.where(taken, UNMARKED, 100 * month + day)
+    date = np.where(taken, NO_INDICATOR, 100 * month + day)
     late = (date >= YEAR_END[0]) | (date <= YEAR_END[1])
 
     def spelled(code: int) -> str:
@@ -38,8 +38,8 @@ def _of_days(days: Ints, taken: Flags) -> list[Layer]:
 
     is_last = dates.civil(days + 1)[2] == 1
     return [
-        Layer.of(DATES, np.where(late, date, UNMARKED), lambda code: (spelled(code), kinds.YEAR_END)),
-        Layer.of(DATES, np.where(late, UNMARKED, date), lambda code: (spelled(code), kinds.DATE)),
+        Layer.of(DATES, np.where(late, date, NO_INDICATOR), lambda code: (spelled(code), kinds.YEAR_END)),
+        Layer.of(DATES, np.where(late, NO_INDICATOR, date), lambda code: (spelled(code), kinds.DATE)),
         Layer.of(MONTH_DAYS, np.where(is_last, LAST_DAY, day), lambda code: (f"day {code}", kinds.MONTH_DAY)),
         Layer.of(MONTH_DAYS, _paydays(days), lambda code: (f"working day for {code}", kinds.PAYDAY)),
     ]
@@ -53,7 +53,7 @@ def _of_fortnights(days: Ints) -> Layer:
 
 def _paydays(days: Ints) -> Ints:
     """The day of the month that each day stands in for. The first working day stands for the 1st."""
-    months, found = dates.month_of(days), np.full(len(days), UNMARKED)
+    months, found = dates.month_of(days), np.full(len(days), NO_INDICATOR)
     for payday in (1, *PAYDAYS):
         due = dates.day_in(months, np.array(payday))
         weekday = dates.weekday(due)
@@ -71,8 +71,8 @@ def _of_weeks(periods: Periods) -> list[Layer]:
     christmas = dates.day_in(dates.month_number(year, 12), np.array(25)) * DAY
     before, after = (overlap(starts, ends, first, first + WEEK) for first in (christmas - WEEK, christmas))
     return [
-        Layer.of(DATES, np.where(late, week, UNMARKED), lambda code: (f"week {code}", kinds.YEAR_END)),
-        Layer.of(DATES, np.where(late, UNMARKED, week), lambda code: (f"week {code}", kinds.WEEK)),
+        Layer.of(DATES, np.where(late, week, NO_INDICATOR), lambda code: (f"week {code}", kinds.YEAR_END)),
+        Layer.of(DATES, np.where(late, NO_INDICATOR, week), lambda code: (f"week {code}", kinds.WEEK)),
         Layer.of(DATES, (before > 0) - 1, lambda _: ("18 to 24 Dec", kinds.YEAR_END), before),
         Layer.of(DATES, (after > 0) - 1, lambda _: ("25 to 31 Dec", kinds.YEAR_END), after),
         Layer.of(

@@ -1,7 +1,7 @@
-"""The marks of holidays and of the user's events.
+"""The indicators of holidays and of the user's events.
 
-A holiday's mark is named by its country, its name and how far off it is: `US/Thanksgiving Day +1`. So
-the regions of a country learn from one another.
+That of a holiday is named by country, holiday and distance in periods: `US/Thanksgiving Day +1`. So the
+regions of a country learn from one another.
 """
 
 import re
@@ -14,28 +14,20 @@ import numpy as np
 from foresel_udf.arrays import Flags, Floats, Ints
 from foresel_udf.effects.design import indicator_kinds as kinds
 from foresel_udf.effects.design.indicator_kinds import EVENTS, HOLIDAYS, Kind
-from foresel_udf.effects.design.indicators import UNMARKED, Layer, Periods, numbered, overlap
-from foresel_udf.times import dates
+from foresel_udf.effects.design.indicators import NO_INDICATOR, Layer, Periods, numbered, overlap
+from foresel_udf.times import dates, holidays
 from foresel_udf.times.dates import DAY, WEEK
 from foresel_udf.times.events import Event
-from foresel_udf.times.holidays import (
-    EASTER,
-    OBSERVED,
-    Holiday,
-    holidays_of,
-    ranges_of,
-    weekend_of,
-    yearly_names,
-)
+from foresel_udf.times.holidays import EASTER, OBSERVED, Holiday, holidays_of, ranges_of, weekend_of
 
 LIKE_REST_SUFFIX = " like a day of rest"
 EVENT_PREFIX = "event/"
 BRIDGE = "Bridge day"
-# Each day this near to a day off has a mark of its own, and this near to another holiday.
+# Each day this near to a day off has an indicator of its own, and this near to another holiday.
 NEAR_DAY_OFF = 3
 NEAR_TRADE_DAY = 1
 # A holiday whose date moves by more days than this is a season that no date can follow. The days up to
-# two weeks from it are marked, in these spans.
+# two weeks from it have indicators, in these spans.
 FAR_MOVING = 14
 FAR_SPANS = ((-14, -8), (-7, -4), (4, 7), (8, 14))
 # The feast that ends Ramadan has the whole month before it.
@@ -45,7 +37,7 @@ RAMADAN_SPANS = ((-29, -4), (4, 7))
 EASTER_DAYS = 3
 _ASPECTS = ("", " before", " after")
 
-# By day or period: how strong its claim is (the least wins), its mark's name, and its kind.
+# By day or period: how strong its claim is (the least wins), its indicator's name, and its kind.
 _Claims = dict[int, tuple[tuple[int, ...], str, Kind]]
 
 
@@ -61,10 +53,9 @@ def holiday_layers(periods: Periods) -> tuple[list[Layer], Flags]:
         if region is None or not len(rows):
             continue
         years = dates.civil(np.array([starts[rows].min(), ends[rows].max()]) // DAY)[0].tolist()
-        mark = _by_day if periods.step <= DAY else _by_week if periods.step == WEEK else _by_month
-        for layer, row, name, kind, share in mark(
-            region, years[0] - 1, years[1] + 1, starts[rows], ends[rows]
-        ):
+        find = _by_day if periods.step <= DAY else _by_week if periods.step == WEEK else _by_month
+        found = find(region, years[0] - 1, years[1] + 1, starts[rows], ends[rows])
+        for layer, row, name, kind, share in found:
             labels[layer][rows[row]] = f"{region.split('-')[0]}/{name}", kind.name
             known[kind.name] = kind
             if periods.step <= DAY:
@@ -78,11 +69,11 @@ def holiday_layers(periods: Periods) -> tuple[list[Layer], Flags]:
     return layers, taken
 
 
-# A layer, a period, the mark's name and kind, and its exposure. For days: whether it has the date's place.
-_Marked = Iterator[tuple[int, int, str, Kind, float]]
+# A layer, a period, an indicator's name, kind and exposure. For days: whether it replaces the date's.
+_Entries = Iterator[tuple[int, int, str, Kind, float]]
 
 
-def _by_day(region: str, first: int, last: int, starts: Ints, ends: Ints) -> _Marked:
+def _by_day(region: str, first: int, last: int, starts: Ints, ends: Ints) -> _Entries:
     claims, days_off, bridges = _day_claims(region, first, last)
     days = starts // DAY
     for row in np.flatnonzero(np.isin(days, list(claims))).tolist():
@@ -128,7 +119,7 @@ def _day_claims(region: str, first: int, last: int) -> tuple[_Claims, dict[int, 
     return claims, days_off, bridges
 
 
-def _by_week(region: str, first: int, last: int, starts: Ints, ends: Ints) -> _Marked:
+def _by_week(region: str, first: int, last: int, starts: Ints, ends: Ints) -> _Entries:
     """Holidays of the first layer are days off. The others have one each for moving and for fixed dates.
 
     So a week can hold Thanksgiving and Black Friday, or the Super Bowl and Groundhog Day.
@@ -148,13 +139,10 @@ def _by_week(region: str, first: int, last: int, starts: Ints, ends: Ints) -> _M
         yield from ((layer, row, name, kind, 1.0) for row, (_, name, kind) in claims.items())
 
 
-def _by_month(region: str, first: int, last: int, starts: Ints, ends: Ints) -> _Marked:
+def _by_month(region: str, first: int, last: int, starts: Ints, ends: Ints) -> _Entries:
     """A holiday that stays in its month is part of the season. The longest holidays are given last."""
-    moving = [
-        h
-        for h in _main(region, first, last)
-        if h.name in yearly_names(region) and ranges_of(region)[h.name][1]
-    ]
+    yearly = [h for h in _main(region, first, last) if h.name in holidays.yearly_names(region)]
+    moving = [h for h in yearly if ranges_of(region)[h.name][1]]
     lengths = [holiday.name for holiday in holidays_of(region, last - 1)]
     for holiday in sorted(moving, key=lambda h: (h.name == EASTER, lengths.count(h.name), h.name)):
         if holiday.day_off or holiday.name == EASTER:
@@ -167,11 +155,8 @@ def _by_month(region: str, first: int, last: int, starts: Ints, ends: Ints) -> _
 
 
 def _between(region: str, first: int, last: int) -> list[Holiday]:
-    return [
-        holiday
-        for year in range(max(first, 1899), min(last, 2101) + 1)
-        for holiday in holidays_of(region, year)
-    ]
+    years = range(max(first, 1899), min(last, 2101) + 1)
+    return [holiday for year in years for holiday in holidays_of(region, year)]
 
 
 def _main(region: str, first: int, last: int) -> list[Holiday]:
@@ -200,7 +185,8 @@ def _is_season(region: str, holiday: Holiday) -> bool:
     if holiday.name == EASTER:
         return True
     moves, with_easter = (ranges_of(region).get(name, (0, False))[0] for name in (holiday.name, EASTER))
-    return holiday.day_off and holiday.name in yearly_names(region) and FAR_MOVING < moves != with_easter
+    is_yearly = holiday.name in holidays.yearly_names(region)
+    return holiday.day_off and is_yearly and FAR_MOVING < moves != with_easter
 
 
 def _is_year_end(day: int) -> bool:
@@ -219,6 +205,6 @@ def event_layers(periods: Periods, events: Sequence[Event]) -> list[Layer]:
         rows, exposure = order[low:high], by_name.setdefault(event.name, np.zeros(len(starts)))
         exposure[rows] += overlap(starts[rows], ends[rows], event.start, event.end)
     for name, exposure in sorted(by_name.items()):
-        marks = np.where(exposure > 0, 0, UNMARKED)
-        layers.append(Layer(EVENTS, [EVENT_PREFIX + name], [kinds.EVENT], marks, np.minimum(exposure, 1)))
+        active = np.where(exposure > 0, 0, NO_INDICATOR)
+        layers.append(Layer(EVENTS, [EVENT_PREFIX + name], [kinds.EVENT], active, np.minimum(exposure, 1)))
     return layers

@@ -1,10 +1,9 @@
 """What kind each regressor is: a flag, a category, or a number that may be taken in logarithms."""
 
-from typing import Any
-
 import numpy as np
 
 from foresel_udf.arrays import Floats
+from foresel_udf.effects.calibrated import Regressor
 from foresel_udf.effects.design.proportional import is_proportional
 from foresel_udf.series.batch import Batch
 from foresel_udf.series.known import is_word
@@ -28,12 +27,6 @@ SLIP_SPANS = (4.0, 50.0)
 LEAST_SLIP = np.log(10)
 # Numbers beyond this, or all under its inverse, are divided by a power of ten.
 LARGEST = 1e4
-
-# As JSON. `kind`: flag, number, logarithm, category or empty. `usual`: the value that stands in for a null.
-# `size` and `range`: a typical series' standard deviation and range. `unit`: what numbers are divided by.
-# `slip`: the distance from a series' median that makes one. `categories`. `proportional`: see that module.
-# `wanders`: each value is near the one before it, but seldom the same.
-Regressor = dict[str, Any]
 
 
 def describe(cells: Floats, sample: Batch) -> Regressor:
@@ -85,10 +78,8 @@ def _suits_logarithms(each: list[Floats]) -> bool:
     """Prices do, and whatever has a long upper tail. A temperature that comes near 0 does not."""
     ratios = np.concatenate(each)
     low, high = np.quantile(ratios, [0.01, 0.99])
-    ratios, changes = (
-        ratios.clip(low, high),
-        np.abs(np.concatenate([np.diff(p.clip(low, high)) for p in each])),
-    )
+    ratios = ratios.clip(low, high)
+    changes = np.abs(np.concatenate([np.diff(part.clip(low, high)) for part in each]))
     wanders = len(changes) and np.median(changes) > 0 and changes.mean() < WANDERING_CHANGE * ratios.std()
     return bool(low >= (WANDERING_LOW_SHARE if wanders else LOW_SHARE) or high - 1 > 2 * (1 - low))
 

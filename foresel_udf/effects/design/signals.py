@@ -9,17 +9,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints
-from foresel_udf.effects.design.regressor_kinds import Regressor, label_of
+from foresel_udf.effects.calibrated import Regressor
+from foresel_udf.effects.design.regressor_kinds import label_of
 from foresel_udf.effects.design.terms import memories
-from foresel_udf.effects.design.unplanned import standing_value
-from foresel_udf.jit import kernel
+from foresel_udf.jit import allocating_kernel
 from foresel_udf.series.batch import Batch
 from foresel_udf.series.driver_gaps.filling import GUESSED
 from foresel_udf.series.inputs.regressors import REGRESSORS
 from foresel_udf.series.known import is_word
 
-# At most this share of a history, and one more, are slips.
+# At most this share of a history, and one more, are slips: values that were entered wrongly.
 MAX_SLIPS = 0.01
+# A value is the regular one if it holds over half of this many of the latest periods.
+RECENT = 90
 
 
 @dataclass(frozen=True)
@@ -55,15 +57,17 @@ def signals_of(batch: Batch, regressors: dict[str, Regressor], step: int) -> Sig
             absent[:, number] = np.isnan(values) & ~shut[:, number]
             mains.append(_filled(values, reach, horizon, regressor))
         sources += [number] * (len(mains) - len(sources))
-        for kept in () if kind in ("empty", "category") else memories(step):
+        for decay in () if kind in ("empty", "category") else memories(step):
             # What lingers of a flag counts once it is off, as in the dip after a promotion.
-            pasts.append(_past(mains[-1], reach, kept) * (1 - mains[-1] if kept and kind == "flag" else 1))
+            past = _past(np.ascontiguousarray(mains[-1]), reach, decay)
+            pasts.append(past * (1 - mains[-1] if decay and kind == "flag" else 1))
     values = np.column_stack([*mains, *pasts]) if mains else np.empty((len(cells), 0))
     reliability = np.empty((0, len(mains)))
     if (guessed := batch.by_period.get(GUESSED)) is not None:
         absent |= ~np.isnan(guessed)
         reliability = np.ascontiguousarray(np.fmin(guessed[:, sources], 1.0))
-    return Signals(values.astype(float, copy=False), absent, unseen, shut[:, sources], reliability)
+    values, shut = values.astype(float, copy=False), shut[:, sources]
+    return Signals(values=values, absent=absent, unseen=unseen, shut=shut, reliability=reliability)
 
 
 def _numbers(column: Floats, reach: Ints, horizon: int, regressor: Regressor) -> Floats:
@@ -101,8 +105,23 @@ def _filled(values: Floats, reach: Ints, horizon: int, regressor: Regressor) -> 
         return filled
     for series in () if regressor.get("wanders") else np.flatnonzero(unplanned.any(axis=1)):
         end = ends[series]
-        filled[end : end + horizon][unplanned[series]] = standing_value(filled[reach[series] : end])
+        filled[end : end + horizon][unplanned[series]] = _standing_value(filled[reach[series] : end])
     return filled
+
+
+def _standing_value(past: Floats) -> float:
+    """The last value of a history without NaN, unless that is an offer which will pass.
+
+    It is one if the series has a regular value, and has come back to it from as long a stay on that side.
+    """
+    recent = past[-RECENT:]
+    regular, last = np.sort(recent)[len(recent) // 2], past[-1]
+    if last == regular or 2 * np.count_nonzero(recent == regular) <= len(recent):
+        return float(last)
+    is_off = np.sign(past - regular) == np.sign(last - regular)
+    starts, ends = np.flatnonzero(np.diff(is_off, prepend=False, append=False)).reshape(-1, 2).T
+    passed = (ends - starts)[:-1][starts[:-1] > 0]
+    return float(regular if passed.max(initial=0) >= ends[-1] - starts[-1] else last)
 
 
 def _carried(values: Floats, reach: Ints, regressor: Regressor) -> Floats:
@@ -114,16 +133,12 @@ def _carried(values: Floats, reach: Ints, regressor: Regressor) -> Floats:
     return np.append(values, regressor["usual"])[source]
 
 
-def _past(values: Floats, reach: Ints, kept: float) -> Floats:
-    """A fading mean of the values before each, within its series."""
-    past = np.empty(len(values))
-    _fade(np.ascontiguousarray(values), reach, kept, past)
-    return past
-
-
-@kernel
-def _fade(values: Floats, reach: Ints, kept: float, out: Floats) -> None:
+@allocating_kernel
+def _past(values: Floats, reach: Ints, decay: float) -> Floats:
+    """An exponentially weighted mean of the values before each, within its series."""
+    out = np.empty(len(values))
     for series in range(len(reach) - 1):
         mean = values[reach[series]]
         for t in range(reach[series], reach[series + 1]):
-            out[t], mean = mean, mean + (1 - kept) * (values[t] - mean)
+            out[t], mean = mean, mean + (1 - decay) * (values[t] - mean)
+    return out

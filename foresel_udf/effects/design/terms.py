@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints
-from foresel_udf.effects.design.regressor_kinds import Regressor
+from foresel_udf.effects.calibrated import Regressor
 from foresel_udf.times.dates import DAY, HOUR, weekday
 
 # Past this many terms, bends and interactions are left out.
@@ -38,10 +38,12 @@ HOUR_WAVES = ("daily sine", "daily cosine", "half-daily sine", "half-daily cosin
 
 
 class TermArrays(NamedTuple):
-    signal: Ints
+    """The terms as kernels read them."""
+
+    signal: Ints  # by term, as are the next three
     knot: Floats  # NaN where it is straight
     pattern: Ints
-    main: Flags  # the plain effect of a regressor or category, which the effects table shows
+    main: Flags  # the main effect of a regressor or category, which the effects table shows
     is_flag: Flags  # by signal, as are the rest
     parent: Ints  # the main signal that it is, or is the past of
     size: Floats
@@ -53,7 +55,8 @@ class TermArrays(NamedTuple):
 class Terms:
     names: list[str]
     arrays: TermArrays
-    units: list[str]  # of the main terms, which come first, in the order of their signals
+    mains: list[str]  # the names of the main terms, which come first, in the order of their signals
+    units: list[str]  # by main term
     divisors: list[float]  # the same: what a slope is divided by to be in that unit
     proportional: Flags  # by term: whether the values are proportional to its regressor
 
@@ -71,25 +74,24 @@ class Terms:
 def terms_of(regressors: dict[str, Regressor], step: int) -> Terms:
     """`step` is 0 where times are plain numbers."""
     mains = [(label, r) for name, r in regressors.items() for label in _labels(name, r)]
-    parents, terms = list(range(len(mains))), []
-    for signal, (label, _) in enumerate(mains):
-        terms.append((label, signal, np.nan, NO_PATTERN))
-    plain = [k for k, (_, r) in enumerate(mains) if r["kind"] != "category" and not r.get("proportional")]
+    parents = list(range(len(mains)))
+    terms = [(label, signal, np.nan, NO_PATTERN) for signal, (label, _) in enumerate(mains)]
+    refined = [k for k, (_, r) in enumerate(mains) if r["kind"] != "category" and not r.get("proportional")]
     for signal, (label, regressor) in enumerate(mains):
         if regressor["kind"] != "category":
             extra = list(_refinements(label, regressor["kind"] == "flag", signal, len(parents), step))
             parents += [signal] * len(memories(step))
-            terms += extra if signal in plain and len(terms) + len(extra) <= MAX_TERMS else []
+            terms += extra if signal in refined and len(terms) + len(extra) <= MAX_TERMS else []
     # A number comes first, since a pattern is centred on its mean and a term on its usual value.
-    pairs = combinations(sorted(plain, key=lambda signal: mains[signal][1]["kind"] == "flag"), 2)
+    pairs = combinations(sorted(refined, key=lambda signal: mains[signal][1]["kind"] == "flag"), 2)
     for one, other in islice(pairs, min(MAX_PAIRS, max(MAX_TERMS - len(terms), 0))):
         terms.append((f"{mains[one][0]} by {mains[other][0]}", one, np.nan, BY_SIGNAL - other))
     names, signal_of, knots, patterns = zip(*terms, strict=True) if terms else ((), (), (), ())
     signals = [mains[parent][1] for parent in parents]
     arrays = TermArrays(
-        np.array(signal_of, np.int64),
-        np.array(knots, float),
-        np.array(patterns, np.int64),
+        signal=np.array(signal_of, np.int64),
+        knot=np.array(knots, float),
+        pattern=np.array(patterns, np.int64),
         main=np.arange(len(terms)) < len(mains),
         is_flag=np.array([r["kind"] in ("flag", "category") for r in signals], bool),
         parent=np.array(parents, np.int64),
@@ -98,19 +100,18 @@ def terms_of(regressors: dict[str, Regressor], step: int) -> Terms:
         margin=np.array([_margin(r) for r in signals], float),
     )
     units = {"logarithm": "elasticity", "number": "lift per unit"}
-    divisors = [r["unit"] if r["kind"] == "number" else 1.0 for _, r in mains]
-    proportional = np.array([signals[signal].get("proportional", False) for signal in signal_of], bool)
     return Terms(
-        list(names), arrays, [units.get(r["kind"], "lift") for _, r in mains], divisors, proportional
+        names=list(names),
+        arrays=arrays,
+        mains=[label for label, _ in mains],
+        units=[units.get(r["kind"], "lift") for _, r in mains],
+        divisors=[r["unit"] if r["kind"] == "number" else 1.0 for _, r in mains],
+        proportional=np.array([signals[signal].get("proportional", False) for signal in signal_of], bool),
     )
 
 
-def _margin(regressor: Regressor) -> float:
-    return (
-        PROPORTIONAL_MARGIN
-        if regressor.get("proportional")
-        else LOG_MARGIN * (regressor["kind"] == "logarithm")
-    )
+def _margin(r: Regressor) -> float:
+    return PROPORTIONAL_MARGIN if r.get("proportional") else LOG_MARGIN * (r["kind"] == "logarithm")
 
 
 def _labels(name: str, regressor: Regressor) -> list[str]:

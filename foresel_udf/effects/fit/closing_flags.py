@@ -15,10 +15,13 @@ OPEN, UNTOLD, CLOSED = -1, 0, 1
 
 @allocating_inner
 def find_closures(
-    y: Floats, signals: Floats, is_flag: Flags, table: Flags, said: Ints, closed: Flags
+    y: Floats, signals: Floats, is_flag: Flags, table: Flags, status: Ints, closed: Flags
 ) -> None:
-    """`said` and `table` are by main signal and value. Where the series cannot tell, the table decides."""
-    for signal in range(len(said)):
+    """Set `closed` in the periods that a flag closes, and `status` to OPEN, UNTOLD or CLOSED.
+
+    `status` and `table` are by main signal and value. Where the series cannot tell, the table decides.
+    """
+    for signal in range(len(status)):
         if not is_flag[signal]:
             continue
         counts, totals, zeros = np.zeros(2), np.zeros(2), np.zeros(2)
@@ -30,16 +33,13 @@ def find_closures(
                 zeros[value] += y[t] == 0
         for value in range(2):
             other = 1 - value
-            if totals[value] * counts[other] > NEARLY_NOTHING * totals[other] * counts[value] or (
-                totals[value] > 0 and totals[other] == 0
-            ):
-                said[signal, value] = OPEN
-            elif (
-                totals[other] > 0
-                and zeros[value] * np.log((zeros[other] + 1) / (counts[other] + 2)) < UNLIKELY
-            ):
-                said[signal, value] = CLOSED
-            if said[signal, value] == CLOSED or (said[signal, value] == UNTOLD and table[signal, value]):
-                said[signal, value] = CLOSED
+            sells = totals[value] * counts[other] > NEARLY_NOTHING * totals[other] * counts[value]
+            by_chance = zeros[value] * np.log((zeros[other] + 1) / (counts[other] + 2))
+            if sells or (totals[value] > 0 and totals[other] == 0):
+                status[signal, value] = OPEN
+            elif totals[other] > 0 and by_chance < UNLIKELY:
+                status[signal, value] = CLOSED
+            if status[signal, value] == CLOSED or (status[signal, value] == UNTOLD and table[signal, value]):
+                status[signal, value] = CLOSED
                 for t in range(len(closed)):
                     closed[t] |= signals[t, signal] == value

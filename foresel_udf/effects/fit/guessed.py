@@ -11,7 +11,7 @@ import numpy as np
 
 from foresel_udf.arrays import Floats
 from foresel_udf.effects.design.terms import BY_SIGNAL, TermArrays
-from foresel_udf.effects.fit.baseline import TINY, State
+from foresel_udf.effects.fit.baseline import TINY, FitState
 from foresel_udf.jit import allocating_inner, inner
 
 # A guess changes midway between two sales, and so never at one. With over this share of its periods guessed,
@@ -20,17 +20,17 @@ MOST_GUESSED = 0.1
 
 
 class Guessed(NamedTuple):
-    """Of one history."""
+    """How reliable the regressors of one history are."""
 
     any: bool
-    doubt: Floats  # by term: 1 less its correlation with the truth in periods without a sale
-    size_share: float  # of the information, which lies in how much sold
+    unreliability: Floats  # by term: 1 less its correlation with the truth in periods without a sale
+    size_share: float  # the share of the information that lies in how much sold, and not in whether any did
 
 
 @allocating_inner
-def guessed_of(values: Floats, reliability: Floats, terms: TermArrays, laid: Floats, width: int) -> Guessed:
-    """`reliability` is period by main signal, or empty. Terms that cannot be used become 0 in `laid`."""
-    doubt, by_signal = np.zeros(width), np.zeros((2, reliability.shape[1]))
+def guessed_of(values: Floats, reliability: Floats, terms: TermArrays, matrix: Floats, width: int) -> Guessed:
+    """`reliability` is period by main signal, or empty. Terms that cannot be used become 0 in `matrix`."""
+    unreliability, by_signal = np.zeros(width), np.zeros((2, reliability.shape[1]))
     zeros, sales, least, singles = TINY, TINY, np.inf, 0.0
     for t in range(len(reliability)):
         if values[t] == 0:
@@ -44,17 +44,17 @@ def guessed_of(values: Floats, reliability: Floats, terms: TermArrays, laid: Flo
     found = False
     for term in range(len(terms.signal) if len(reliability) else 0):
         signal, other = terms.parent[terms.signal[term]], BY_SIGNAL - terms.pattern[term]
-        doubt[term] = max(by_signal[0, signal], by_signal[0, other] if other >= 0 else 0.0) / zeros
-        found = found or doubt[term] > 0
+        unreliability[term] = max(by_signal[0, signal], by_signal[0, other] if other >= 0 else 0.0) / zeros
+        found = found or unreliability[term] > 0
         if signal != terms.signal[term] and by_signal[1, signal] > MOST_GUESSED * len(values):
-            for place in range(term, len(laid), width):
-                laid[place] = 0.0
+            for place in range(term, len(matrix), width):
+                matrix[place] = 0.0
     # For Poisson counts, that share is exactly the share of sales that are over one unit.
-    return Guessed(found, doubt, 1 - singles / (sales + 1))
+    return Guessed(found, unreliability, 1 - singles / (sales + 1))
 
 
 @inner
-def residuals_of_selling(state: State, size_share: float, out: Floats) -> None:
+def residuals_of_selling(state: FitState, size_share: float, out: Floats) -> None:
     """The ratio to the mean, less 1, had each sale been of its expected size."""
     sold, expected = 0.0, TINY * TINY
     for t in range(len(out)):
@@ -75,9 +75,9 @@ def attenuate(guessed: Guessed, slopes: Floats, equations: Floats) -> None:
     for term in range(count):
         for other in range(count):
             information = equations[term, other] if other <= term else equations[other, term]
-            missed = information * guessed.doubt[other] * slopes[other]
-            equations[count, term] += of_selling * (1 - guessed.doubt[term]) * missed
+            missed = information * guessed.unreliability[other] * slopes[other]
+            equations[count, term] += of_selling * (1 - guessed.unreliability[term]) * missed
     for term in range(count):
         for other in range(term + 1):
-            both = (1 - guessed.doubt[term]) * (1 - guessed.doubt[other])
+            both = (1 - guessed.unreliability[term]) * (1 - guessed.unreliability[other])
             equations[term, other] *= guessed.size_share + of_selling * both

@@ -1,17 +1,17 @@
-"""The response to regressors: a factor `exp(terms @ slopes)`, fitted by Newton steps.
+"""The slopes of the regressors' terms, fitted by Newton steps. They give a factor `exp(matrix @ slopes)`.
 
-Terms lie in a flat array, a row of `width` for each period, where `width` is a multiple of the lanes.
-The level and the short season are projected out of them, so a slope rests on changes that those do
-not explain.
+The model matrix is a flat array with a row of `width` for each period, where `width` is a multiple of the
+lanes. The level and the short season are partialled out of it, so a slope rests on changes that those do not
+explain.
 """
 
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
 from foresel_udf.effects.design.terms import BY_SIGNAL, DRIFT, TermArrays
-from foresel_udf.effects.fit.baseline import SPREAD, TINY, State
+from foresel_udf.effects.fit.baseline import QUADRATIC, TINY, FitState
 from foresel_udf.effects.fit.guessed import Guessed, attenuate, residuals_of_selling
-from foresel_udf.effects.fit.lifts import wide_odds
+from foresel_udf.effects.fit.lifts import slab_probability
 from foresel_udf.histories.ranks import quantile
 from foresel_udf.jit import allocating_inner, inner
 from foresel_udf.kernels.lanes import WIDTH, load, spread, store, summed
@@ -37,17 +37,18 @@ EXP_SQUARINGS = 4
 # In the first step residuals are logarithms, after adding this share of the mean so that 0 has one.
 LOG_OFFSET = 0.3
 
-# Rows of a fit's `slopes`, by term.
-SLOPE, VARIANCE, BORROWED, OWN, OWN_VARIANCE, IN_USE, ROWS = range(7)
-# Rows of a prior, by term: the mixture of `lifts`.
-MEAN, NARROW, WIDE, CHANCE = range(4)
+# Rows of a fit's `slopes`, by term. The first five are as in `lifts.py`. IN_USE is the variance of the normal
+# prior that stands in for the spike and slab, and MOVE is the latest Newton step.
+SLOPE, VARIANCE, BORROWED, OWN, OWN_VARIANCE, IN_USE, MOVE, ROWS = range(8)
+# Rows of a prior, by term: its mean, the variances of the spike and the slab, and the slab's probability.
+MEAN, SPIKE, SLAB, CHANCE = range(4)
 
 
 @allocating_inner
-def lay_terms(
+def fill_matrix(
     signals: Floats, patterns: Floats, periods: Ints, arrays: TermArrays, counted: Floats, out: Floats
 ) -> int:
-    """The terms of a history and what follows it, each 0 at its usual value.
+    """Fill `out` with the model matrix of a history and what follows it. A term is 0 at its usual value.
 
     Returns the first period after the history at which a value had to be brought into range, or -1.
     """
@@ -55,10 +56,10 @@ def lay_terms(
     weight = np.empty(n)
     for t in range(n):  # a history without a usable value still has a usual price
         weight[t] = counted[t] + TINY
-    width, values, work, far = len(out) // reach, np.empty(reach), np.empty(reach), -1
-    drift, fade, kept = np.empty(reach), 1.0, 1 - 1 / (1 + DRIFT_SHARE * n)
+    width, values, work, out_of_range = len(out) // reach, np.empty(reach), np.empty(reach), -1
+    drift, fade, decay = np.empty(reach), 1.0, 1 - 1 / (1 + DRIFT_SHARE * n)
     for t in range(reach - 1, -1, -1):
-        fade *= kept if t < n else 1.0
+        fade *= decay if t < n else 1.0
         drift[t] = fade - DRIFT_SHARE
     for signal in range(signals.shape[1]):
         total, mean, square, low, high, known = 0.0, 0.0, 0.0, np.inf, -np.inf, 0
@@ -76,7 +77,8 @@ def lay_terms(
         for t in range(reach):
             x = signals[t, signal]
             values[t] = low - margin if x < low - margin else high + margin if x > high + margin else x
-            far = t - n if values[t] != x and (far < 0 or t - n < far) else far
+            if values[t] != x and (out_of_range < 0 or t - n < out_of_range):
+                out_of_range = t - n
         for t in range(n):
             square += weight[t] * (values[t] - mean) * (values[t] - mean) / total
         least = 0.1 * arrays.size[signal] * arrays.size[signal]
@@ -100,7 +102,7 @@ def lay_terms(
                     work[t] *= patterns[periods[t], pattern]
                 for t in range(reach):  # an unsigned index spares the check for a negative one
                     column[np.uint64(t * width)] = work[t]
-    return far
+    return out_of_range
 
 
 @inner
@@ -140,21 +142,21 @@ def _bent(values: Floats, usual: float, knot: float, line: float, out: Floats) -
 
 
 @inner
-def apply_slopes(terms: Floats, slopes: Floats, out: Floats) -> None:
-    """The logarithm of the factor, for the first periods of `terms`."""
+def apply_slopes(matrix: Floats, slopes: Floats, out: Floats) -> None:
+    """The logarithm of the factor, for the first periods of `matrix`."""
     width = len(slopes)
     for t in range(len(out)):
         lanes = spread(0.0)
         for block in range(0, width, WIDTH):
-            lanes += load(terms, t * width + block) * load(slopes, block)
+            lanes += load(matrix, t * width + block) * load(slopes, block)
         total = summed(lanes)
         out[t] = -MAX_LOG if total < -MAX_LOG else MAX_LOG if total > MAX_LOG else total
 
 
 @inner
-def factors_of(terms: Floats, slopes: Floats, out: Floats) -> None:
+def factors_of(matrix: Floats, slopes: Floats, out: Floats) -> None:
     """The factor itself. Its `exp` is written out, since the C library's takes one value at a time."""
-    apply_slopes(terms, slopes, out)
+    apply_slopes(matrix, slopes, out)
     for t in range(len(out)):
         x, series = out[t] / (1 << EXP_SQUARINGS), 1.0
         for power in range(EXP_POWERS, 0, -1):
@@ -166,46 +168,41 @@ def factors_of(terms: Floats, slopes: Floats, out: Floats) -> None:
 
 @allocating_inner
 def normal_equations(
-    state: State,
-    terms: Floats,
+    state: FitState,
+    matrix: Floats,
     guessed: Guessed,
     slopes: Floats,
-    kept: float,
+    decay: float,
     noise: float,
     first: bool,
     net: Floats,
     out: Floats,
-) -> None:
+) -> Floats:
     """`out` gets the information of the slopes, a row for each term, and in its last row their score.
 
-    Residuals may be alike over time, or larger where a term is large. So `state.work[2]` gets each
-    term's *excess*: the sandwich estimate of its variance, over the plain one.
+    Residuals may be autocorrelated, or larger where a term is large. So this returns each term's variance
+    inflation: the sandwich estimate of its variance, over the model's. `net` gets the partialled matrix.
     """
     n, count, width = len(state.y), len(out) - 1, out.shape[1]
     weight, residual, of_selling = state.work[0, :n], state.work[1], np.zeros(n)
     for t in range(n):
         mean = state.base[t] * state.response[t] * state.lift[t] + TINY
         ratio = state.y[t] / mean
-        weight[t] = state.weight[t] * (1.0 if first else state.robust[t]) * mean / (1 + SPREAD * mean)
-        residual[t] = (
-            np.log((ratio + LOG_OFFSET) / (1 + LOG_OFFSET)) * (1 + LOG_OFFSET)
-            if first and not guessed.any
-            else ratio - 1
-        )
+        weight[t] = state.weight[t] * (1.0 if first else state.robust[t]) * mean / (1 + QUADRATIC * mean)
+        residual[t] = ratio - 1
+        if first and not guessed.any:
+            residual[t] = np.log((ratio + LOG_OFFSET) / (1 + LOG_OFFSET)) * (1 + LOG_OFFSET)
     if guessed.any:
         residuals_of_selling(state, guessed.size_share, of_selling)
-    _project(terms, weight, state.phase, len(state.season), kept, width, net)
-    meat, fading = np.empty(width), kept * kept * kept * kept
+    _partial_out(matrix, weight, state.phase, len(state.season), decay, width, net)
+    meat, lag_decay = np.empty(width), decay * decay * decay * decay
     for block in range(0, width, WIDTH):
         score, squares, before = spread(0.0), spread(0.0), spread(0.0)
-        doubt = load(guessed.doubt, block)
+        unreliability = load(guessed.unreliability, block)
         for t in range(n):
-            part = weight[t] * (residual[t] - of_selling[t] * doubt) * load(net, t * width + block)
-            score, squares, before = (
-                score + part,
-                squares + part * (part + 2.0 * before),
-                fading * (before + part),
-            )
+            part = weight[t] * (residual[t] - of_selling[t] * unreliability) * load(net, t * width + block)
+            score, squares = score + part, squares + part * (part + 2.0 * before)
+            before = lag_decay * (before + part)
         store(out[count], block, score)
         store(meat, block, squares)
         for term in range(block, count, 4):
@@ -213,14 +210,13 @@ def normal_equations(
     if guessed.any:
         attenuate(guessed, slopes, out)
     for term in range(count):
-        excess = meat[term] / (noise * out[term, term] + TINY * TINY)
-        meat[term] = 1.0 if first or excess < 1 else excess
-    for term in range(count):
+        inflation = meat[term] / (noise * out[term, term] + TINY * TINY)
+        meat[term] = 1.0 if first or inflation < 1 else inflation
         out[count, term] /= noise
         for other in range(term + 1):
             out[term, other] /= noise
             out[other, term] = out[term, other]
-        state.work[2, term] = meat[term]
+    return meat
 
 
 @inner
@@ -238,94 +234,89 @@ def _four_rows(net: Floats, weight: Floats, term: int, block: int, out: Floats) 
 
 
 @allocating_inner
-def _project(
-    terms: Floats, weight: Floats, phase: Ints, bins: int, kept: float, width: int, net: Floats
+def _partial_out(
+    matrix: Floats, weight: Floats, phase: Ints, bins: int, decay: float, width: int, net: Floats
 ) -> None:
+    """Take from each term its weighted mean in each phase, and then its local level. `net` gets the rest."""
     n, totals = len(weight), np.empty(len(weight))
     left, right = TINY * TINY, 0.0
     for t in range(n):
-        totals[t], left = left, kept * left + weight[t]
+        totals[t], left = left, decay * left + weight[t]
     for t in range(n - 1, -1, -1):
-        totals[t], right = 1 / (totals[t] + right), kept * right + weight[t]
+        totals[t], right = 1 / (totals[t] + right), decay * right + weight[t]
     for block in range(0, width, WIDTH):
         means, shares = np.zeros(bins * WIDTH), np.zeros(bins)
         for t in range(n):
             place = phase[t] * WIDTH
-            store(means, place, load(means, place) + weight[t] * load(terms, t * width + block))
+            store(means, place, load(means, place) + weight[t] * load(matrix, t * width + block))
             shares[phase[t]] += weight[t]
         for k in range(bins):
             store(means, k * WIDTH, load(means, k * WIDTH) / (shares[k] + TINY * TINY))
         running = spread(0.0)
         for t in range(n):
-            own = load(terms, t * width + block) - load(means, phase[t] * WIDTH)
+            own = load(matrix, t * width + block) - load(means, phase[t] * WIDTH)
             store(net, t * width + block, own - totals[t] * running)
-            running = kept * running + weight[t] * own
+            running = decay * running + weight[t] * own
         running = spread(0.0)
         for t in range(n - 1, -1, -1):
-            own = load(terms, t * width + block) - load(means, phase[t] * WIDTH)
+            own = load(matrix, t * width + block) - load(means, phase[t] * WIDTH)
             store(net, t * width + block, load(net, t * width + block) - totals[t] * running)
-            running = kept * running + weight[t] * own
+            running = decay * running + weight[t] * own
 
 
 @inner
 def step_slopes(
-    equations: Floats,
-    excess: Floats,
-    prior: Floats,
-    settle: bool,
-    slopes: Floats,
-    covariance: Floats,
-    move: Floats,
+    equations: Floats, inflation: Floats, prior: Floats, settle: bool, slopes: Floats, covariance: Floats
 ) -> float:
-    """The posterior's `move` from the present slopes. Returns the degrees of freedom used.
+    """Set MOVE to the step from the present slopes to the posterior mean. Returns the degrees of freedom.
 
-    With `settle`, each term is first put in the narrow or the wide part of its prior, by the estimate
-    that the data and the other terms' priors give.
+    With `settle`, each term's normal prior is first refitted, so that it shrinks as much as the spike and
+    slab would. That takes the term's estimate from the data and the other terms' priors.
     """
-    count, used = len(covariance), 0.0
+    count, used, move = len(covariance), 0.0, slopes[MOVE]
     for turn in range(3 if settle else 1):
         for term in range(count):
             for other in range(count):
                 covariance[term, other] = equations[term, other]
-            covariance[term, term] += excess[term] / slopes[IN_USE, term]
+            covariance[term, term] += inflation[term] / slopes[IN_USE, term]
         _invert(covariance)
         for term in range(count):
             move[term] = 0.0
             for other in range(count):
-                pull = (prior[MEAN, other] - slopes[SLOPE, other]) * excess[other] / slopes[IN_USE, other]
+                pull = (prior[MEAN, other] - slopes[SLOPE, other]) * inflation[other] / slopes[IN_USE, other]
                 move[term] += covariance[term, other] * (equations[count, other] + pull)
         used = 0.0
         for term in range(count):
             variance = slopes[IN_USE, term]
-            borrowed = covariance[term, term] * excess[term] / variance
+            borrowed = covariance[term, term] * inflation[term] / variance
             borrowed = borrowed if borrowed < 1 - TINY else 1 - TINY
             gap = (slopes[SLOPE, term] + move[term] - prior[MEAN, term]) / (1 - borrowed)
             own_variance = variance * borrowed / (1 - borrowed)
-            wide = prior[WIDE, term] + prior[NARROW, term] + 0.5 * gap * gap * (1 - borrowed)
-            odds = wide_odds(gap, own_variance, prior[NARROW, term], wide, prior[CHANCE, term])
-            near = prior[NARROW, term] / (prior[NARROW, term] + own_variance)
-            far = wide / (wide + own_variance)
-            share = near + odds * (far - near)
+            slab = prior[SLAB, term] + prior[SPIKE, term] + 0.5 * gap * gap * (1 - borrowed)
+            in_slab = slab_probability(gap, own_variance, prior[SPIKE, term], slab, prior[CHANCE, term])
+            by_spike = prior[SPIKE, term] / (prior[SPIKE, term] + own_variance)
+            by_slab = slab / (slab + own_variance)
+            share = by_spike + in_slab * (by_slab - by_spike)
             slopes[OWN, term], slopes[OWN_VARIANCE, term] = prior[MEAN, term] + gap, own_variance
             slopes[BORROWED, term], used = borrowed, used + 1 - borrowed
-            doubt = odds * (1 - odds) * (far - near) * (far - near) * gap * gap
-            slopes[VARIANCE, term] = share * own_variance + doubt
+            between = in_slab * (1 - in_slab) * (by_slab - by_spike) * (by_slab - by_spike) * gap * gap
+            slopes[VARIANCE, term] = share * own_variance + between
             if settle and turn < 2:
                 slopes[IN_USE, term] = own_variance * share / (1 - share + TINY * TINY)
     for term in range(count):
         for other in range(count):
-            covariance[term, other] *= np.sqrt(excess[term] * excess[other])
+            covariance[term, other] *= np.sqrt(inflation[term] * inflation[other])
     return used
 
 
 @inner
-def deflate(equations: Floats, excess: Floats, slopes: Floats) -> None:
-    """Make them equations for the slopes, and not for a move, with the sandwich estimate's information."""
+def deflate(equations: Floats, inflation: Floats, slopes: Floats) -> None:
+    """Turn equations for a step into ones for the slopes, and divide the information by its inflation."""
     count = len(equations) - 1
     for term in range(count):
-        equations[count, term] /= excess[term]
+        equations[count, term] /= inflation[term]
         for other in range(count):
-            equations[term, other] /= np.sqrt(excess[term] * excess[other])
+            equations[term, other] /= np.sqrt(inflation[term] * inflation[other])
             equations[count, term] += equations[term, other] * slopes[other]
 
 

@@ -1,17 +1,16 @@
-"""The lifts that a table's series share, and how far series stray from them.
+"""The mean and spread of the indicators' lifts over a table's series.
 
-Series err together, as in a snowstorm, so their own lifts cannot simply be averaged. Their mean ratio
+Series have common shocks, such as a snowstorm, so their own lifts cannot simply be averaged. Their mean ratio
 to what was expected is taken for each period instead, and the lifts are fitted to that as to one series.
 """
 
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
-from foresel_udf.effects.design.indicators import Marks
-from foresel_udf.effects.fit import lifts as rows
-from foresel_udf.effects.fit.baseline import SPREAD, State, reweigh
-from foresel_udf.effects.fit.lifts import LIFT, MEAN, Marked, apply_lifts, refit_lifts
-from foresel_udf.jit import kernel
+from foresel_udf.effects.design.indicators import Indicators
+from foresel_udf.effects.fit.baseline import QUADRATIC, flat_state, reweigh
+from foresel_udf.effects.fit.lifts import LIFT, MEAN, ROWS, CaseIndicators, apply_lifts, refit_lifts
+from foresel_udf.jit import allocating_kernel
 
 SWEEPS = 8
 # The table's mean is never taken to be surer than if a series' ratio had this variance.
@@ -19,7 +18,7 @@ LEAST_VARIANCE = 0.05**2
 # A squared deviation counts as at most this many variances, which leaves this much of their mean.
 MAX_SQUARE = 5.0
 CAPPED_MEAN = 0.955
-# A mark's spread is drawn towards its kind's, as if by this many series.
+# An indicator's spread is drawn towards its kind's, as if by this many series.
 PRIOR_SERIES = 4.0
 # A series' lift differs from the table's by at least this share of it.
 LEAST_SHARE = 0.05
@@ -33,45 +32,41 @@ def by_period(places: Ints, ratios: Floats, precision: Floats, gaps: Floats, cou
     return np.array([np.bincount(places, part, count) for part in parts])
 
 
-def shared_lifts(sums: Floats, marks: Marks, prior: Floats, ages: Floats, per_occurrence: float) -> Floats:
-    """The rows of `lifts`, by mark. `ages` is how much each period counts for its age."""
+def pool_lifts(
+    sums: Floats, indicators: Indicators, prior: Floats, ages: Floats, per_occurrence: float
+) -> Floats:
+    """The table's lifts, in the rows of `fit/lifts.py`. `ages` is how much each period counts for its age."""
     seen = np.flatnonzero(sums[0] > 0)
-    lifts, weight = np.zeros((rows.ROWS, len(marks.names))), sums[0, seen]
+    lifts, (weight, ratios, gaps) = np.zeros((ROWS, len(indicators.names))), sums[:, seen]
     lifts[LIFT] = prior[MEAN]
-    if len(seen):
-        # Past the usual number of series, more of them hardly help: what is left is common to all.
-        # Usual is what most of the weight has. Most periods may lie in an off season, which says nothing.
-        ordered = np.sort(weight)
-        usual = ordered[np.searchsorted(ordered.cumsum(), ordered.sum() / 2)]
-        weight = ages[seen] * (1 + SPREAD) * weight / (weight + SPREAD * usual)
-        ones, phase = np.ones((4, len(seen))), np.zeros(len(seen), np.int64)
-        ratios, work = sums[1, seen] / sums[0, seen], np.empty((3, len(seen)))
-        state = State(ratios, weight, ones[0], phase, np.ones(1), ones[1], ones[2], ones[3], work)
-        _fit(
-            state,
-            Marked(marks.arrays, seen, sums[2, seen] / sums[0, seen], per_occurrence, 0.0),
-            prior,
-            lifts,
-        )
+    # Past the usual number of series, more of them hardly help: what is left is common to all.
+    # Usual is what most of the weight has. Most periods may lie in an off season, which says nothing.
+    ordered = np.sort(weight)
+    usual = ordered[np.searchsorted(ordered.cumsum(), ordered.sum() / 2)]
+    table = CaseIndicators(indicators.arrays, seen, gaps / weight, per_occurrence, level_decay=0.0)
+    capped = ages[seen] * (1 + QUADRATIC) * weight / (weight + QUADRATIC * usual)
+    _fit(ratios / weight, capped, table, prior, lifts)
     return lifts
 
 
-@kernel
-def _fit(state: State, marked: Marked, prior: Floats, lifts: Floats) -> None:
-    apply_lifts(marked, lifts, state.lift)
-    used = 0.0
+@allocating_kernel
+def _fit(ratios: Floats, weight: Floats, indicators: CaseIndicators, prior: Floats, lifts: Floats) -> None:
+    state, used = flat_state(ratios, weight, np.zeros(len(ratios), np.int64), 1), 0.0
+    apply_lifts(indicators, lifts, state.lift)
     for sweep in range(SWEEPS):
-        used = refit_lifts(state, marked, prior, reweigh(state, used), sweep == 0, lifts)
+        used = refit_lifts(state, indicators, prior, reweigh(state, used), sweep == 0, lifts)
 
 
-def spreads_of(own: Floats, noise: Floats, marks: Marks, means: Floats) -> tuple[Floats, dict[str, float]]:
+def spreads_of(
+    own: Floats, noise: Floats, indicators: Indicators, means: Floats
+) -> tuple[Floats, dict[str, float]]:
     """The variance between series of each lift, and the usual standard deviation of each kind.
 
-    `own` and its variance `noise` are by series and mark.
+    `own` and its variance `noise` are by series and indicator.
     """
     known, noise = np.isfinite(noise), np.where(np.isfinite(noise), noise, 1.0)
-    variance = np.array([kind.spread**2 for kind in marks.kinds])
-    kinds = np.array([kind.name for kind in marks.kinds])
+    variance = np.array([kind.spread**2 for kind in indicators.kinds])
+    kinds = np.array([kind.name for kind in indicators.kinds])
     usual, default = variance.copy(), variance.copy()
     for _ in range(8):
         weight = known / (noise + variance)
@@ -86,6 +81,5 @@ def spreads_of(own: Floats, noise: Floats, marks: Marks, means: Floats) -> tuple
             moved = np.median((top[chosen] + 0.3 * default[chosen]) / (bottom[chosen] + 0.3))
             usual[chosen] = max(moved, LEAST_SPREAD**2)
         variance = (top + PRIOR_SERIES * (usual + (3 * LEAST_SHARE * means) ** 2)) / (bottom + PRIOR_SERIES)
-    return np.maximum(variance, (LEAST_SHARE * means) ** 2), dict(
-        zip(kinds.tolist(), np.sqrt(usual), strict=True)
-    )
+    by_kind = dict(zip(kinds.tolist(), np.sqrt(usual), strict=True))
+    return np.maximum(variance, (LEAST_SHARE * means) ** 2), by_kind

@@ -1,38 +1,37 @@
-"""Which regressors the data speaks against. Their many terms would otherwise each fit a little noise."""
+"""Screening of regressors by Bayes factors. The many terms of an idle one would each fit a little noise."""
 
 import numpy as np
 from scipy.special import logsumexp
 
 from foresel_udf.arrays import Flags, Floats
 from foresel_udf.effects.design.terms import Terms
-from foresel_udf.effects.fit.slopes import CHANCE, NARROW, WIDE
+from foresel_udf.effects.fit.slopes import CHANCE, SLAB, SPIKE
 
 # A regressor that matters has slopes whose variances are one of these shares of the prior's.
 SCALES = (1.0, 0.1, 0.01)
-# It is idle if the data is under this many times as likely with it as without.
+# A regressor is dropped, as idle, if including it multiplies the marginal likelihood by less than this.
 IDLE_ODDS = 0.5
 
 
-def idle_signals(information: Floats, sides: Floats, prior: Floats, terms: Terms, alike: Floats) -> Flags:
-    """By main signal. The arguments are as for `pool_slopes`.
+def idle_signals(
+    information: Floats, sides: Floats, prior: Floats, terms: Terms, design_effect: Floats
+) -> Flags:
+    """Which main signals to drop. The arguments are as for `pool_slopes`.
 
-    It may have one effect in all series or another in each, and only its plain effect or its bends too.
+    The Bayes factor is averaged over models: one slope for all series or one each, with or without bends.
     """
-    spread = np.sqrt(prior[NARROW] + prior[CHANCE] * prior[WIDE])
+    spread = np.sqrt(prior[SPIKE] + prior[CHANCE] * prior[SLAB])
     information, sides = information * np.outer(spread, spread), sides * spread
     covariance = np.linalg.inv(information + np.eye(len(spread)))
     means, idle = np.einsum("sij,sj->si", covariance, sides), []
-    for signal in range(len(terms.units)):
-        odds = []
-        for chosen in (
-            np.array([signal]),
-            np.flatnonzero(terms.arrays.parent[terms.arrays.signal] == signal),
-        ):
+    for signal in range(len(terms.mains)):
+        odds, derived = [], np.flatnonzero(terms.arrays.parent[terms.arrays.signal] == signal)
+        for chosen in (np.array([signal]), derived):
             # What the data says of these slopes, whatever the others are.
             precision = np.linalg.inv(covariance[:, chosen[:, None], chosen])
             own, side = precision - np.eye(len(chosen)), np.einsum("sij,sj->si", precision, means[:, chosen])
-            common = own.sum(axis=0) / alike[signal], side.sum(axis=0) / alike[signal]
-            odds += [*_log_odds(own, side), *_log_odds(common[0][None], common[1][None])]
+            common = (one.sum(axis=0, keepdims=True) / design_effect[signal] for one in (own, side))
+            odds += [*_log_odds(own, side), *_log_odds(*common)]
         idle.append(logsumexp(odds) - np.log(len(odds)) < np.log(IDLE_ODDS))
     return np.array(idle, bool)
 

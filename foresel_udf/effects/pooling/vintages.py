@@ -1,28 +1,29 @@
-"""Learning what a table's series share, from a sample of them, as of several dates.
+"""Learning the pooled effects from a sample of a table's series, as of several dates.
 
-Each vintage is learned from values up to its date alone. An origin uses the latest one that is not after it.
+Each *vintage* is learned from values up to its date alone. An origin uses the latest that is not after it.
 """
 
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints, group_means, spans
+from foresel_udf.effects.calibrated import PooledEffects, Vintage, rounded
 from foresel_udf.effects.design.indicator_kinds import HOLIDAYS
-from foresel_udf.effects.effect_priors import Shared, choose, lift_prior, priors_of, rounded, slope_prior
+from foresel_udf.effects.effect_priors import choose, lift_prior, priors_of, slope_prior
 from foresel_udf.effects.fit import closing_flags, lifts
-from foresel_udf.effects.fit.backfitting import Results
+from foresel_udf.effects.fit.backfitting import Estimates
 from foresel_udf.effects.pooling import pooled_lifts
 from foresel_udf.effects.pooling.pooled_slopes import pool_slopes
 from foresel_udf.effects.pooling.screening import idle_signals
-from foresel_udf.effects.pooling.validation import Outcomes
+from foresel_udf.effects.pooling.validation import Validation
 from foresel_udf.effects.seasons import yearly
 from foresel_udf.effects.seasons.short_season import short_seasons
 from foresel_udf.effects.setting import EffectSetting
+from foresel_udf.effects.transform import LEAST_FACTOR
 from foresel_udf.kernels.cores import on_all_cores
 from foresel_udf.times.dates import YEAR
 
@@ -33,12 +34,12 @@ GAP_SHARE = 1 / 16
 FURTHEST = 0.65
 # A flag means "closed" for the table if it does in this share of the series that can tell.
 CLOSED_SHARE = 0.8
-# A mark is listed if its mean or spread differs by this much from what would be assumed.
+# An indicator is listed if its mean or spread differs by this much from what would be assumed.
 LISTED = 0.004
 # A group has a yearly shape of its own, or none, if this many of its series have a year.
 GROUP_YEARS = 2
-# Where a regressor's guessed values are more doubtful than this, its effect would seem not to come true.
-MOST_GUESSWORK = 0.1
+# Where a regressor's guessed values are more unreliable than this, its effect would seem not to come true.
+MOST_UNRELIABLE = 0.1
 # Effects cost a monthly table a third more. Short seasons alone switch them on from this share of its series.
 SHORT_SEASONS = 0.02
 # Series are fitted this many periods at a time, on every core.
@@ -50,8 +51,7 @@ class _Fit:
     """The series that had begun by one date. Arrays by period hold each one's window and what follows it."""
 
     series: Ints
-    ends: Ints  # periods of each up to the date
-    results: Results
+    estimates: Estimates
     case: Ints  # by period: its position in `series`
     positions: Ints  # by period: where it lies in the setting
     known: Flags  # by period: whether it is up to the date
@@ -59,43 +59,44 @@ class _Fit:
     @cached_property
     def has_ratios(self) -> Flags:
         """By case: whether it has a natural 0, and its fit has stayed finite."""
-        results = self.results
-        failed = ~np.isfinite(results.parts.sum(axis=0) + results.expected + results.precision)
-        is_finite = np.isfinite(results.equations).all(axis=(1, 2)) & (np.bincount(self.case, failed) == 0)
-        return (results.lifted == 0) & is_finite
+        estimates = self.estimates
+        failed = ~np.isfinite(estimates.factors.sum(axis=0) + estimates.expected + estimates.precision)
+        is_finite = np.isfinite(estimates.equations).all(axis=(1, 2)) & (np.bincount(self.case, failed) == 0)
+        return (estimates.offset == 0) & is_finite
 
-    def among(self, members: Flags) -> tuple[Flags, Flags]:
-        """Which cases, and which known periods, are of those series and have ratios."""
-        cases = members[self.series] & self.has_ratios
-        return cases, cases[self.case] & (self.results.precision > 0)
+    def periods_of(self, cases: Flags) -> Flags:
+        """The periods of those cases that had weight in the fit."""
+        return cases[self.case] & (self.estimates.precision > 0)
 
 
-def learn(setting: EffectSetting, groups: dict[str | None, Flags]) -> list[dict[str, Any]]:
+def learn(setting: EffectSetting, groups: dict[str | None, Flags]) -> list[Vintage]:
     """The vintages. `groups` says which series are in each group's sample, and under None the table's."""
-    vintages: list[dict[str, Any]] = []
-    dates, outcomes, earlier = _dates(setting), Outcomes(), None
+    vintages: list[Vintage] = []
+    dates, validation, earlier = _dates(setting), Validation(), None
     for date, following in zip(dates, [*dates[1:], dates[-1]], strict=True):
         ends, values = _lengths_by(setting, date), setting.values
-        vintage: dict[str, Any] = {"as_of": date, "table": {}, "groups": {}}
+        vintage: Vintage = {"as_of": date, "table": {}, "groups": {}}
         if setting.is_needed and ends.any():
             fit = _fit(setting, ends, _lengths_by(setting, following), vintages)
-            alike = _alike(setting, fit)
+            correlation = _residual_correlation(setting, fit)
             if earlier is not None:
-                _judge(setting, earlier, fit, alike, outcomes)
+                _validate(setting, earlier, fit, correlation, validation)
             for group, members in groups.items():
-                if shared := _shared(setting, fit, members, alike, vintage["table"]):
-                    (vintage["groups"].setdefault(group, {}) if group else vintage["table"]).update(shared)
-            vintage["table"] |= _if_sound(outcomes.verdict)
+                if pooled := _pool(setting, fit, members, correlation, vintage["table"]):
+                    (vintage["groups"].setdefault(group, {}) if group else vintage["table"]).update(pooled)
+            vintage["table"] |= _if_sound(validation.estimate)
             earlier, values = fit, _without_effects(setting, fit)
         if setting.borrows_year and len(ends) > 1 and yearly.slots_in_year(setting.step):
             _add_years(setting, values, ends, groups, vintage)
         vintages.append(vintage)
-    if setting.seeks_short_seasons and not setting.is_needed and _has_short_seasons(setting):
-        vintages[-1]["table"]["short_seasons"] = True
+    if setting.seeks_short_seasons and not setting.is_needed:
+        reach, lengths = setting.batch.reach, setting.lengths
+        if short_seasons(setting.values, setting.walls, reach, lengths, setting.step, SHORT_SEASONS):
+            vintages[-1]["table"]["short_seasons"] = True
     return vintages
 
 
-def _if_sound(learn_part: Callable[[], Shared]) -> Shared:
+def _if_sound(learn_part: Callable[[], PooledEffects]) -> PooledEffects:
     """Nothing, if the arithmetic fails. Each series then has the prior for that part, and its own data."""
     try:
         part = learn_part()
@@ -122,150 +123,146 @@ def _lengths_by(setting: EffectSetting, date: int) -> Ints:
     return np.minimum(counts, setting.lengths)
 
 
-def _fit(setting: EffectSetting, ends: Ints, stops: Ints, vintages: list[dict[str, Any]]) -> _Fit:
+def _fit(setting: EffectSetting, ends: Ints, stops: Ints, vintages: list[Vintage]) -> _Fit:
     series = np.flatnonzero(ends)
     latest = np.full(len(series), np.iinfo(np.int64).max)
-    shared, chosen = choose({"vintages": vintages}, latest, setting.batch.groups[series])
-    priors = priors_of(shared, setting.terms, setting.marks)
+    pooled, chosen = choose(vintages, latest, setting.batch.groups[series])
+    priors = priors_of(pooled, setting.terms, setting.indicators)
     setting.prepare()
     work = np.cumsum(np.minimum(ends[series], setting.window)) // BLOCK_PERIODS
     blocks = np.split(np.arange(len(series)), np.flatnonzero(np.diff(work)) + 1)
     fitted = on_all_cores(
         lambda b: setting.fit(series[b], ends[series[b]], stops[series[b]], chosen[b], priors), blocks
     )
-    parts = zip(*(results for _, results in fitted), strict=True)
-    results = Results(*(np.concatenate(part, axis=1 if k == 0 else 0) for k, part in enumerate(parts)))
-    start, end, stop = (np.concatenate([cases[k] for cases, _ in fitted]) for k in range(3))
+    by_field = zip(Estimates._fields, *(estimates for _, estimates in fitted), strict=True)
+    estimates = Estimates(*(np.concatenate(each, axis=int(name == "factors")) for name, *each in by_field))
+    start, end, stop = np.hstack([(cases.start, cases.end, cases.stop) for cases, _ in fitted])
     case, positions = np.repeat(np.arange(len(series)), stop - start), spans(start, stop - start)[0]
-    return _Fit(series, ends[series], results, case, positions, positions < end[case])
+    return _Fit(series, estimates, case=case, positions=positions, known=positions < end[case])
 
 
 def _without_effects(setting: EffectSetting, fit: _Fit) -> Floats:
-    values, factors = setting.values.copy(), fit.results.parts.prod(axis=0)
-    values[fit.positions] /= np.where(factors > 0.25, factors, np.nan)
+    values, factors = setting.values.copy(), fit.estimates.factors.prod(axis=0)
+    values[fit.positions] /= np.where(factors > LEAST_FACTOR, factors, np.nan)
     return values
 
 
-def _alike(setting: EffectSetting, fit: _Fit) -> float:
+def _residual_correlation(setting: EffectSetting, fit: _Fit) -> float:
     """The mean correlation between the residuals of two series."""
-    results, (_, used) = fit.results, fit.among(np.ones(len(setting.lengths), bool))
-    expected = results.expected[used] * results.parts[HOLIDAYS:, used].prod(axis=0)
+    estimates, used = fit.estimates, fit.periods_of(fit.has_ratios)
+    expected = estimates.expected[used] * estimates.factors[HOLIDAYS:, used].prod(axis=0)
     ratios = setting.values[fit.positions[used]] / (expected + 1e-300)
-    residuals = ((ratios - 1) * np.sqrt(results.precision[used]) * (expected > 0)).clip(-3, 3)
-    return _correlation(residuals, setting.periods[1][fit.positions[used]])
+    residuals = ((ratios - 1) * np.sqrt(estimates.precision[used]) * (expected > 0)).clip(-3, 3)
+    return _correlation(residuals, setting.periods.place[fit.positions[used]])
 
 
 def _correlation(deviations: Floats, places: Ints) -> float:
     totals, counts, squares = np.bincount(places, deviations), np.bincount(places), (deviations**2).sum()
     pairs = (counts * (counts - 1)).sum()
-    return (
-        float(np.clip(((totals**2).sum() - squares) / pairs / (squares / len(places)), 0, 1))
-        if pairs and squares
-        else 0.0
-    )
+    if not (pairs and squares):
+        return 0.0
+    return float(np.clip(((totals**2).sum() - squares) / pairs / (squares / len(places)), 0, 1))
 
 
-def _judge(setting: EffectSetting, earlier: _Fit, fit: _Fit, alike: float, outcomes: Outcomes) -> None:
+def _validate(
+    setting: EffectSetting, earlier: _Fit, fit: _Fit, correlation: float, validation: Validation
+) -> None:
+    """Compare the effects that the `earlier` fit foresaw with what happened up to this one's date."""
     base, precision = np.zeros((2, len(setting.values)))
-    response = fit.results.parts[:HOLIDAYS].prod(axis=0)
-    base[fit.positions] = fit.results.expected / np.where(response > 0, response, np.inf)
-    precision[fit.positions] = np.where(fit.has_ratios[fit.case], fit.results.precision, 0)
-    judged = earlier.has_ratios & (earlier.results.guesswork < MOST_GUESSWORK)
-    later = ~earlier.known & judged[earlier.case]
-    at, as_one = earlier.positions[later], (1 + (len(fit.series) - 1) * alike) * setting.fading.per_occurrence
-    parts = earlier.results.parts[:, later]
-    outcomes.add(earlier.case[later], parts, setting.values[at], base[at], precision[at], as_one)
+    response = fit.estimates.factors[:HOLIDAYS].prod(axis=0)
+    base[fit.positions] = fit.estimates.expected / np.where(response > 0, response, np.inf)
+    precision[fit.positions] = np.where(fit.has_ratios[fit.case], fit.estimates.precision, 0)
+    reliable = earlier.has_ratios & (earlier.estimates.unreliability < MOST_UNRELIABLE)
+    later = ~earlier.known & reliable[earlier.case]
+    design_effect = (1 + (len(fit.series) - 1) * correlation) * setting.weighting.per_occurrence
+    at, by_family = earlier.positions[later], earlier.estimates.factors[:, later]
+    validation.add(earlier.case[later], by_family, setting.values[at], base[at], precision[at], design_effect)
 
 
-def _shared(setting: EffectSetting, fit: _Fit, members: Flags, alike: float, table: Shared) -> Shared:
-    """Of the table if `table` is empty, and otherwise of a group that borrows from it."""
-    cases, used = fit.among(members)
-    if not used.any():
+def _pool(
+    setting: EffectSetting, fit: _Fit, members: Flags, correlation: float, table: PooledEffects
+) -> PooledEffects:
+    """The pooled effects of the table if `table` is empty, and otherwise of a group that borrows from it."""
+    cases = members[fit.series] & fit.has_ratios
+    if not fit.periods_of(cases).any():
         return {}
-    shared = (
-        _if_sound(partial(_slopes, setting, fit, cases, used, alike, table)) if setting.terms.names else {}
-    )
+    pooled: PooledEffects = {}
+    if setting.terms.names:
+        pooled |= _if_sound(lambda: _slopes(setting, fit, cases, correlation, table))
     if len(setting.lengths) < 2:
-        return shared
-    shared["closed"] = {}
-    said = fit.results.closed[cases]
-    told, closed = (said != closing_flags.UNTOLD).sum(axis=0), (said == closing_flags.CLOSED).sum(axis=0)
+        return pooled
+    pooled["closed"] = {}
+    status = fit.estimates.closed[cases]
+    told, closed = (status != closing_flags.UNTOLD).sum(axis=0), (status == closing_flags.CLOSED).sum(axis=0)
     for signal, value in np.argwhere((closed > 0) & (closed >= CLOSED_SHARE * told)).tolist():
-        shared["closed"][setting.terms.names[signal]] = value
-    return shared | (
-        _if_sound(partial(_lifts, setting, fit, cases, used, table)) if setting.marks.names else {}
-    )
+        pooled["closed"][setting.terms.names[signal]] = value
+    if setting.indicators.names:
+        pooled |= _if_sound(lambda: _lifts(setting, fit, cases, table))
+    return pooled
 
 
 def _slopes(
-    setting: EffectSetting, fit: _Fit, cases: Flags, used: Flags, alike: float, table: Shared
-) -> Shared:
-    terms, count = setting.terms, len(setting.terms.names)
+    setting: EffectSetting, fit: _Fit, cases: Flags, correlation: float, table: PooledEffects
+) -> PooledEffects:
+    terms, count, used = setting.terms, len(setting.terms.names), fit.periods_of(cases)
     at, case, common = fit.positions[used], fit.case[used], []
-    for signal in setting.signals.values[at, : len(terms.units)].T:
+    for signal in setting.signals.values[at, : len(terms.mains)].T:
         deviations = signal - group_means(signal, case)
-        common.append(_correlation(deviations, setting.periods[1][at]))
-    as_one = 1 + (cases.sum() - 1) * alike * np.array(common)[terms.arrays.parent[terms.arrays.signal]]
-    equations = fit.results.equations[cases, :, :count]
+        common.append(_correlation(deviations, setting.periods.place[at]))
+    by_term = np.array(common)[terms.arrays.parent[terms.arrays.signal]]
+    design_effect = 1 + (cases.sum() - 1) * correlation * by_term
+    equations = fit.estimates.equations[cases, :, :count]
     information, sides = equations[:, :count], equations[:, count]
-    idle = idle_signals(information, sides, slope_prior({}, terms), terms, as_one)
-    shared: Shared = {"idle": [terms.names[signal] for signal in np.flatnonzero(idle)]}
+    idle = idle_signals(information, sides, slope_prior({}, terms), terms, design_effect)
+    pooled: PooledEffects = {"idle": [terms.names[signal] for signal in np.flatnonzero(idle)]}
     if len(setting.lengths) > 1:
-        mean, spread = pool_slopes(information, sides, slope_prior(table | shared, terms), as_one)
+        mean, spread = pool_slopes(information, sides, slope_prior(table | pooled, terms), design_effect)
         active = np.flatnonzero(~terms.of_signals(idle))
-        shared["slopes"] = {terms.names[term]: rounded([mean[term], spread[term]]) for term in active}
-    return shared
+        pooled["slopes"] = {terms.names[term]: rounded([mean[term], spread[term]]) for term in active}
+    return pooled
 
 
-def _lifts(setting: EffectSetting, fit: _Fit, cases: Flags, used: Flags, table: Shared) -> Shared:
-    results, marks, (periods, places), at = fit.results, setting.marks, setting.periods, fit.positions[used]
-    ratios = np.maximum(setting.values[at], 0) / results.expected[used]
+def _lifts(setting: EffectSetting, fit: _Fit, cases: Flags, table: PooledEffects) -> PooledEffects:
+    estimates, indicators, periods = fit.estimates, setting.indicators, setting.periods
+    used = fit.periods_of(cases)
+    at = fit.positions[used]
+    ratios = np.maximum(setting.values[at], 0) / estimates.expected[used]
     sums = pooled_lifts.by_period(
-        places[at], ratios, results.precision[used], results.rest_gap[used], len(periods.walls)
+        periods.place[at], ratios, estimates.precision[used], estimates.rest_gap[used], len(periods.walls)
     )
     seen = periods.walls[sums[0] > 0]
-    ages = setting.fading.memory_kept ** (np.maximum(seen.max() - periods.walls, 0) / setting.step)
+    ages = setting.weighting.memory_decay ** (np.maximum(seen.max() - periods.walls, 0) / setting.step)
     # The regions of a country have their holidays on the same days, and err together there.
     countries = [(region or "").split("-")[0] for region in periods.regions]
     present = [countries[region] for region in np.unique(periods.region[sums[0] > 0])]
-    per_occurrence = setting.fading.per_occurrence
     ages = ages / np.array([max(present.count(country), 1) for country in countries])[periods.region]
-    prior = lift_prior(table, marks)
-    common = pooled_lifts.shared_lifts(sums, marks, prior, ages, per_occurrence)
-    own = results.lifts[cases]
+    prior = lift_prior(table, indicators)
+    common = pooled_lifts.pool_lifts(sums, indicators, prior, ages, setting.weighting.per_occurrence)
+    own = estimates.lifts[cases]
     between, spreads = pooled_lifts.spreads_of(
-        own[:, lifts.OWN], own[:, lifts.OWN_VARIANCE], marks, common[lifts.LIFT]
+        own[:, lifts.OWN], own[:, lifts.OWN_VARIANCE], indicators, common[lifts.LIFT]
     )
     mean, spread = common[lifts.LIFT], np.sqrt(between + common[lifts.VARIANCE])
-    repeating = {kind.name for kind in marks.kinds if kind.repeats}
-    shared = {"spreads": {name: rounded(value) for name, value in spreads.items() if name in repeating}}
-    assumed = lift_prior(table | shared, marks)
+    repeating = {kind.name for kind in indicators.kinds if kind.repeats}
+    pooled = PooledEffects(spreads={name: rounded(one) for name, one in spreads.items() if name in repeating})
+    assumed = lift_prior(table | pooled, indicators)
     listed = (np.abs(mean - assumed[0]) > LISTED) | (np.abs(spread - np.sqrt(assumed[1])) > 3 * LISTED)
-    # A mark that no series has had yet keeps its kind's prior, unless others of its layer have told of it.
+    # One that no series has had yet keeps its kind's prior, unless its layer's common factor has moved it.
     listed &= (common[lifts.EXPOSURE] != 0) | (mean != assumed[0])
-    return shared | {
-        "lifts": {marks.keys[mark]: rounded([mean[mark], spread[mark]]) for mark in np.flatnonzero(listed)}
-    }
-
-
-def _has_short_seasons(setting: EffectSetting) -> bool:
-    found = short_seasons(
-        setting.values, setting.walls, setting.batch.reach, setting.lengths, setting.step, SHORT_SEASONS
-    )
-    return found is not None
+    pooled["lifts"] = {indicators.keys[j]: rounded([mean[j], spread[j]]) for j in np.flatnonzero(listed)}
+    return pooled
 
 
 def _add_years(
-    setting: EffectSetting, values: Floats, ends: Ints, groups: dict[str | None, Flags], vintage: Shared
+    setting: EffectSetting, values: Floats, ends: Ints, groups: dict[str | None, Flags], vintage: Vintage
 ) -> None:
-    first, slots = setting.batch.reach[:-1], yearly.slots_in_year(setting.step)
+    first, a_year, slots = setting.batch.reach[:-1], YEAR / setting.step, yearly.slots_in_year(setting.step)
     starts = first + np.maximum(ends - setting.window, 0)
-    indices = yearly.indices_of(
-        values, setting.places_in_year, starts, first + ends, YEAR / setting.step, slots
-    )
+    indices = yearly.indices_of(values, setting.places_in_year, starts, first + ends, a_year, slots)
     for group, members in groups.items():
         year = yearly.shared_year(indices[members])
-        if group is None:
-            vintage["table"] |= {"year": year} if year else {}
-        elif year or np.isfinite(indices[members]).any(axis=(1, 2)).sum() >= GROUP_YEARS:
+        with_years = np.isfinite(indices[members]).any(axis=(1, 2)).sum()
+        if group is None and year:
+            vintage["table"]["year"] = year
+        elif group is not None and (year or with_years >= GROUP_YEARS):
             vintage["groups"].setdefault(group, {})["year"] = year

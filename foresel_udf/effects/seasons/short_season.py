@@ -5,7 +5,7 @@ of the season at best. So its own yearly profile is taken out: a kernel-smoothed
 with the bandwidth chosen by leaving one year out.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,18 +28,17 @@ BANDWIDTHS = (0, 1, 2, 4, 7, 14, 21)
 # The level is a mean on both sides, in which a period this many years away counts e times less.
 LEVEL_YEARS = 0.5
 # The next season's size is taken to differ from that level by this share.
-SIZE_DOUBT = 0.12
+SIZE_ERROR = 0.12
 # A history is first looked over in this many parts of the year.
 PARTS = 12
 TINY = 1e-12
 
 
-@dataclass(frozen=True)
-class ShortSeasons:
+class ShortSeasons(NamedTuple):
     found: Flags  # by history. The others keep their values, and have a factor of 1.
     values: Floats  # by period: without the season
     factor: Floats
-    doubt: Floats  # by period of a horizon: the standard deviation that `values` hide, as a share
+    standard_error: Floats  # by period of a horizon: the part that `values` do not show, as a share
 
 
 def short_seasons(
@@ -56,8 +55,8 @@ def short_seasons(
     _look_over(values, years, firsts, ends, found)
     if not found.mean() > share:
         return None
-    out = ShortSeasons(found, values.copy(), np.ones(len(values)), np.zeros(len(values)))
-    _fit_each(out.values, years, offsets, firsts, ends, round(YEAR / step), found, out.factor, out.doubt)
+    out = ShortSeasons(found, values.copy(), factor=np.ones(len(walls)), standard_error=np.zeros(len(walls)))
+    _fit_each(years, offsets, firsts, ends, round(YEAR / step), out)
     return out if found.mean() > share else None
 
 
@@ -73,17 +72,8 @@ def _look_over(values: Floats, years: Floats, firsts: Ints, ends: Ints, found: F
 
 
 @allocating_kernel
-def _fit_each(
-    values: Floats,
-    years: Floats,
-    offsets: Ints,
-    firsts: Ints,
-    ends: Ints,
-    slots: int,
-    found: Flags,
-    factor: Floats,
-    doubt: Floats,
-) -> None:
+def _fit_each(years: Floats, offsets: Ints, firsts: Ints, ends: Ints, slots: int, out: ShortSeasons) -> None:
+    found, values, factor, standard_error = out
     for case in range(len(found)):
         if not found[case]:
             continue
@@ -105,7 +95,7 @@ def _fit_each(
                 factor[t] = profile[_slot(years[t], slots)]
             hidden = _take_out(values[first:end], factor[first:end], slots)
             for t in range(end, stop):
-                doubt[t] = np.sqrt(hidden * (noise / (factor[t] + TINY) + SIZE_DOUBT * SIZE_DOUBT))
+                standard_error[t] = np.sqrt(hidden * (noise / (factor[t] + TINY) + SIZE_ERROR * SIZE_ERROR))
             for t in range(offsets[case], first):  # the methods take these for the time before a launch
                 values[t] = 0.0
 
@@ -176,11 +166,8 @@ def _repeats(sums: Floats, counts: Floats, levels: Floats, sales: Floats, profil
         for slot in range(len(profile)):
             seen += counts[year, slot]
             if profile[slot] < OFF_SEASON:
-                off, sold, periods = (
-                    off + 1 / len(profile),
-                    sold + sums[year, slot],
-                    periods + counts[year, slot],
-                )
+                off += 1 / len(profile)
+                sold, periods = sold + sums[year, slot], periods + counts[year, slot]
         # The earlier year may be a part of one, and the other years may then lack a part too.
         if off < OFF_SHARE / (2 - year) or not sold < OFF_SEASON * levels[year] * periods:
             return False
@@ -215,11 +202,12 @@ def _take_out(y: Floats, factor: Floats, slots: int) -> float:
     So the off season, which says nothing of the level, carries it on. It also shows no noise. Returns the
     share of the noise that the latest periods hide.
     """
-    n, kept = len(y), np.exp(-1 / (LEVEL_YEARS * slots))
+    n, decay = len(y), np.exp(-1 / (LEVEL_YEARS * slots))
     tops, bottoms, total, squares = np.empty(n), np.empty(n), TINY, 0.0
     top, bottom, hidden = 0.0, TINY, 1.0
     for t in range(n):
-        top, bottom = kept * top + (y[t] if y[t] == y[t] else 0.0), kept * bottom + factor[t] * (y[t] == y[t])
+        top = decay * top + (y[t] if y[t] == y[t] else 0.0)
+        bottom = decay * bottom + factor[t] * (y[t] == y[t])
         tops[t], bottoms[t], total, squares = top, bottom, total + factor[t], squares + factor[t] * factor[t]
     top, bottom, usual = 0.0, 0.0, squares / total
     for t in range(n - 1, -1, -1):
@@ -227,7 +215,7 @@ def _take_out(y: Floats, factor: Floats, slots: int) -> float:
         y[t] = level + (value - level * factor[t]) / max(factor[t], usual) if value == value else level
         if value == value:
             top, bottom = top + value, bottom + factor[t]
-        top, bottom = kept * top, kept * bottom
+        top, bottom = decay * top, decay * bottom
     for t in range(n):
         hidden += (1 - min(factor[t] / usual, 1.0) - hidden) * PARTS / slots
     return max(hidden, 0.0)

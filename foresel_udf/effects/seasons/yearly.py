@@ -1,7 +1,7 @@
-"""The shape of the year that a table's series share, which short or noisy histories borrow.
+"""The yearly profile that a table's series share, which short or noisy histories borrow.
 
-A history is divided by the shape. The methods then find whatever season is left, so a long, clear
-history ends up with its own.
+A history is divided by the profile, or *shape*. The methods then find whatever season is left, so a long,
+clear history ends up with its own.
 """
 
 from typing import Any
@@ -9,14 +9,10 @@ from typing import Any
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
-from foresel_udf.effects.effect_priors import rounded
-from foresel_udf.jit import allocating_kernel, inner, kernel
+from foresel_udf.effects.calibrated import YearlyProfile, rounded
+from foresel_udf.jit import allocating_kernel, inner
 from foresel_udf.times import dates
 from foresel_udf.times.dates import DAY, MONTH, YEAR
-
-# As JSON: `shape` (a ratio for each slot of the year), `spread` (how much series differ in how strongly
-# they follow it) and `own` (the variance of the part of a series' season that it does not share).
-Year = dict[str, Any]
 
 MAX_SLOTS = 52
 # The shape is lent from where it explains the first share of the series' seasons, and wholly from the second.
@@ -103,7 +99,7 @@ def _trend(totals: Floats, counts: Floats, t: int, span: int) -> float:
 
 
 def _parts(indices: Floats) -> tuple[Floats, Floats, Floats]:
-    """By history: its deviations by slot, their variance that repeats, and that which does not, or NaN."""
+    """By history: its deviations by slot; and their covariance between years and their noise, or NaN."""
     known, halves = np.isfinite(indices), np.nan_to_num(indices - 1).clip(-1, 12)
     both = known.all(axis=1)
     pairs = np.where(both.mean(axis=1) >= 0.4, both.sum(axis=1), np.nan)
@@ -112,8 +108,8 @@ def _parts(indices: Floats) -> tuple[Floats, Floats, Floats]:
     return halves.sum(axis=1) / np.maximum(known.sum(axis=1), 1), repeats, noise
 
 
-def shared_year(indices: Floats) -> Year | None:
-    """None unless the histories share a shape that repeats."""
+def shared_year(indices: Floats) -> YearlyProfile | None:
+    """The average yearly profile, shrunk when series or years disagree. None if next to nothing is left."""
     indices = indices[np.isfinite(indices).any(axis=1).mean(axis=1) > 0.8]
     if not len(indices):
         return None
@@ -124,9 +120,8 @@ def shared_year(indices: Floats) -> Year | None:
     shape, alone = weight @ own, (weight**2).sum()
     if weight[twice].sum() > 0.3:
         known = np.isfinite(indices) * weight[:, None, None]
-        halves = (known * np.nan_to_num(indices)).sum(axis=0) / np.where(
-            known.any(axis=0), known.sum(axis=0), np.nan
-        )
+        totals = np.where(known.any(axis=0), known.sum(axis=0), np.nan)
+        halves = (known * np.nan_to_num(indices)).sum(axis=0) / totals
         _, (common,), (passing,) = _parts(halves[None])
         total = np.average(repeats[twice], weights=weight[twice])
         repeated = common / (abs(common) + passing + 1e-12)
@@ -134,11 +129,11 @@ def shared_year(indices: Floats) -> Year | None:
         common, total, repeated = (shape**2).mean(), weight @ size, ONE_YEAR if len(own) > 2 else 0.0
     # Series with unrelated seasons have a mean too, of about this share.
     share = min((common / (abs(total) + 1e-12) - alone) / (1 - alone) if alone < 0.99 else SHARED[1], 1.0)
-    lent = _ramp(share, *SHARED) * _ramp(repeated, *REPEATED) * repeated
-    if not lent * shape.std() > 0.01:
+    shrinkage = _ramp(share, *SHARED) * _ramp(repeated, *REPEATED) * repeated
+    if not shrinkage * shape.std() > 0.01:
         return None
     spread = 0.15 + 0.6 * np.sqrt((1 - share) / share)
-    ratios = 1 + lent * (shape - shape.mean())
+    ratios = 1 + shrinkage * (shape - shape.mean())
     return {"shape": rounded(ratios), "spread": rounded(spread), "own": rounded((1.05 - share) * total)}
 
 
@@ -147,38 +142,33 @@ def _ramp(value: Any, low: float, high: float) -> Any:
 
 
 def borrowed_year(
-    year: Year, values: Floats, places: Floats, offsets: Ints, lengths: Ints, a_year: float
+    year: YearlyProfile, values: Floats, places: Floats, offsets: Ints, lengths: Ints, a_year: float
 ) -> Floats:
     """The factor for each period. Case k lies at `offsets[k]`, and its first `lengths[k]` are its history."""
     shape, starts = np.array(year["shape"]), offsets[:-1]
     ratios = np.interp(places, np.arange(-1, len(shape) + 1), np.r_[shape[-1], shape, shape[0]])
     noise = _parts(indices_of(values, places, starts, starts + lengths, a_year, len(shape)))[2]
-    loadings, years = np.zeros((2, len(starts)))
-    _loadings(
-        values, ratios, starts, lengths, max(round(a_year / len(shape)), 1), year["spread"], loadings, years
-    )
+    block = max(round(a_year / len(shape)), 1)
+    loadings, ages = _loadings(values, ratios, starts, lengths, block, year["spread"])
     # A history without demand for a year has ended, and has no season.
     sales, ends = np.r_[0, np.cumsum(np.abs(values) > 0)], starts + lengths
     loadings *= sales[ends] > sales[np.maximum(ends - round(a_year), starts)]
-    has_own = _ramp(years / a_year, *OWN_YEARS)
+    has_own = _ramp(ages / a_year, *OWN_YEARS)
     need = 1 - has_own * np.nan_to_num(year["own"] / (year["own"] + noise + 1e-12), nan=1.0)
     each = np.diff(offsets)
     least = LEAST_FACTOR[0] + has_own * (LEAST_FACTOR[1] - LEAST_FACTOR[0])
     return np.maximum(1 + np.repeat(need * loadings, each) * (ratios - 1), np.repeat(least, each))
 
 
-@kernel
+@allocating_kernel
 def _loadings(
-    values: Floats,
-    ratios: Floats,
-    starts: Ints,
-    lengths: Ints,
-    block: int,
-    spread: float,
-    out: Floats,
-    ages: Floats,
-) -> None:
-    """How strongly each history follows the shape, judged on changes from one slot to the next."""
+    values: Floats, ratios: Floats, starts: Ints, lengths: Ints, block: int, spread: float
+) -> Floats:
+    """Two rows by history: its loading on the shape, and its number of periods since the first sale.
+
+    The loading regresses its changes from slot to slot on the shape's, with a normal prior around 1.
+    """
+    out = np.zeros((2, len(starts)))
     for case in range(len(starts)):
         first, end = starts[case], starts[case] + lengths[case]
         while first < end and not abs(values[first]) > 0:
@@ -187,10 +177,8 @@ def _loadings(
         for start in range(first + (end - first) % block, end, block):
             y, x = 0.0, 0.0
             for t in range(start, start + block):
-                y, x = (
-                    y + (values[t] if values[t] == values[t] else 0.0),
-                    x + ratios[t] * (values[t] == values[t]),
-                )
+                y += values[t] if values[t] == values[t] else 0.0
+                x += ratios[t] * (values[t] == values[t])
             below, above = below - (y if y < 0 else 0.0), above + (y if y > 0 else 0.0)
             if y + y_before > 0 and y >= 0 and y_before >= 0 and x > 0 and x_before > 0:
                 own, shared = (y - y_before) / (y + y_before), (x - x_before) / (x + x_before)
@@ -198,9 +186,9 @@ def _loadings(
             y_before, x_before = y, x
         typical = xx / count if count else 1.0
         missed = yy - xy * xy / xx if xx > 0 else yy
-        noise = (missed + PRIOR_CHANGES * (PRIOR_NOISE * PRIOR_NOISE * typical + 1e-4)) / (
-            count + PRIOR_CHANGES
-        )
+        prior_squares = PRIOR_CHANGES * (PRIOR_NOISE * PRIOR_NOISE * typical + 1e-4)
+        noise = (missed + prior_squares) / (count + PRIOR_CHANGES)
         loading = (xy / noise + 1 / (spread * spread)) / (xx / noise + 1 / (spread * spread))
         loading = 0.0 if loading < 0 or below > 0.02 * above else loading
-        out[case], ages[case] = loading if loading < MAX_LOADING else MAX_LOADING, end - first
+        out[0, case], out[1, case] = loading if loading < MAX_LOADING else MAX_LOADING, end - first
+    return out
