@@ -1,8 +1,8 @@
-"""Telling a shock that passed from a shift that lasts, and repairing the history for both.
+"""Structural breaks: telling a temporary change (a shock) from a level shift, and repairing both.
 
-After a jump, a level that soon comes back was a shock: its periods are bridged like a gap. One that
-stays is a shift: what came before is moved to the new level, or left out if it was another series in
-all but name, as before a launch or an ending.
+After a jump, a level that soon comes back was a shock: its periods are interpolated like a gap. One that
+stays is a shift: earlier values are rescaled to the new level, or left out if they behave quite
+differently, as before a launch or an ending.
 """
 
 from dataclasses import dataclass, replace
@@ -45,7 +45,7 @@ MAX_SHOCK_SHARE = 0.15
 # One value at a new level may be a spike, so a shift is closed from the second on.
 MIN_AGE = 2
 # The past is left out if the level moved by this factor, and rescaling would leave it this many times
-# rougher or smoother than what followed, judged on at least this many values.
+# rougher or smoother than what followed, measured on at least this many values.
 VAST_RATIO = 5.0
 OTHER_ROUGHNESS = 3.0
 ROUGHNESS_VALUES = 5
@@ -106,11 +106,9 @@ def _repair_each(
         y = out[position : position + end - first]
         for t in range(end - first):
             y[t] = values[first + t]
-        start = (
-            _repair(y, gaps[first:end], periods[case], limits[case], found[case])
-            if len(y) >= MIN_LENGTH
-            else 0
-        )
+        start = 0
+        if len(y) >= MIN_LENGTH:
+            start = _repair(y, gaps[first:end], periods[case], limits[case], found[case])
         lengths[case] = len(y) - start
         for t in range(lengths[case] if start else 0):
             y[t] = y[start + t]
@@ -127,7 +125,6 @@ def _repair(y: Floats, gaps: Flags, periods: Floats, limit: int, found: Floats) 
         any_jump = any_jump or score > 0
     if not any_jump:
         return 0
-    # By open period: how far it is taken for part of a shock, and for the start of a shift.
     shocks, shifts = np.zeros(len(levels.times)), np.zeros(len(levels.times))
     _classify(levels, jumps, limit, shocks, shifts)
     start = _close_shifts(y, levels, jumps, shocks, shifts, found)
@@ -137,6 +134,7 @@ def _repair(y: Floats, gaps: Flags, periods: Floats, limit: int, found: Floats) 
 
 @inner
 def _classify(levels: Levels, jumps: Jumps, limit: int, shocks: Floats, shifts: Floats) -> None:
+    """Fill in, by period and from 0 to 1, how far it belongs to a shock and how far it starts a shift."""
     n, settled, episodes, periods, shifted = len(shocks), 0, 0, 0, 0
     for i in range(1, n):
         if jumps.scores[i] == 0 or i <= settled:
@@ -289,7 +287,7 @@ def _close_shifts(
 def _rise_of_peaks(y: Floats, at: int) -> float:
     """The greatest value from `at` on over the greatest before, but at least 1.
 
-    The periods at a stop's edges are partly in it. Their ratio would lift the past above all that followed.
+    It caps the rescaling after a stop, whose edges are partly closed and so overstate the rise.
     """
     before, after = 0.0, 0.0
     for t in range(len(y)):
@@ -313,7 +311,7 @@ def _another_series(x: Floats, shocks: Floats, at: int, before: float, after: fl
 def _bridge_shocks(
     y: Floats, gaps: Flags, start: int, levels: Levels, shocks: Floats, periods: Floats, found: Floats
 ) -> None:
-    """Gaps are bridged again too, since a break may have lent them its shape."""
+    """Interpolate over the shocks. Gaps are filled again too, since a break may have distorted their fill."""
     n, times, x = len(y), levels.times, levels.adjusted
     holed, shares, bridged = np.empty(n), np.zeros(n), np.empty(n)
     first = 0

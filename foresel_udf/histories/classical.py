@@ -49,7 +49,8 @@ def moving_average(y: Floats, width: int, trend: Floats) -> None:
 
 
 @inner
-def _covariance(y: Floats, mean: float, lag: int) -> float:
+def lagged_products(y: Floats, mean: float, lag: int) -> float:
+    """The autocovariance times the length."""
     total, later = 0.0, y[lag:]
     for t in range(len(later)):
         total += (y[t] - mean) * (later[t] - mean)
@@ -62,16 +63,16 @@ def has_season(y: Floats, lag: int) -> bool:
     mean = 0.0
     for t in range(n):
         mean += y[t] / n
-    variance = _covariance(y, mean, any_int(0))
-    correlation = _covariance(y, mean, lag) / variance
-    if correlation > SWING and _covariance(y, mean, lag // 2) / variance < -SWING:
+    variance = lagged_products(y, mean, any_int(0))
+    correlation = lagged_products(y, mean, lag) / variance
+    if correlation > SWING and lagged_products(y, mean, lag // 2) / variance < -SWING:
         return True
     # The standard error only grows with each shorter lag, so most histories fail before the last.
     bartlett, shorter = 1.0, any_int(1)
     while correlation > CRITICAL_VALUE * np.sqrt(bartlett / n):
         if shorter >= lag:
             return True
-        other = _covariance(y, mean, shorter) / variance
+        other = lagged_products(y, mean, shorter) / variance
         bartlett, shorter = bartlett + 2 * other * other, shorter + 1
     return False
 

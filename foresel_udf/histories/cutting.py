@@ -16,7 +16,7 @@ WINDOW_CYCLES = 6
 LONG_HISTORY = 700
 # Leading zeros come before a launch if the values after them would give such a run less than this chance.
 LAUNCH_CHANCE = 0.001
-# That is judged on at least this many values, of which at most this share are 0.
+# That takes at least this many values, of which at most this share are 0.
 LAUNCH_VALUES = 3
 LAUNCH_ZEROS = 0.2
 # Two values are enough if they differ by less than this share, as small counts seldom do.

@@ -1,13 +1,13 @@
-"""Bridging the gaps of a history: a line from one edge to the other, bent as other cycles bend there."""
+"""Filling the gaps of a history: linear interpolation, plus the seasonal shape of nearby cycles."""
 
 import numpy as np
 
 from foresel_udf.arrays import Floats
 from foresel_udf.jit import inner, kernel
 
-# How many cycles on either side of a gap may lend their shape.
-LENDING_CYCLES = 8
-# Where none can, a gap follows the curve of its two sides, if it has this many values on each,
+# The seasonal shape is averaged over this many cycles on either side of a gap.
+NEARBY_CYCLES = 8
+# Without one, a gap follows a parabola through its two sides, if it has this many values on each,
 LEAST_SIDE = 4
 # and as far as their curvature passes this many standard errors.
 CLEAR = 3.0
@@ -31,11 +31,8 @@ def bridge(y: Floats, periods: Floats, out: Floats) -> None:
                 if bend != bend and periods[season] > 0 and (season == 0 or after - before > periods[0]):
                     bend = _bend(y, t, before, after, _aligned(periods[season], periods[0]))
             share = (t - before) / (after - before)
-            value = (
-                y[before]
-                + share * (y[after] - y[before])
-                + (bend if bend == bend else curvature * (t - before) * (t - after))
-            )
+            bend = bend if bend == bend else curvature * (t - before) * (t - after)
+            value = y[before] + share * (y[after] - y[before]) + bend
             out[t] = lowest if lowest >= 0 and value <= 0 else value
         before = after
 
@@ -50,14 +47,8 @@ def _curvature(y: Floats, before: int, after: int) -> float:
     for k in range(min(after - before, before + 1, len(y) - after)):
         x, pair = (0.5 * (after - before) + k) ** 2, 0.5 * (y[before - k] + y[after + k])
         if pair == pair:
-            count, xs, ys, xx, xy, yy = (
-                count + 1,
-                xs + x,
-                ys + pair,
-                xx + x * x,
-                xy + x * pair,
-                yy + pair * pair,
-            )
+            count, xs, ys = count + 1, xs + x, ys + pair
+            xx, xy, yy = xx + x * x, xy + x * pair, yy + pair * pair
     if count < LEAST_SIDE:
         return 0.0
     xx, xy, yy = xx - xs * xs / count, xy - xs * ys / count, yy - ys * ys / count
@@ -75,7 +66,7 @@ def _aligned(period: float, shortest: float) -> int:
 def _bend(y: Floats, t: int, before: int, after: int, lag: int) -> float:
     """How far other cycles lie from their own line at this place in the gap. NaN if none can say."""
     share, total, weight = (t - before) / (after - before), 0.0, 0.0
-    for cycle in range(-LENDING_CYCLES, LENDING_CYCLES + 1):
+    for cycle in range(-NEARBY_CYCLES, NEARBY_CYCLES + 1):
         shift = cycle * lag
         if shift != 0 and before + shift >= 0 and after + shift < len(y):
             left, right = y[before + shift], y[after + shift]

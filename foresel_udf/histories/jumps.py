@@ -28,7 +28,7 @@ WINDOWS = (3, 9)
 MIN_WINDOWS = 7
 # A window's mean replaces the single value as a level if that leaves at most this share of the noise.
 WINDOW_GAIN = 0.75
-# A single change is also held against this many on either side, so that a steep ramp has no jumps.
+# A single change is also compared with this many on either side, so that a steep ramp has no jumps.
 NEIGHBOURS = 4
 # A change is part of a ramp if, with the two on either side, it adds up to this many times itself.
 RAMP = 2.4
@@ -78,14 +78,14 @@ def jumps_of(levels: Levels, periods: Floats) -> Jumps:
 
 @inner
 def _at_most(score: float, share: float) -> float:
-    """The score, but no more than one that is repaired by that share."""
+    """The score, capped so that at most `share` of the jump is repaired."""
     most = JUMP + share * (CLEAR_JUMP - JUMP)
     return score if score < most else most
 
 
 @inner
 def _single_jumps(levels: Levels, scores: Floats, sizes: Floats, work: Floats) -> tuple[float, float]:
-    """Mark the jumps from one period to the next. Returns the usual change and its deviation."""
+    """Score the jumps from one period to the next. Returns the usual change and its deviation."""
     u, n, count = levels.scaled, len(scores), 0
     for i in range(1, n):
         if is_live(levels.adjusted, i, levels.offset):
@@ -118,7 +118,7 @@ def _single_jumps(levels: Levels, scores: Floats, sizes: Floats, work: Floats) -
 def _window_jumps(
     levels: Levels, width: int, noise: float, scores: Floats, sizes: Floats, work: Floats
 ) -> bool:
-    """Mark the jumps between the means of two windows. Returns whether windows beat single values."""
+    """Score the jumps between the means of two windows. Returns whether windows beat single values."""
     u, n, count = levels.scaled, len(scores), 0
     sums, steps = np.zeros(n + 1), np.zeros(n + width)
     for i in range(n):
@@ -198,7 +198,7 @@ def _zeros_recur(levels: Levels, periods: Floats, start: int, end: int) -> bool:
 
 @allocating_inner
 def _forget_seasonal(levels: Levels, periods: Floats, window: int, scores: Floats, sizes: Floats) -> None:
-    """Unmark the jumps that recur a cycle away, and the jumps next to them that undo them."""
+    """Drop the jumps that recur a cycle away, and the jumps next to them that undo them."""
     n = len(scores)
     recurring: Flags = np.zeros(n, np.bool_)
     for i in range(n):

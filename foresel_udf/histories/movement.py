@@ -67,9 +67,8 @@ def naive_error(batch: Batch, power: int) -> Floats:
         shrunk = values / np.repeat(size, lengths)
         changes = np.abs(shrunk - shrunk[earlier]) ** power
         known = (earlier >= np.repeat(starts, lengths)) & ~np.isnan(changes)
-        mean = np.add.reduceat(np.where(known, changes, 0), starts) / np.add.reduceat(
-            known, starts, dtype=int
-        )
+        counts = np.add.reduceat(known, starts, dtype=int)
+        mean = np.add.reduceat(np.where(known, changes, 0), starts) / counts
     return np.where(mean ** (1 / power) > MIN_CHANGE, mean ** (1 / power) * size, np.nan)
 
 

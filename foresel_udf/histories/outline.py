@@ -88,20 +88,9 @@ def squash(values: Floats) -> Floats:
 def outline_of(views: Views) -> Outline:
     raw, repaired, found = views.histories, views.repaired.histories, views.repaired.found
     landmarks, measured = np.zeros((len(raw), CHANGES + len(LAGS))), np.zeros((len(raw), _REPAIR + 1))
-    adjusted, longest = views[View.SHRUNK].values, np.maximum(raw.periods.max(axis=1), 1)
-    shocks = usual_shock(longest)
-    _outline_each(
-        raw.values,
-        raw.offsets,
-        repaired.values,
-        adjusted,
-        repaired.offsets,
-        raw.periods,
-        found,
-        landmarks,
-        measured,
-        shocks,
-    )
+    longest = np.maximum(raw.periods.max(axis=1), 1)
+    shocks, cleaned = usual_shock(longest), (repaired.values, views[View.SHRUNK].values, repaired.offsets)
+    _outline_each(raw.values, raw.offsets, *cleaned, raw.periods, found, landmarks, measured, shocks)
     lengths = np.diff(raw.offsets)
     shifted, age = found[:, SHIFT_AGE] > 0, found[:, SHIFT_AGE] / shocks
     before, after = found[:, SHIFT_BEFORE], found[:, SHIFT_AFTER]
@@ -137,16 +126,16 @@ def _outline_each(
 ) -> None:
     for case in range(len(shocks)):
         y, whole = repaired[offsets[case] : offsets[case + 1]], raw[raw_offsets[case] : raw_offsets[case + 1]]
-        net, marks, out = adjusted[offsets[case] : offsets[case + 1]], landmarks[case], shape[case]
+        net, own, out = adjusted[offsets[case] : offsets[case + 1]], landmarks[case], shape[case]
         longest = 0.0
         for period in periods[case]:
             longest = period if period > longest else longest
         cycle = int(periods[case, 0]) if periods[case, 0] > MIN_CYCLE else MIN_CYCLE
-        _landmarks(y, whole, cycle, int(found[case, SHIFT_AGE]), marks)
+        _landmarks(y, whole, cycle, int(found[case, SHIFT_AGE]), own)
         for k, lag in enumerate(LAGS):
             memory = MEMORY_LAGS * lag if MEMORY_LAGS * lag > MIN_MEMORY else MIN_MEMORY
-            marks[CHANGES + k] = recent_change(net, lag, np.exp(-1 / memory)) + MIN_CHANGE
-        noise = marks[CHANGES] + LEAST_NOISE * abs(marks[RECENT]) + MIN_CHANGE
+            own[CHANGES + k] = recent_change(net, lag, np.exp(-1 / memory)) + MIN_CHANGE
+        noise = own[CHANGES] + LEAST_NOISE * abs(own[RECENT]) + MIN_CHANGE
         for k in range(WINDOWS):
             if 2**k < len(y):
                 out[k] = (_mean(net, len(y) - 2 ** (k + 1), len(y) - 2**k) - net[-1]) / noise
@@ -154,11 +143,9 @@ def _outline_each(
                 out[k] = out[k - 1]
         _zero_runs(whole, shocks[case], out[_ZERO_RUN:])
         _last_cycles(y, int(longest), noise, out[_CYCLE:])
-        _around_the_mean(y, marks[LONG_RUN], noise, out[_SWING:])
+        _around_the_mean(y, own[LONG_RUN], noise, out[_SWING:])
         out[_EVENNESS] = 10 * (_evenness(net) - NORMAL_EVENNESS)
-        out[_REPAIR] = (_mean(whole, -len(whole), len(whole)) - marks[LONG_RUN]) / (
-            noise + abs(marks[LONG_RUN])
-        )
+        out[_REPAIR] = (_mean(whole, -len(whole), len(whole)) - own[LONG_RUN]) / (noise + abs(own[LONG_RUN]))
 
 
 @inner

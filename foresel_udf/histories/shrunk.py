@@ -29,7 +29,7 @@ MAX_GROWTH = 2.0
 TINY = 1e-24
 # A cycle counts at least this much against the next.
 MIN_DISCOUNT = 0.25
-# Neighbouring errors are alike, so this many count as one in choosing the discount.
+# Errors are autocorrelated, so in choosing the discount this many count as one observation.
 ERRORS_AS_ONE = 8.0
 # The noise of an index is measured on this many of the latest cycles.
 NOISE_CYCLES = 15
@@ -50,18 +50,8 @@ def adjust_shrunk(histories: Histories, horizon: int, when: str) -> tuple[Floats
     """Values without spikes or season, and the factor and shift (history by step) that put it back."""
     values = histories.values.copy()
     factor, shift = np.ones((len(histories), horizon)), np.zeros((len(histories), horizon))
-    periods = histories.periods
-    _adjust(
-        histories.values,
-        histories.offsets,
-        histories.lead,
-        periods,
-        when != "never",
-        when == "auto",
-        values,
-        factor,
-        shift,
-    )
+    raw, offsets, lead, periods = histories.values, histories.offsets, histories.lead, histories.periods
+    _adjust(raw, offsets, lead, periods, when != "never", when == "auto", values, factor, shift)
     return values, factor, shift
 
 
@@ -164,7 +154,7 @@ def _smooth_indices(index: Floats, n: int, period: float, shrink: bool) -> None:
     cycles = 1 + int((n - 1) / period)
     rows = np.zeros((cycles + 1 if cycles < NOISE_CYCLES else NOISE_CYCLES + 1, bins))
     state, before = np.zeros((SUMS, bins)), np.empty((2, n))
-    errors, certainty = 0.0, 0.0
+    errors, sample_size = 0.0, 0.0
     for t in range(n):
         k, cycle = slots[t], 1 + int((n - 1 - t) / period)
         total, weight, squares = state[TOTAL, k], state[WEIGHT, k], state[SQUARED_WEIGHT, k]
@@ -178,21 +168,17 @@ def _smooth_indices(index: Floats, n: int, period: float, shrink: bool) -> None:
     raw = np.empty(len(index) + 2 * half + WIDTH)  # the filter reads whole lanes
     for t in range(n - 1, -1, -1):
         k = slots[t]
-        state[LATER_TOTAL, k], state[LATER_WEIGHT, k] = (
-            discount * state[LATER_TOTAL, k] + index[t],
-            discount * state[LATER_WEIGHT, k] + 1,
-        )
-        raw[half + t] = (before[TOTAL, t] + state[LATER_TOTAL, k]) / (
-            before[WEIGHT, t] + state[LATER_WEIGHT, k]
-        )
+        total, weight = discount * state[LATER_TOTAL, k] + index[t], discount * state[LATER_WEIGHT, k] + 1
+        state[LATER_TOTAL, k], state[LATER_WEIGHT, k] = total, weight
+        raw[half + t] = (before[TOTAL, t] + total) / (before[WEIGHT, t] + weight)
     for k in range(bins):
         rows[0, k] = state[TOTAL, k] / (state[WEIGHT, k] + TINY)
-        certainty += state[WEIGHT, k] * state[WEIGHT, k] / (state[SQUARED_WEIGHT, k] + TINY) / bins
+        sample_size += state[WEIGHT, k] * state[WEIGHT, k] / (state[SQUARED_WEIGHT, k] + TINY) / bins
     for t in range(half):
         raw[t] = raw[t + bins]
     for t in range(half + n, len(raw)):
         raw[t] = rows[0, phase(t - half - n, period, bins)]
-    taps = _filter(rows, errors, certainty if shrink else np.inf)
+    taps = _filter(rows, errors, sample_size if shrink else np.inf)
     for start in range(0, len(index), WIDTH):
         smoothed = taps[half] * load(raw, start + half)
         for k in range(half):  # the taps are symmetric
@@ -203,8 +189,8 @@ def _smooth_indices(index: Floats, n: int, period: float, shrink: bool) -> None:
 
 
 @allocating_kernel
-def _filter(rows: Floats, errors: float, certainty: float) -> Floats:
-    """Taps that remove the mean and shrink each harmonic. `certainty` is the cycles in an index."""
+def _filter(rows: Floats, errors: float, sample_size: float) -> Floats:
+    """The Wiener filter's taps. `sample_size` is the effective number of cycles behind an index."""
     bins = rows.shape[1]
     half = bins // 2
     # Twice the cosine of each harmonic's frequency, up to a whole number of lanes.
@@ -223,7 +209,7 @@ def _filter(rows: Floats, errors: float, certainty: float) -> Floats:
     _among_neighbours(own, nearby)
     for harmonic in range(half):
         noise = (errors * own[harmonic] + NEIGHBOUR_CYCLES * nearby[harmonic]) / (errors + NEIGHBOUR_CYCLES)
-        signal[harmonic] = (signal[harmonic] + TINY) * certainty / noise
+        signal[harmonic] = (signal[harmonic] + TINY) * sample_size / noise
         own[harmonic] = np.log(1 + signal[harmonic])
     _among_neighbours(own, nearby)
     gains = np.zeros(len(doubled))

@@ -1,4 +1,4 @@
-"""Taking spikes out of a history, so that they pass for neither trend nor season."""
+"""Removing additive outliers (spikes) by a running median, so that they distort neither trend nor season."""
 
 import numpy as np
 
@@ -18,9 +18,9 @@ SHORT = 15
 MAX_ZEROS = 1 / 3
 # Some exports write a tiny number for none. A value counts as 0 under this share of the greatest,
 TINY = 1e-4
-# once this many are passed over, which may be slips.
+# not counting this many of the largest values, which may be typing errors.
 SLIPS = 3
-# A spike is also held against this many changes on either side, and this many cycles.
+# A spike is also compared with this many changes on either side, and this many cycles.
 NEIGHBOURS = 5
 CYCLES = 2
 # Another cycle's peak is scaled to this one's level, unless that is this many times as high.

@@ -7,6 +7,7 @@ Lag 0 is no filter. Differences and Parzen's long-memory filters are all of this
 import numpy as np
 
 from foresel_udf.arrays import Floats
+from foresel_udf.histories.classical import lagged_products
 from foresel_udf.jit import allocating_kernel, inner, kernel
 from foresel_udf.kernels.literals import any_bool, any_int
 from foresel_udf.methods.least_squares import regress_on_lags
@@ -65,10 +66,7 @@ def mean_of(y: Floats) -> float:
 
 @inner
 def autocovariance(y: Floats, mean: float, lag: int) -> float:
-    total, later = 0.0, y[lag:]
-    for t in range(len(later)):
-        total += (y[t] - mean) * (later[t] - mean)
-    return total / len(y)
+    return lagged_products(y, mean, lag) / len(y)
 
 
 @kernel

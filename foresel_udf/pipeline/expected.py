@@ -12,7 +12,7 @@ import numpy as np
 
 from foresel_udf import priors
 from foresel_udf.arrays import Flags, Floats
-from foresel_udf.histories import scatter
+from foresel_udf.histories import dispersion as scatter
 from foresel_udf.histories.outline import CHANGES, squash
 from foresel_udf.pipeline.combine import Combined, clip
 from foresel_udf.pipeline.intervals.correction_model import ErrorModel

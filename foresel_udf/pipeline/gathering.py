@@ -15,8 +15,8 @@ from foresel_udf.effects.reported import final_effects
 from foresel_udf.features import registry as features
 from foresel_udf.histories.breaks import SHIFT_AGE, SHOCK_AGE, SHOCK_SPAN
 from foresel_udf.histories.cutting import window_of
+from foresel_udf.histories.dispersion import dispersion_of
 from foresel_udf.histories.outline import outline_of
-from foresel_udf.histories.scatter import scatter_of
 from foresel_udf.histories.views import View
 from foresel_udf.methods.candidate import Prediction
 from foresel_udf.methods.method import LIKELIHOOD, PARAMETERS
@@ -148,7 +148,7 @@ def _in_one_unit(origins: Origins, predictions: dict[str, Prediction], names: tu
         lengths > 0,
     )
     outline = outline_of(views)
-    scatter = scatter_of(views) if options.needs_mean else np.empty((len(series), 0))
+    scatter = dispersion_of(views) if options.needs_mean else np.empty((len(series), 0))
     # The power of two at or below the final scale. Dividing by it changes no digit.
     unit = np.ldexp(0.5, np.frexp(histories.scale[origins.final])[1])
     to_unit = histories.scale / unit[series]

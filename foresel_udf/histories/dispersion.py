@@ -1,4 +1,4 @@
-"""How a history's values scatter about their level: what parts its mean from its typical value.
+"""The dispersion, skew and peaks of a history, which explain the gap between its mean and its median.
 
 A peak is a spike, or a boom that was repaired since the latest shift. Peaks that keep coming belong to the
 mean. The largest may be an accident, so it counts as usual only up to the size of the second largest.
@@ -35,17 +35,17 @@ LONG_MEMORY = 400.0
 NEIGHBOURS = 3
 
 
-def scatter_of(views: Views) -> Floats:
+def dispersion_of(views: Views) -> Floats:
     """History by the columns above."""
     raw, repaired = views.histories, views.repaired.histories
     out, ages = np.zeros((len(raw), COLUMNS)), views.repaired.found[:, SHIFT_AGE].astype(np.int64)
     net = views[View.SHRUNK].values
-    _scatter_each(raw.values, raw.offsets, repaired.values, net, repaired.offsets, raw.periods, ages, out)
+    _measure_each(raw.values, raw.offsets, repaired.values, net, repaired.offsets, raw.periods, ages, out)
     return out
 
 
 @allocating_kernel
-def _scatter_each(
+def _measure_each(
     raw: Floats,
     raw_offsets: Ints,
     repaired: Floats,
@@ -65,7 +65,7 @@ def _scatter_each(
         for t in range(n):
             boom = raw[raw_offsets[case + 1] - n + t] - y[t] if t >= n - since else 0.0
             peaks[t] = y[t] - calm[t] + max(boom, 0.0)
-        _part_off_the_largest(peaks, accident)
+        _split_off_the_largest(peaks, accident)
         out[PEAK_MEAN], out[PEAK_DEVIATION] = _moments(peaks, MEMORY)
         out[ACCIDENT_MEAN], out[ACCIDENT_DEVIATION] = _moments(accident, MEMORY)
         for t in range(n):
@@ -81,8 +81,8 @@ def _scatter_each(
 
 
 @inner
-def _part_off_the_largest(peaks: Floats, accident: Floats) -> None:
-    """A peak is a run of positive values, and its size is their sum."""
+def _split_off_the_largest(peaks: Floats, accident: Floats) -> None:
+    """Move the largest peak's excess over the second to `accident`. A peak is a run of positive values."""
     largest, second, size, start, first, end = 0.0, 0.0, 0.0, 0, 0, 0
     for t in range(len(peaks) + 1):
         if t < len(peaks) and peaks[t] > MIN_CHANGE:
