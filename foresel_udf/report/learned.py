@@ -11,11 +11,15 @@ from foresel_udf.report import charts
 from foresel_udf.report.charts import Panel
 from foresel_udf.report.lookup import label
 from foresel_udf.report.wording import number, share
+from foresel_udf.selectors.by_features.logit import LearnedLogit
+from foresel_udf.selectors.by_features.regression import PRODUCT, LearnedRegressions, Slope
+from foresel_udf.selectors.criteria.bootstrap import MeanPenalties
+from foresel_udf.selectors.criteria.empirical import LearnedPenalties
+from foresel_udf.selectors.selector import Learned
 
 COHORTS_SHOWN = 12
 INPUTS_SHOWN = 12
 _ERRORS = "Standard errors are in brackets."
-Learned = dict[str, Any]
 
 
 def cohorts(record: dict[str, Any]) -> tuple[list[tuple[str, list[Panel]]], int]:
@@ -25,7 +29,8 @@ def cohorts(record: dict[str, Any]) -> tuple[list[tuple[str, list[Panel]]], int]
     for entry in entries[:COHORTS_SHOWN]:
         group = "" if entry["group"] is None else f" of {label(entry['group'])}"
         learned, length = entry["learned"], _typical_length(record, entry["calendar"])
-        panels = [*_criterion(learned, length), *_equations(learned), *_blend(learned)]
+        penalties = [*_criterion(learned, length), *_resampled(learned, length)]
+        panels = [*penalties, *_equations(learned), *_blend(learned)]
         shown.append((f"{entry['series']:,} {entry['calendar']} series{group}", panels))
     return shown, len(entries) - len(shown)
 
@@ -36,9 +41,13 @@ def _typical_length(record: dict[str, Any], calendar: str) -> int:
     return max(statistics.median_low([row["observations"] or 0 for row in sample] or [0]), 2)
 
 
-def _criterion(learned: Learned, length: int) -> Iterator[Panel]:
+def _fixed_penalties(length: int) -> dict[str, float]:
+    return {"AIC": 1.0, "BIC": math.log(length) / 2}
+
+
+def _criterion(learned: LearnedPenalties, length: int) -> Iterator[Panel]:
     """An empirical information criterion, beside the two whose penalties are fixed."""
-    known = {"AIC": 1.0, "BIC": math.log(length) / 2}
+    known = _fixed_penalties(length)
     if curves := learned.get("curves"):
         chosen = {f"{name} = {weight:.3g}": weight for name, weight in learned["weights"].items()}
         marks = known | (chosen if len(chosen) == 1 else {})
@@ -60,27 +69,26 @@ def _criterion(learned: Learned, length: int) -> Iterator[Panel]:
                 for name, q in counts.items()
             ],
         )
+
+
+def _resampled(learned: MeanPenalties, length: int) -> Iterator[Panel]:
     if weights := learned.get("mean_weights"):
         yield Panel(
             "Penalty per parameter",
             f"Each series learns its own from {learned['resamples']:,} resamples; this is their mean. "
             f"BIC's is for {length:,} values.",
-            charts.bars(weights | known, ".2f"),
+            charts.bars(weights | _fixed_penalties(length), ".2f"),
         )
 
 
-def _equations(learned: Learned) -> Iterator[Panel]:
+def _equations(learned: Any) -> Iterator[Panel]:
     if equations := learned.get("equations"):
         yield _logit(learned) if "baseline" in learned else _regression(learned)
-        used = {
-            name for equation in equations.values() for term in equation["terms"] for name in term.split("*")
-        }
-        yield from _glossary(
-            {name: family.features[name] for name, family in FEATURES.items() if name in used}
-        )
+        used = {name for each in equations.values() for term in each["terms"] for name in term.split(PRODUCT)}
+        yield from _glossary({name: one.features[name] for name, one in FEATURES.items() if name in used})
 
 
-def _logit(learned: Learned) -> Panel:
+def _logit(learned: LearnedLogit) -> Panel:
     """Every equation has every feature, so they fit one table."""
     equations = {name: each for name, each in learned["equations"].items() if name != learned["baseline"]}
     features = dict.fromkeys(name for each in equations.values() for name in each["terms"])
@@ -94,7 +102,7 @@ def _logit(learned: Learned) -> Panel:
     return Panel("Logit coefficients", note, header=("Feature", *equations), rows=rows, wide=True)
 
 
-def _regression(learned: Learned) -> Panel:
+def _regression(learned: LearnedRegressions) -> Panel:
     """Each equation has terms of its own, so each is written out."""
     rows = []
     for method, equation in learned["equations"].items():
@@ -107,7 +115,7 @@ def _regression(learned: Learned) -> Panel:
     return Panel("Regression coefficients", note, header=("Method", "Equation"), rows=rows, wide=True)
 
 
-def _estimate(term: dict[str, float]) -> str:
+def _estimate(term: Slope) -> str:
     return f"{number(term['coefficient'])}\u00a0({number(term['standard_error'])})"
 
 

@@ -5,10 +5,10 @@ from foresel_udf.options import Options
 from foresel_udf.selectors.auto.learning import ALL_ROUND
 from foresel_udf.selectors.evidence import Evidence
 from foresel_udf.selectors.middle import median_weights
-from foresel_udf.selectors.selector import Learned, Selector
+from foresel_udf.selectors.selector import Nothing, Selector
 
 
-class _Combination(Selector):
+class _Combination(Selector[Nothing]):
     source = "Standard benchmark"
 
     def pool(self, periods: tuple[float, ...]) -> tuple[str, ...]:
@@ -19,7 +19,7 @@ class Mean(_Combination):
     name = "mean"
     rule = "The mean of the pool"
 
-    def weigh(self, evidence: Evidence, learned: Learned, options: Options) -> Floats:
+    def weigh(self, evidence: Evidence, learned: Nothing, options: Options) -> Floats:
         return evidence.available[..., None] * 1.0
 
 
@@ -27,7 +27,7 @@ class Median(_Combination):
     name = "median"
     rule = "The median of the pool, step by step"
 
-    def weigh(self, evidence: Evidence, learned: Learned, options: Options) -> Floats:
+    def weigh(self, evidence: Evidence, learned: Nothing, options: Options) -> Floats:
         return median_weights(evidence.forecasts)
 
 

@@ -7,13 +7,13 @@ from foresel_udf.errors import ForeselError
 from foresel_udf.measures import MEASURES, Axis
 from foresel_udf.options import Options
 from foresel_udf.selectors.evidence import RECENT_ORIGINS, Evidence
-from foresel_udf.selectors.selector import Learned, Selector
+from foresel_udf.selectors.selector import Fitted, Selector
 
 # Sums over a cohort differ in their last digits with the order of adding. This many are kept.
 DIGITS = 8
 
 
-class Minimiser(Selector):
+class Minimiser(Selector[Fitted]):
     """A selector that takes the `loss` option."""
 
     losses: tuple[str, ...]  # those that it can minimise; the first is its paper's, and the default
@@ -29,10 +29,10 @@ class Minimiser(Selector):
             )
 
 
-class Learner(Minimiser):
+class Learner(Minimiser[Fitted]):
     """A minimiser that reads errors only to calibrate. Applying it needs origins only for the intervals."""
 
-    def needs(self, learned: Learned, methods: tuple[str, ...]) -> tuple[tuple[str, ...], int | None]:
+    def needs(self, learned: Fitted, methods: tuple[str, ...]) -> tuple[tuple[str, ...], int | None]:
         return methods, RECENT_ORIGINS
 
 

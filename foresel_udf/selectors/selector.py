@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic, TypedDict, TypeVar, cast
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from foresel_udf.options import Options
 from foresel_udf.selectors.evidence import Evidence
 
 Sums = dict[str, Any]  # values that add with +
-Learned = dict[str, Any]  # plain JSON values, no NaN, with keys that a reader can follow
+Learned = dict[str, Any]  # what any selector has learned: plain JSON values, and no NaN
+Fitted = TypeVar("Fitted")  # the same for one selector, as a TypedDict that names its keys
 # schedule(lengths of the series, options) -> `Evidence.lengths`
 Schedule = Callable[[Ints, Options], Ints]
 
@@ -49,7 +50,11 @@ class Cohort:
     extras_on_sample: bool = False  # `weigh` will see extra methods at the final origin alone
 
 
-class Selector(ABC):
+class Nothing(TypedDict):
+    """What a selector with a fixed rule learns."""
+
+
+class Selector(ABC, Generic[Fitted]):
     """A rule for the weight of each method at each step. Instances hold no state of a run.
 
     A subclass needs only `pool` and `weigh`. One that learns across series adds `fit`, and `reduce` if it
@@ -59,7 +64,7 @@ class Selector(ABC):
         sample    the evidence of a bounded sample of the cohort
         cohort    the size and typical length of the series that are calibrated together
         sums      what `reduce` returned, added up over the cohort
-        learned   what `fit` returned, after a round trip through JSON
+        learned   what `fit` returned, after a round trip through JSON; `Selector[T]` declares its type
         options   the run's options
     """
 
@@ -68,7 +73,7 @@ class Selector(ABC):
     source: str
     slides: bool = False  # every period is an origin, which gives enough errors for a series' own intervals
     fits_once: bool = False  # earlier origins keep the parameters and features of the oldest one
-    shares_seasons: bool = False  # a series may borrow the table's year. The papers see each series alone.
+    shares_seasons: bool = False  # a series may use the table's yearly profile, which no paper does
     samples_extras: bool = False  # it can weigh extra methods by their errors on a sample of the series
 
     @abstractmethod
@@ -95,7 +100,7 @@ class Selector(ABC):
         """About how many series of a cohort `fit` and the intervals can make use of."""
         return cohort.size
 
-    def needs(self, learned: Learned, methods: tuple[str, ...]) -> tuple[tuple[str, ...], int | None]:
+    def needs(self, learned: Fitted, methods: tuple[str, ...]) -> tuple[tuple[str, ...], int | None]:
         """The methods and the number of earlier origins (None for all) that applying `learned` takes."""
         return methods, None
 
@@ -108,12 +113,12 @@ class Selector(ABC):
         """Whether it learns from sums over every series, and not from the sample alone."""
         return type(self).reduce is not Selector.reduce
 
-    def fit(self, sums: Sums, sample: Evidence, cohort: Cohort, options: Options) -> Learned:
+    def fit(self, sums: Sums, sample: Evidence, cohort: Cohort, options: Options) -> Fitted:
         """Learn from the sums, and from a bounded sample of the cohort in the order of its hashes."""
-        return {}
+        return cast(Fitted, {})
 
     @abstractmethod
-    def weigh(self, evidence: Evidence, learned: Learned, options: Options) -> Floats:
+    def weigh(self, evidence: Evidence, learned: Fitted, options: Options) -> Floats:
         """Weights that broadcast to `evidence.forecasts`, at each origin from what it then knew.
 
         They are finite and not negative, 0 for a method that is not available, and need not add

@@ -9,22 +9,15 @@ from foresel_udf.options import Options
 from foresel_udf.selectors.choice import first_least
 from foresel_udf.selectors.evidence import Evidence
 from foresel_udf.selectors.losses import Minimiser, measured
-from foresel_udf.selectors.selector import MIN_TRAINING, Learned, Schedule
+from foresel_udf.selectors.selector import MIN_TRAINING, Nothing, Schedule
 
 # Every origin costs a fit of every method, so a long series slides over this many latest periods.
 MAX_ORIGINS = 200
 # The normal quantile of a 95% confidence interval.
 CRITICAL = 1.96
-# What each loss averages, or takes the median of.
-TERMS = {
-    "mape": "mape",
-    "mse": "mse",
-    "mae": "mae",
-    "mdape": "mape",
-    "rank": "mae",
-    "smape": "smape",
-    "cubic": "mae",
-}
+LOSSES = ("mape", "mse", "mae", "mdape", "rank", "smape", "cubic")
+# The error by period from which a loss is computed, where that has another name.
+TERMS = {"mdape": "mape", "rank": "mae", "cubic": "mae"}
 # Joins the names of several losses, which then decide together (his section 3.1, procedure 3).
 TOGETHER = "+"
 
@@ -37,11 +30,11 @@ def every_period(lengths: Ints, options: Options) -> Ints:
     return np.column_stack([lengths, np.where(earlier >= MIN_TRAINING, earlier, 0)])
 
 
-class Sliding(Minimiser):
+class Sliding(Minimiser[Nothing]):
     name = "sliding"
     rule = "At each step, the method with the series' least out-of-sample error"
     source = "Makridakis (1990)"
-    losses = tuple(TERMS)
+    losses = LOSSES
     slides = True
 
     def pool(self, periods: tuple[float, ...]) -> tuple[str, ...]:
@@ -54,7 +47,7 @@ class Sliding(Minimiser):
         for loss in self._criteria(options):
             super().check(methods, options.model_copy(update={"loss": loss or options.loss}))
 
-    def weigh(self, evidence: Evidence, learned: Learned, options: Options) -> Floats:
+    def weigh(self, evidence: Evidence, learned: Nothing, options: Options) -> Floats:
         """Under several losses, the best method has the least sum of ranks."""
         available = evidence.available[:, :, None]
         records = [_defined_records(loss, evidence) for loss in self._criteria(options)]
@@ -97,7 +90,7 @@ def track_records(loss: str, evidence: Evidence) -> Records:
 
     A step that has no error yet takes the record of the last step that has; failing that it is NaN.
     """
-    terms = measured(TERMS[loss], evidence, slice(None)).transpose(0, 1, 3, 2)
+    terms = measured(TERMS.get(loss, loss), evidence, slice(None)).transpose(0, 1, 3, 2)
     terms = ranks(terms) if loss == "rank" else terms**3 if loss == "cubic" else terms
     # A method that refused an origin is charged the others' mean, so that all face the same periods.
     known = np.isfinite(terms)

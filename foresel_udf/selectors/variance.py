@@ -8,13 +8,13 @@ from foresel_udf.methods.registry import METHODS
 from foresel_udf.options import Options
 from foresel_udf.selectors.choice import first_least
 from foresel_udf.selectors.evidence import RECENT_ORIGINS, Evidence
-from foresel_udf.selectors.selector import Learned, Selector
+from foresel_udf.selectors.selector import Nothing, Selector
 
 # What no, one and two differences call for.
 TRENDS = ("no trend", "a damped trend", "a linear trend")
 
 
-class LeastVariance(Selector):
+class LeastVariance(Selector[Nothing]):
     name = "variance"
     rule = "No trend, a damped one or a linear one, as 0, 1 or 2 differences give the least variance"
     source = "Gardner and McKenzie (1988), as in Meade (2000)"
@@ -32,10 +32,10 @@ class LeastVariance(Selector):
                 f"each with {', '.join(TRENDS)}, such as ses, damped, holt."
             )
 
-    def needs(self, learned: Learned, methods: tuple[str, ...]) -> tuple[tuple[str, ...], int | None]:
+    def needs(self, learned: Nothing, methods: tuple[str, ...]) -> tuple[tuple[str, ...], int | None]:
         return methods, RECENT_ORIGINS
 
-    def weigh(self, evidence: Evidence, learned: Learned, options: Options) -> Floats:
+    def weigh(self, evidence: Evidence, learned: Nothing, options: Options) -> Floats:
         called_for = evidence.features[..., np.array([_differences(name) for name in evidence.methods])]
         return first_least(-called_for, evidence.available)[..., None]
 

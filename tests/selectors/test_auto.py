@@ -6,10 +6,9 @@ from numpy.testing import assert_allclose
 import foresel_udf as fs
 from foresel_udf import priors
 from foresel_udf.selectors.auto.cases import cases_of
-from foresel_udf.selectors.auto.correction import Scored, loss_of, no_correction
+from foresel_udf.selectors.auto.correction import Scored, as_array, by_name, loss_of, no_correction
 from foresel_udf.selectors.auto.inputs import METHOD_INPUTS, SERIES_INPUTS, inputs_of
 from foresel_udf.selectors.auto.learning import POOL
-from foresel_udf.selectors.auto.named import as_array, by_name
 from foresel_udf.selectors.auto.scorer import prior_scores
 from tests.methods.samples import demand, seasonal
 from tests.pipeline.frames import evidence_of, table, walks

@@ -1,6 +1,6 @@
 """Earlier origins as cases to learn from: what the selector knew there, and how each method then erred."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -47,6 +47,11 @@ def training_steps(horizon: int) -> Ints:
     return np.linspace(0, horizon - 1, min(horizon, TRAINING_STEPS)).round().astype(np.int64)
 
 
+def without_breaks(evidence: Evidence) -> Evidence:
+    """With no actuals across a break. No method foresees one, so those errors would only add noise."""
+    return replace(evidence, actuals=np.where(evidence.ordinary(), evidence.actuals, np.nan))
+
+
 def cases_of(evidence: Evidence, inputs: Inputs) -> Cases:
     horizon, available = evidence.actuals.shape[-1], evidence.available
     steps = training_steps(horizon)
@@ -67,7 +72,7 @@ def cases_of(evidence: Evidence, inputs: Inputs) -> Cases:
 def scaled_errors(errors: Floats, evidence: Evidence, chosen: Flags, seen: Ints, usual_ones: Flags) -> Floats:
     """The `errors` (case, method, step) of the `chosen` origins, such that a typical one is 1.
 
-    `seen` counts each case's known steps, and `usual_ones` marks the methods whose errors are typical.
+    `seen` counts each case's known steps, and `usual_ones` are the methods whose errors set the scale.
     """
     sparse = evidence.zeros[chosen] > SPARSE
     # Sparse errors are measured in the size of one demand.

@@ -1,10 +1,11 @@
-"""A table's correction to the prior's scores, and the loss that it is fitted on.
+"""A table's correction to the prior's scores: a ridge-penalised linear term inside the softmax.
 
-The correction is linear in the series' inputs, and in those times the method's own inputs. Its
-coefficients are an array of the series' inputs, by the two ends, by the methods and then their inputs.
+It is linear in the series' inputs, and in their interactions with a method's own inputs. Its coefficients
+are an array: by input of the series, by end (first or last step), and by method and then method's input.
 """
 
 from dataclasses import dataclass
+from typing import TypedDict
 
 import numpy as np
 
@@ -19,6 +20,17 @@ SMOOTHING = 0.1
 CONCENTRATION = 0.01
 # A score this far below the best gives no weight worth computing, and more would be a slow denormal number.
 LEAST_SCORE = -60
+DECIMALS = 4
+
+ByInput = dict[str, dict[str, float]]  # by input of the series, and then by method or method's input
+
+
+class Correction(TypedDict, total=False):
+    """The coefficients by name, as a calibration stores them. A name that is absent counts as 0."""
+
+    coefficients: ByInput  # what the input adds to each method's score
+    evidence: ByInput  # what it adds to the slope on each of a method's own inputs
+    tilt: ByInput  # how much both are greater at the last step, and less at the first
 
 
 @dataclass(frozen=True)
@@ -31,21 +43,16 @@ class Scored:
 
     @staticmethod
     def of(inputs: Inputs, prior: Floats) -> "Scored":
-        return Scored(
-            prior=np.where(inputs.available[:, None], prior, -np.inf),
-            series=inputs.series,
-            methods=inputs.methods.swapaxes(1, 2),
-        )
+        prior = np.where(inputs.available[:, None], prior, -np.inf)
+        return Scored(prior, inputs.series, inputs.methods.swapaxes(1, 2))
 
     def take(self, index: Ints) -> "Scored":
         return Scored(self.prior[index], self.series[index], np.ascontiguousarray(self.methods[index]))
 
     def weights(self, coefficients: Floats) -> Floats:
         """Case by end by method: the softmax of the corrected scores. All 0 where no method is available."""
-        count = self.prior.shape[2]
-        terms = (self.series @ coefficients.reshape(len(coefficients), -1)).reshape(
-            -1, *coefficients.shape[1:]
-        )
+        count, shape = self.prior.shape[2], coefficients.shape
+        terms = (self.series @ coefficients.reshape(shape[0], -1)).reshape(-1, *shape[1:])
         scores = terms[..., count:] @ self.methods
         scores += terms[..., :count]
         scores += self.prior
@@ -67,9 +74,8 @@ def loss_of(coefficients: Floats, scored: Scored, cases: Cases) -> tuple[float, 
     weights, shares = scored.weights(coefficients), np.stack([1 - cases.far, cases.far])
     error = np.einsum("ces,es->cs", weights @ cases.errors, shares)
     size, squared = np.sqrt(error * error + SMOOTHING**2), cases.squared[:, None]
-    loss = np.where(squared, error * error, size).mean() + CONCENTRATION * np.vdot(weights, weights) / len(
-        cases
-    )
+    penalty = CONCENTRATION * np.vdot(weights, weights) / len(cases)
+    loss = np.where(squared, error * error, size).mean() + penalty
     slope = np.where(squared, 2 * error, error / size) / error.shape[1]
     by_weight = (shares * slope[:, None]) @ cases.errors.swapaxes(1, 2)
     by_weight += 2 * CONCENTRATION * weights
@@ -92,3 +98,26 @@ def fit_correction(scored: Scored, cases: Cases, ridge: float, iterations: int) 
 
     found = minimize(penalised, start.ravel(), jac=True, method="L-BFGS-B", options={"maxiter": iterations})
     return found.x.reshape(start.shape)
+
+
+def as_array(learned: Correction, methods: tuple[str, ...]) -> Floats:
+    def table(part: ByInput, columns: tuple[str, ...]) -> Floats:
+        return np.array([[part.get(row, {}).get(column, 0.0) for column in columns] for row in SERIES_INPUTS])
+
+    of_methods = table(learned.get("coefficients", {}), methods)
+    middle = np.hstack([of_methods, table(learned.get("evidence", {}), METHOD_INPUTS)])
+    tilt = table(learned.get("tilt", {}), (*methods, *METHOD_INPUTS))
+    return np.stack([middle - tilt, middle + tilt], axis=1)
+
+
+def by_name(coefficients: Floats, methods: tuple[str, ...]) -> Correction:
+    def table(values: Floats, columns: tuple[str, ...]) -> ByInput:
+        rows = zip(SERIES_INPUTS, values.round(DECIMALS).tolist(), strict=True)
+        return {name: dict(zip(columns, row, strict=True)) for name, row in rows if any(row)}
+
+    middle, tilt = coefficients.mean(axis=1), (coefficients[:, 1] - coefficients[:, 0]) / 2
+    return {
+        "coefficients": table(middle[:, : len(methods)], methods),
+        "evidence": table(middle[:, len(methods) :], METHOD_INPUTS),
+        "tilt": table(tilt, (*methods, *METHOD_INPUTS)),
+    }

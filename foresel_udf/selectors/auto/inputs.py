@@ -44,6 +44,8 @@ OF_FORECASTS = {
 }
 SERIES_INPUTS = ("constant", *profile.NAMES, *OF_SERIES, *SHAPE)
 METHOD_INPUTS = (*OF_METHODS, *OF_FORECASTS)
+MEANINGS = {name: meaning for family in profile.FAMILIES for name, meaning in family.features.items()}
+MEANINGS |= OF_SERIES | SHAPE | OF_METHODS | OF_FORECASTS
 
 # Errors and distances under this share of the level, plus this share of the noise, are rounding.
 ROUNDING = 3e-6

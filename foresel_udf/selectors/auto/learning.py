@@ -1,12 +1,10 @@
 """The default selector: weights from the shape of a series and from each method's record on it.
 
-It starts from a prior: a small network, trained on simulated situations and on real series. A table's
-later origins and its earlier ones each fit a ridge-penalised correction to it, and each half judges the
-other's. Their mean is applied as far as that helped, so a regime that fills one half of the history
-cannot carry the weights off.
+The weights are a softmax of scores from a prior: a small network, trained on simulated and real series.
+A table adds a ridge-penalised linear correction, by two-fold cross-validation over time: its later origins
+and its earlier ones each fit one, and are tested on the other half. The mean of the two is shrunk by the
+factor with the least held-out loss, so a regime that fills only one half of the history has little effect.
 """
-
-from dataclasses import replace
 
 import numpy as np
 
@@ -16,16 +14,16 @@ from foresel_udf.histories.cutting import LONG_HISTORY
 from foresel_udf.kernels.cores import on_all_cores
 from foresel_udf.methods.registry import METHODS
 from foresel_udf.options import Options
-from foresel_udf.selectors.auto.cases import Cases, cases_of, far_share
-from foresel_udf.selectors.auto.correction import Scored, fit_correction, loss_of, no_correction
-from foresel_udf.selectors.auto.influence import influence
+from foresel_udf.selectors.auto import correction
+from foresel_udf.selectors.auto.cases import Cases, cases_of, far_share, without_breaks
+from foresel_udf.selectors.auto.correction import Correction, Scored, fit_correction, loss_of
+from foresel_udf.selectors.auto.influence import Influence, influence
 from foresel_udf.selectors.auto.inputs import Inputs, inputs_of
-from foresel_udf.selectors.auto.named import as_array, by_name
-from foresel_udf.selectors.auto.newcomers import Rivals
-from foresel_udf.selectors.auto.passing import fit_survival, with_survival, without_growing_peaks
+from foresel_udf.selectors.auto.newcomers import Coefficients, Rivals
 from foresel_udf.selectors.auto.scorer import prior_scores
+from foresel_udf.selectors.auto.survival import Survival, fit_survival, with_survival, without_growing_peaks
 from foresel_udf.selectors.evidence import RECENT_ORIGINS, Evidence
-from foresel_udf.selectors.selector import MIN_TRAINING, Cohort, Learned, Schedule, Selector, Sums
+from foresel_udf.selectors.selector import MIN_TRAINING, Cohort, Schedule, Selector, Sums
 
 # Methods that are sound on nearly any series, and those that are the best on some and poor on others.
 ALL_ROUND = (
@@ -77,11 +75,21 @@ FEW_ORIGINS = 2
 # it does not vanish however many there are.
 RIDGE = (0.01, 3.0)
 ITERATIONS = 12
-# A correction from this many series counts half. The prior has read each series' own record already, and
+# A correction from this many series is halved. The prior has read each series' own record already, and
 # both halves of one history may lie in a regime that has since ended, as on an S-curve.
-HALF_TRUSTED = 4
+HALF_SHRUNK_AT = 4
 # A smaller weight moves no forecast, and would only add a row to `weights`.
 MIN_WEIGHT = 1e-6
+
+
+class LearnedWeights(Influence, total=False):
+    trust: float  # the shrinkage factor, from 0 to 1, which `correction` already includes
+    cases: int
+    methods: dict[str, float]  # the mean weight of each at the final origin
+    correction: Correction
+    survival: Survival
+    origins: int  # how many earlier origins are computed for a series outside the sample
+    newcomers: Coefficients
 
 
 def spread_out(lengths: Ints, options: Options) -> Ints:
@@ -93,7 +101,7 @@ def spread_out(lengths: Ints, options: Options) -> Ints:
     return np.column_stack([lengths, np.where(earlier >= MIN_TRAINING, earlier, 0)])
 
 
-class Auto(Selector):
+class Auto(Selector[LearnedWeights]):
     name = "auto"
     rule = "Weights learned across the table from features, likelihoods and earlier errors"
     source = "Foresel"
@@ -114,10 +122,10 @@ class Auto(Selector):
             return cohort.size
         return FEW_SERIES if _is_costly(cohort, options) else SAMPLE_SERIES
 
-    def needs(self, learned: Learned, methods: tuple[str, ...]) -> tuple[tuple[str, ...], int | None]:
+    def needs(self, learned: LearnedWeights, methods: tuple[str, ...]) -> tuple[tuple[str, ...], int | None]:
         return methods, learned.get("origins", RECENT_ORIGINS)
 
-    def fit(self, sums: Sums, sample: Evidence, cohort: Cohort, options: Options) -> Learned:
+    def fit(self, sums: Sums, sample: Evidence, cohort: Cohort, options: Options) -> LearnedWeights:
         sample = sample.part(0, MAX_SERIES)
         known, newcomers = _split(sample)
         learned = self._fit_known(known)
@@ -131,41 +139,38 @@ class Auto(Selector):
         rivals = Rivals.of(newcomers, known, weights, reads_record=not cohort.extras_on_sample)
         learned["newcomers"] = rivals.fit()
         final = rivals.weights(learned["newcomers"], weights)[:, 0].mean(axis=(0, 2))
-        return learned | {"methods": dict(zip(sample.methods, final.round(4).tolist(), strict=True))}
+        return learned | {"methods": _by_method(sample, final)}
 
-    def weigh(self, evidence: Evidence, learned: Learned, options: Options) -> Floats:
+    def weigh(self, evidence: Evidence, learned: LearnedWeights, options: Options) -> Floats:
         known, newcomers = _split(evidence)
         weights = self._weigh_known(known, learned)
         if newcomers is None:
             return weights
         return Rivals.of(newcomers, known, weights).weights(learned.get("newcomers", {}), weights)
 
-    def _fit_known(self, sample: Evidence) -> Learned:
+    def _fit_known(self, sample: Evidence) -> LearnedWeights:
         inputs = Inputs.join(sample.in_blocks(inputs_of))
-        # No method foresees a break, so errors across one would only teach noise to the other series.
-        cases = cases_of(replace(sample, actuals=np.where(sample.ordinary(), sample.actuals, np.nan)), inputs)
+        cases = cases_of(without_breaks(sample), inputs)
         cases = cases.take(np.random.default_rng(0).permutation(len(cases))[:MAX_CASES])
-        trust, correction = _judged_correction(_scored(cases.inputs, sample.methods), cases)
-        trust *= len(sample) / (len(sample) + HALF_TRUSTED)
-        coefficients = trust * correction
+        shrinkage, unshrunk = _validated_correction(_scored(cases.inputs, sample.methods), cases)
+        shrinkage *= len(sample) / (len(sample) + HALF_SHRUNK_AT)
+        coefficients = shrinkage * unshrunk
         final = inputs.take(np.arange(len(sample)) * sample.lengths.shape[1])
 
         def mean_weights(given: Inputs) -> Floats:
             return _scored(given, sample.methods).weights(coefficients).mean(axis=1)
 
         return {
-            "trust": round(trust, 4),
+            "trust": round(shrinkage, 4),
             "cases": len(cases),
-            "methods": dict(
-                zip(sample.methods, mean_weights(final).mean(axis=0).round(4).tolist(), strict=True)
-            ),
+            "methods": _by_method(sample, mean_weights(final).mean(axis=0)),
             **influence(mean_weights, final, sample.methods),
-            "correction": by_name(coefficients, sample.methods),
+            "correction": correction.by_name(coefficients, sample.methods),
         }
 
-    def _weigh_known(self, evidence: Evidence, learned: Learned) -> Floats:
-        correction = as_array(learned.get("correction", {}), evidence.methods)
-        ends = _scored(inputs_of(evidence), evidence.methods).weights(correction)
+    def _weigh_known(self, evidence: Evidence, learned: LearnedWeights) -> Floats:
+        coefficients = correction.as_array(learned.get("correction", {}), evidence.methods)
+        ends = _scored(inputs_of(evidence), evidence.methods).weights(coefficients)
         ends = without_growing_peaks(evidence, ends)
         ends[ends < MIN_WEIGHT] = 0
         far = far_share(evidence.actuals.shape[-1])
@@ -174,11 +179,12 @@ class Auto(Selector):
 
 
 def _is_costly(cohort: Cohort, options: Options) -> bool:
-    return (
-        cohort.size >= MANY_SERIES
-        and cohort.median_length >= LONG_HISTORY
-        and options.horizon >= LONG_HORIZON
-    )
+    is_large = cohort.size >= MANY_SERIES and cohort.median_length >= LONG_HISTORY
+    return is_large and options.horizon >= LONG_HORIZON
+
+
+def _by_method(sample: Evidence, weights: Floats) -> dict[str, float]:
+    return dict(zip(sample.methods, weights.round(4).tolist(), strict=True))
 
 
 def _split(evidence: Evidence) -> tuple[Evidence, Evidence | None]:
@@ -193,11 +199,11 @@ def _scored(inputs: Inputs, methods: tuple[str, ...]) -> Scored:
     return Scored.of(inputs, prior_scores(inputs, methods))
 
 
-def _judged_correction(scored: Scored, cases: Cases) -> tuple[float, Floats]:
-    """How far to apply the correction, from 0 to 1, and the correction."""
+def _validated_correction(scored: Scored, cases: Cases) -> tuple[float, Floats]:
+    """The shrinkage factor with the least held-out loss, from 0 to 1, and the correction before shrinking."""
     later = cases.origins <= (np.median(cases.origins) if len(cases) else 0)
     if later.all():
-        return 0.0, no_correction(scored.prior.shape[2])
+        return 0.0, correction.no_correction(scored.prior.shape[2])
     halves = [(scored.take(rows), cases.take(rows)) for rows in map(np.flatnonzero, (later, ~later))]
     fitted = on_all_cores(
         lambda half: fit_correction(*half, RIDGE[0] + RIDGE[1] / len(half[1]), ITERATIONS), halves

@@ -4,19 +4,17 @@ The prior's own combination is one candidate, with the score 0. Each newcomer is
 fitted to the errors of the blend across the table. So a newcomer changes nothing among the known methods.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats
 from foresel_udf.kernels.cores import kept_property
-from foresel_udf.selectors.auto.cases import far_share, scaled_errors
+from foresel_udf.selectors.auto.cases import far_share, scaled_errors, without_breaks
 from foresel_udf.selectors.auto.inputs import LEAST_NOISE, NOISE_ROUNDING, ROUNDING
 from foresel_udf.selectors.evidence import RECENT_ORIGINS, SPARSE, Evidence
-from foresel_udf.selectors.selector import Learned
 
-# A newcomer's score is the sum of these inputs times its coefficients. Each has the coefficient's
-# expected value and its standard deviation before any error is seen.
+# A newcomer's score is linear in these inputs. Each has its coefficient's prior mean and standard deviation.
 TERMS = {
     "constant": (-1.0, 1.0),
     # From -1 at the first step to 1 at the last.
@@ -44,6 +42,8 @@ SMOOTHING = 0.02
 MIN_SHARE = 2e-3
 DECIMALS = 4
 
+Coefficients = dict[str, dict[str, float]]  # by newcomer, and then by name in TERMS
+
 
 @dataclass(frozen=True)
 class Rivals:
@@ -68,7 +68,7 @@ class Rivals:
         has_record = known.earlier_mean(compared, RECENT_ORIGINS)[0] > 0
         return Rivals(newcomers, combined, np.nan_to_num(leads).clip(-MAX_LEAD, MAX_LEAD), has_record)
 
-    def weights(self, learned: Learned, known: Floats) -> Floats:
+    def weights(self, learned: Coefficients, known: Floats) -> Floats:
         """S, O, M, H: the weights of the `known` methods, scaled down, and then the newcomers'."""
         inputs, scores = self._inputs(), self._fixed_scores()
         for column, name in enumerate(self.evidence.methods):
@@ -80,14 +80,11 @@ class Rivals:
         shares[shares < MIN_SHARE] = 0
         return np.concatenate([known * shares[:, :, :1], shares[:, :, 1:]], axis=2)
 
-    def fit(self) -> Learned:
-        """By newcomer, the coefficient of each term. One that has no errors to go by is left out."""
+    def fit(self) -> Coefficients:
+        """The posterior mode under the normal priors of TERMS. A newcomer with no errors is left out."""
         from scipy.optimize import minimize
 
-        # No method foresees a break, so errors across one would only teach noise.
-        evidence = replace(
-            self.evidence, actuals=np.where(self.evidence.ordinary(), self.evidence.actuals, np.nan)
-        )
+        evidence = without_breaks(self.evidence)
         chosen, errors, squared = _cases(evidence, self.combined)
         seen, available = np.isfinite(evidence.actuals[chosen]), evidence.available[chosen]
         if not available.any():
@@ -96,7 +93,7 @@ class Rivals:
         usual, spread = np.array(list(TERMS.values())).T
         usual = np.tile(usual, (len(evidence.methods), 1))
         usual[:, 0] += TABLE_RECORD * _table_leads(errors, squared, available)
-        worth = seen / seen.sum(axis=1, keepdims=True)
+        step_weights = seen / seen.sum(axis=1, keepdims=True)
 
         def penalised(flat: Floats) -> tuple[float, Floats]:
             coefficients = flat.reshape(usual.shape)
@@ -104,9 +101,9 @@ class Rivals:
             error, away = (shares * errors).sum(axis=1), (coefficients - usual) / spread
             size = np.hypot(error, SMOOTHING)
             loss, slope = np.where(squared, error**2, size), np.where(squared, 2 * error, error / size)
-            by_score = (shares * (errors - error[:, None]) * (worth * slope)[:, None])[:, 1:]
+            by_score = (shares * (errors - error[:, None]) * (step_weights * slope)[:, None])[:, 1:]
             gradient = np.einsum("cmh,cmht->mt", by_score, inputs) + away / spread
-            return np.vdot(worth, loss) + np.vdot(away, away) / 2, gradient.ravel()
+            return np.vdot(step_weights, loss) + np.vdot(away, away) / 2, gradient.ravel()
 
         found = minimize(penalised, usual.ravel(), jac=True, method="L-BFGS-B").x.reshape(usual.shape)
         return {
@@ -136,7 +133,7 @@ class Rivals:
 
 
 def _cases(evidence: Evidence, combined: Floats) -> tuple[Flags, Floats, Flags]:
-    """Which origins teach; their errors by case, candidate and step; and whether those are squared."""
+    """The origins to train on; their errors by case, candidate and step; and whether those are squared."""
     seen = np.isfinite(evidence.actuals).sum(axis=2)
     chosen = (seen > 0) & evidence.available.any(axis=2) & np.isfinite(combined[..., 0])
     forecasts = np.concatenate([combined[:, :, None], evidence.forecasts], axis=2)

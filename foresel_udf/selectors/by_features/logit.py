@@ -4,6 +4,8 @@ A series' best method has the least one-step error over its last 22 periods. The
 it are those of the history before them, and every method is fitted once, on that history.
 """
 
+from typing import Literal, TypedDict
+
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
@@ -11,15 +13,28 @@ from foresel_udf.features import fildes
 from foresel_udf.measures import MEASURES
 from foresel_udf.options import Options
 from foresel_udf.selectors.by_features.multinomial import Logit, fit_logit
+from foresel_udf.selectors.by_features.regression import Slope, StoredEquation
 from foresel_udf.selectors.choice import first_least
 from foresel_udf.selectors.evidence import Evidence
 from foresel_udf.selectors.losses import Learner, floored
-from foresel_udf.selectors.selector import MIN_TRAINING, Cohort, Learned, Schedule, Sums
+from foresel_udf.selectors.selector import MIN_TRAINING, Cohort, Schedule, Sums
 
 # The paper's number of latest periods over which one-step errors name the best method.
 WINDOW = 22
 # Features in a series' own units are capped here, so that their squares stay finite.
 MAX_FEATURE = 1e100
+
+
+class LearnedLogit(TypedDict, total=False):
+    loss: str
+    series: int
+    baseline: str  # the method whose equation is 0
+    features: dict[str, dict[Literal["mean", "low", "high"], float]]  # their values in training
+    dropped: list[str]  # features that were constant or collinear
+    equations: dict[str, StoredEquation]  # by method: its log odds against the baseline
+    likelihood_ratio_r2: float
+    separated: bool
+    predictions: dict[str, dict[str, int]]  # the confusion matrix: by best method, then by predicted
 
 
 def last_periods(lengths: Ints, options: Options) -> Ints:
@@ -29,7 +44,7 @@ def last_periods(lengths: Ints, options: Options) -> Ints:
     return np.column_stack([lengths, np.where(enough, earlier, 0)])
 
 
-class MultinomialLogit(Learner):
+class MultinomialLogit(Learner[LearnedLogit]):
     name = "logit"
     rule = "The method that a multinomial logit on the series' features finds likeliest to be best"
     source = "Fildes, Madden and Tan (2007)"
@@ -45,12 +60,12 @@ class MultinomialLogit(Learner):
     def schedule(self) -> Schedule:
         return last_periods
 
-    def needs(self, learned: Learned, methods: tuple[str, ...]) -> tuple[tuple[str, ...], int | None]:
+    def needs(self, learned: LearnedLogit, methods: tuple[str, ...]) -> tuple[tuple[str, ...], int | None]:
         """The methods that ever won, and the simplest for a series that those refuse."""
         wanted = {methods[0], *learned.get("equations", methods)}
         return super().needs(learned, tuple(name for name in methods if name in wanted))
 
-    def fit(self, sums: Sums, sample: Evidence, cohort: Cohort, options: Options) -> Learned:
+    def fit(self, sums: Sums, sample: Evidence, cohort: Cohort, options: Options) -> LearnedLogit:
         x, labels = examples_of(self.loss(options), sample)
         if not len(labels):
             return {}
@@ -75,7 +90,7 @@ class MultinomialLogit(Learner):
             },
         }
 
-    def weigh(self, evidence: Evidence, learned: Learned, options: Options) -> Floats:
+    def weigh(self, evidence: Evidence, learned: LearnedLogit, options: Options) -> Floats:
         """A method that never won comes after all that did. With nothing learned, the mean of the pool."""
         if not learned:
             return evidence.available[..., None] * 1.0
@@ -103,7 +118,7 @@ def examples_of(loss: str, evidence: Evidence) -> tuple[Floats, Ints]:
 def best_methods(loss: str, evidence: Evidence) -> Floats:
     """Series by method: 1 for the least one-step error. A method that refused an origin cannot win.
 
-    One exact forecast makes GRMSE 0 however poor the others are, so RMSE judges such a series.
+    One exact forecast makes GRMSE 0 however poor the others are, so RMSE decides for such a series.
     """
     actuals, forecasts = evidence.actuals[:, 1:, None, 0], floored(evidence, slice(1, None))[..., 0]
     errors = MEASURES[loss](actuals, forecasts, 1.0, 1)
@@ -112,14 +127,10 @@ def best_methods(loss: str, evidence: Evidence) -> Floats:
     return first_least(errors, ~np.isnan(errors))
 
 
-def _written(model: Logit, row: int, names: list[str]) -> Learned:
+def _written(model: Logit, row: int, names: list[str]) -> StoredEquation:
     terms = zip(names, model.coefficients[row, 1:], model.standard_errors[row, 1:], strict=True)
-    return {
-        "intercept": model.coefficients[row, 0],
-        "terms": {
-            name: {"coefficient": value, "standard_error": error} for name, value, error in terms if row
-        },
-    }
+    slopes = {name: Slope(coefficient=value, standard_error=error) for name, value, error in terms if row}
+    return {"intercept": model.coefficients[row, 0], "terms": slopes}
 
 
 SELECTORS = (MultinomialLogit(),)

@@ -1,6 +1,7 @@
 """Meade's (2000) rule: predict each method's performance index from the features of the series."""
 
 from itertools import combinations_with_replacement
+from typing import TypedDict
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from foresel_udf.selectors.by_features.stepwise import Equation, stepwise
 from foresel_udf.selectors.choice import first_least
 from foresel_udf.selectors.evidence import Evidence
 from foresel_udf.selectors.losses import Learner, floored, measured, rounded
-from foresel_udf.selectors.selector import Cohort, Learned, Sums
+from foresel_udf.selectors.selector import Cohort, Sums
 from foresel_udf.simulator import MAX_LENGTH, TABLE_III, simulate_arrays
 
 # The regressions explain ln(index - SHIFT). This is his alpha, which gave him the greatest mean R squared.
@@ -33,7 +34,27 @@ PRODUCT = "*"
 HELD_OUT = slice(1, 2)
 
 
-class Regression(Learner):
+class Slope(TypedDict):
+    coefficient: float
+    standard_error: float
+
+
+class StoredEquation(TypedDict, total=False):
+    intercept: float
+    terms: dict[str, Slope]  # by feature, or product of two
+    adjusted_r2: float  # only least squares gives these two
+    standard_error: float
+
+
+class LearnedRegressions(TypedDict, total=False):
+    loss: str
+    series: int
+    ranges: dict[str, list[float]]  # by feature: its least and greatest value in training
+    equations: dict[str, StoredEquation]  # by method
+    threshold: float  # of `regression_combine`
+
+
+class Regression(Learner[LearnedRegressions]):
     name = "regression"
     rule = "The method whose performance index, predicted from the series' features, is least"
     source = "Meade (2000)"
@@ -56,7 +77,7 @@ class Regression(Learner):
     def reduce(self, evidence: Evidence, cohort: Cohort, options: Options) -> Sums:
         return sums_of(evidence, self.loss(options), SHIFT)
 
-    def fit(self, sums: Sums, sample: Evidence, cohort: Cohort, options: Options) -> Learned:
+    def fit(self, sums: Sums, sample: Evidence, cohort: Cohort, options: Options) -> LearnedRegressions:
         series, names = int(sums["gram"][0, 0]), sample.feature_names
         seen = _features(sample)[sample.lengths[:, 1] > 0, 1]
         if not series or not len(seen):
@@ -72,7 +93,7 @@ class Regression(Learner):
             },
         }
 
-    def weigh(self, evidence: Evidence, learned: Learned, options: Options) -> Floats:
+    def weigh(self, evidence: Evidence, learned: LearnedRegressions, options: Options) -> Floats:
         """With nothing learned, the mean of the pool."""
         if not learned:
             return evidence.available[..., None] * 1.0
@@ -83,7 +104,7 @@ class RegressionCombine(Regression):
     name = "regression_combine"
     rule = "The mean of the methods whose predicted index is under a learned threshold"
 
-    def fit(self, sums: Sums, sample: Evidence, cohort: Cohort, options: Options) -> Learned:
+    def fit(self, sums: Sums, sample: Evidence, cohort: Cohort, options: Options) -> LearnedRegressions:
         """The threshold gives the sample's combined forecasts their least mean index."""
         learned = super().fit(sums, sample, cohort, options)
         if not learned:
@@ -112,13 +133,11 @@ def sums_of(evidence: Evidence, loss: str, shift: float) -> Sums:
     return {"gram": design.T @ design, "cross": y.T @ design, "squares": (y * y).sum(axis=0)}
 
 
-def predicted_index(evidence: Evidence, learned: Learned) -> Floats:
+def predicted_index(evidence: Evidence, learned: LearnedRegressions) -> Floats:
     """Series by origin by method. Features are held to the range of training: products extrapolate badly."""
-    columns = np.moveaxis(_features(evidence), -1, 0)
-    x = {
-        n: np.clip(column, *learned["ranges"][n])
-        for n, column in zip(evidence.feature_names, columns, strict=True)
-    }
+    columns = zip(evidence.feature_names, np.moveaxis(_features(evidence), -1, 0), strict=True)
+    ranges = learned["ranges"]
+    x = {name: np.clip(column, ranges[name][0], ranges[name][1]) for name, column in columns}
     scores = np.empty(evidence.likelihoods.shape)
     for position, method in enumerate(evidence.methods):
         equation = learned["equations"][method]
@@ -145,7 +164,7 @@ def _bounded(index: Floats) -> Floats:
     return np.minimum(index, MAX_INDEX)
 
 
-def _written(equation: Equation, terms: list[str]) -> Learned:
+def _written(equation: Equation, terms: list[str]) -> StoredEquation:
     rows = list(zip(equation.columns, equation.coefficients, equation.standard_errors, strict=True))
     return {
         "intercept": rounded(equation.coefficients[0]),

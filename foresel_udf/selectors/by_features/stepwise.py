@@ -43,12 +43,8 @@ def stepwise(gram: Floats, cross: Floats, squares: float) -> Equation:
 def _forward(gram: Floats, cross: Floats, squares: float) -> list[int]:
     """A Cholesky factor grows by a row per term, leaving what is unexplained of y and of every column."""
     cases, columns, entering = gram[0, 0], [], 0
-    factor, unexplained, left, errors = (
-        np.empty((0, len(gram))),
-        gram.diagonal().copy(),
-        cross.copy(),
-        squares,
-    )
+    factor, unexplained = np.empty((0, len(gram))), gram.diagonal().copy()
+    left, errors = cross.copy(), squares
     while True:
         root = np.sqrt(unexplained[entering])
         row, share = (gram[entering] - factor[:, entering] @ factor) / root, left[entering] / root
@@ -72,9 +68,8 @@ def _least_squares(gram: Floats, cross: Floats, squares: float, columns: list[in
     variance = max(squares - coefficients @ cross[columns], least) / max(cases - len(columns), 1)
     total = max(squares - cross[0] ** 2 / cases, least) / max(cases - 1, 1)
     fit = 1 - variance / total if len(columns) > 1 else 0.0
-    return Equation(
-        list(columns), coefficients, np.sqrt(variance * inverse.diagonal()), fit, np.sqrt(variance)
-    )
+    standard_errors = np.sqrt(variance * inverse.diagonal())
+    return Equation(list(columns), coefficients, standard_errors, fit, np.sqrt(variance))
 
 
 def _critical(freedom: float) -> float:

@@ -8,6 +8,8 @@ autoregressions, as in their experiment, it has no differences and no mean eithe
 Of weights with equal loss the smallest win: only that gives the negative weights of their Table 6.
 """
 
+from typing import TypedDict
+
 import numpy as np
 from scipy.linalg import solve_toeplitz
 
@@ -21,18 +23,12 @@ from foresel_udf.methods.method import LIKELIHOOD, MIN_VARIANCE
 from foresel_udf.methods.registry import METHODS
 from foresel_udf.options import Options
 from foresel_udf.selectors.criteria import fixed
-from foresel_udf.selectors.criteria.empirical import ADDED_AS, EmpiricalCriterion
-from foresel_udf.selectors.criteria.penalty_grid import (
-    LinearGrid,
-    LossTotals,
-    NonlinearGrid,
-    PenaltyGrid,
-    Trials,
-)
+from foresel_udf.selectors.criteria.empirical import ADDED_AS, GridCriterion
+from foresel_udf.selectors.criteria.penalty_grid import LinearGrid, LossTotals, NonlinearGrid, Trials
 from foresel_udf.selectors.criteria.penalty_search import anneal, is_exact, search
 from foresel_udf.selectors.evidence import Evidence
 from foresel_udf.selectors.losses import rounded
-from foresel_udf.selectors.selector import Cohort, Learned, Sums
+from foresel_udf.selectors.selector import Cohort, Sums
 
 # The long autoregression has one lag for this many values,
 VALUES_PER_LAG = 4
@@ -40,7 +36,14 @@ VALUES_PER_LAG = 4
 MAX_ORDER = 20
 
 
-class Bootstrap(EmpiricalCriterion):
+class MeanPenalties(TypedDict, total=False):
+    loss: str
+    series: int
+    resamples: int
+    mean_weights: dict[str, float]  # by label of the grid
+
+
+class Bootstrap(GridCriterion[MeanPenalties]):
     losses = ("rmse", "mse", "mae", "mape", "smape")
 
     def pool(self, periods: tuple[float, ...]) -> tuple[str, ...]:
@@ -52,28 +55,19 @@ class Bootstrap(EmpiricalCriterion):
         weights = weights[~np.isnan(weights).any(axis=1)]
         return {"weights": weights.sum(axis=0), "series": np.array(len(weights))}
 
-    def fit(self, sums: Sums, sample: Evidence, cohort: Cohort, options: Options) -> Learned:
-        series, labels = int(sums["series"]), self._grid(sample, 1).labels
-        means = {
-            k: rounded(total / series) for k, total in zip(labels, sums["weights"], strict=True) if series
-        }
-        return {
-            "loss": self.loss(options),
-            "series": series,
-            "resamples": options.resamples,
-            "mean_weights": means,
-        }
+    def fit(self, sums: Sums, sample: Evidence, cohort: Cohort, options: Options) -> MeanPenalties:
+        loss, series, labels = self.loss(options), int(sums["series"]), self._grid(sample, 1).labels
+        totals = zip(labels, sums["weights"], strict=True)
+        means = {label: rounded(total / series) for label, total in totals if series}
+        return {"loss": loss, "series": series, "resamples": options.resamples, "mean_weights": means}
 
-    def weigh(self, evidence: Evidence, learned: Learned, options: Options) -> Floats:
+    def weigh(self, evidence: Evidence, learned: MeanPenalties, options: Options) -> Floats:
         """AIC decides where a history cannot be resampled."""
         grid, counts = self._grid(evidence, 1), fixed.parameter_counts(evidence.methods)
         penalties = grid.penalties(self._weights(evidence, evidence.lengths > 0, options))
         penalties = penalties[..., np.searchsorted(grid.counts, counts)]
         lacking = np.isnan(penalties).any(axis=-1, keepdims=True)
         return fixed.penalised_choice(evidence, np.where(lacking, counts, penalties))
-
-    def _grid(self, evidence: Evidence, length: int) -> PenaltyGrid:
-        return self.grid(fixed.parameter_counts(evidence.methods), length)
 
     def _weights(self, evidence: Evidence, wanted: Flags, options: Options) -> Floats:
         """Series by origin by label: the penalty weights where `wanted`, or NaN."""
@@ -96,9 +90,8 @@ class Bootstrap(EmpiricalCriterion):
             grid, trials = self._grid(evidence, len(y)), self._trials_of(paths, evidence.methods, options)
             if trials.known.any():
                 exact = is_exact(grid, options.horizon)
-                weights[s, origin] = (
-                    search(LossTotals.of(grid, trials), "down") if exact else anneal(grid, trials, "down")
-                ).weights
+                found = search(LossTotals.of(grid, trials), "down") if exact else anneal(grid, trials, "down")
+                weights[s, origin] = found.weights
         return weights
 
     def _trials_of(self, paths: Floats, methods: tuple[str, ...], options: Options) -> Trials:

@@ -4,6 +4,8 @@ Billah, Hyndman and Koehler (2003), sections 2.1 and 2.2. The n in the grid's li
 cohort's median length.
 """
 
+from typing import Literal, TypedDict
+
 import numpy as np
 
 from foresel_udf.arrays import Floats
@@ -19,7 +21,7 @@ from foresel_udf.selectors.criteria.penalty_grid import (
 from foresel_udf.selectors.criteria.penalty_search import anneal, is_exact, search
 from foresel_udf.selectors.evidence import Evidence
 from foresel_udf.selectors.losses import Learner, measured, rounded
-from foresel_udf.selectors.selector import Cohort, Learned, Sums
+from foresel_udf.selectors.selector import Cohort, Fitted, Sums
 
 # The losses that add up over series. RMSE is least where MSE is.
 ADDED_AS = {"mape": "mape", "smape": "smape", "mase": "mase", "mae": "mae", "mse": "mse", "rmse": "mse"}
@@ -29,32 +31,50 @@ UNIT_POWER = {"mae": 1, "mse": 2}
 MAX_LOSS = 1e280
 
 
-class EmpiricalCriterion(Learner):
+class LearnedPenalties(TypedDict, total=False):
+    loss: str
+    series: int  # how many had an error to learn from
+    search: Literal["grid", "annealing"]
+    penalties: dict[str, float]  # by method: what is taken off its log-likelihood
+    weights: dict[str, float]  # by label of the grid: the mean of `weights_by_step`
+    weights_by_step: dict[str, list[float | None]]
+    curves: dict[str, dict[Literal["weight", "loss"], list[float]]]  # by label: the loss along its axis
+
+
+class GridCriterion(Learner[Fitted]):
+    """A criterion whose penalty weights are sought on a grid."""
+
     source = fixed.BILLAH
-    losses = tuple(ADDED_AS)
 
     def __init__(self, name: str, rule: str, grid: type[PenaltyGrid]) -> None:
         self.name, self.rule, self.grid = name, rule, grid
-
-    def pool(self, periods: tuple[float, ...]) -> tuple[str, ...]:
-        return fixed.SMOOTHING_POOL
 
     def check(self, methods: tuple[str, ...], options: Options) -> None:
         super().check(methods, options)
         fixed.check_likelihoods(self.name, methods)
 
+    def _grid(self, evidence: Evidence, length: int) -> PenaltyGrid:
+        return self.grid(fixed.parameter_counts(evidence.methods), length)
+
+
+class EmpiricalCriterion(GridCriterion[LearnedPenalties]):
+    losses = tuple(ADDED_AS)
+
+    def pool(self, periods: tuple[float, ...]) -> tuple[str, ...]:
+        return fixed.SMOOTHING_POOL
+
     def reduce(self, evidence: Evidence, cohort: Cohort, options: Options) -> Sums:
-        grid = self.grid(fixed.parameter_counts(evidence.methods), cohort.median_length)
+        grid = self._grid(evidence, cohort.median_length)
         if not is_exact(grid, options.horizon):
             return {}
         return {"totals": LossTotals.of(grid, self._trials(evidence, options))}
 
-    def fit(self, sums: Sums, sample: Evidence, cohort: Cohort, options: Options) -> Learned:
+    def fit(self, sums: Sums, sample: Evidence, cohort: Cohort, options: Options) -> LearnedPenalties:
         counts = fixed.parameter_counts(sample.methods)
         grid, totals = self.grid(counts, cohort.median_length), sums.get("totals")
         trials = self._trials(sample, options)
         series = int((totals.terms if totals else trials.known.sum(axis=1)).max())
-        learned = {
+        learned: LearnedPenalties = {
             "loss": self.loss(options),
             "series": series,
             "search": "grid" if totals else "annealing",
@@ -81,7 +101,7 @@ class EmpiricalCriterion(Learner):
             },
         }
 
-    def weigh(self, evidence: Evidence, learned: Learned, options: Options) -> Floats:
+    def weigh(self, evidence: Evidence, learned: LearnedPenalties, options: Options) -> Floats:
         if not learned:
             return fixed.penalised_choice(evidence, fixed.parameter_counts(evidence.methods))
         penalties = np.array([learned["penalties"][name] for name in evidence.methods])

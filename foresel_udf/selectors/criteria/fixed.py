@@ -10,7 +10,7 @@ from foresel_udf.methods.registry import METHODS
 from foresel_udf.options import Options
 from foresel_udf.selectors.choice import first_least
 from foresel_udf.selectors.evidence import Evidence
-from foresel_udf.selectors.selector import Learned, Selector
+from foresel_udf.selectors.selector import Nothing, Selector
 
 BILLAH = "Billah, Hyndman and Koehler (2003)"
 # The default pool: nested smoothing models, whose likelihoods compare.
@@ -63,7 +63,7 @@ def penalised_choice(evidence: Evidence, penalties: Floats) -> Floats:
     return first_least(gaps, evidence.available)[..., None]
 
 
-class Criterion(Selector):
+class Criterion(Selector[Nothing]):
     source = BILLAH
 
     def __init__(self, name: str, formula: str, penalty: Penalty) -> None:
@@ -75,7 +75,7 @@ class Criterion(Selector):
     def check(self, methods: tuple[str, ...], options: Options) -> None:
         check_likelihoods(self.name, methods)
 
-    def weigh(self, evidence: Evidence, learned: Learned, options: Options) -> Floats:
+    def weigh(self, evidence: Evidence, learned: Nothing, options: Options) -> Floats:
         n = np.maximum(evidence.used[..., None], MIN_LENGTH).astype(np.float64)
         with np.errstate(divide="ignore", invalid="ignore"):
             penalties = self.penalty(n, parameter_counts(evidence.methods))

@@ -1,8 +1,8 @@
-"""Whether fresh shifts pass in this table, as bursts and stock-outs do, or last.
+"""How long a jump in level lasts in this table: briefly, as bursts and stock-outs do, or for good.
 
-The prior cannot know, and the correction leaves out errors across a break. So the table's own breaks are
-counted: a shock is a jump that ended, and a shift is one that has lasted so far. That gives a survival curve
-(Kaplan and Meier 1958) for rises, and one for falls.
+The prior cannot know, and the correction leaves out errors across a break. So the table's own breaks give a
+survival curve (Kaplan and Meier 1958) for rises, and one for falls. A shock is a jump that ended, and a
+shift is a censored one. Where a recent jump is likely to end, the level before it gains weight.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from foresel_udf.histories.outline import LAST, LONG_RUN, SHAPE
 from foresel_udf.selectors.evidence import SPARSE, Evidence
 
 EARLIER_LEVEL = "earlier_level"
-WAYS = {"rises": 1, "falls": -1}
+DIRECTIONS = {"rises": 1, "falls": -1}
 # Each curve starts with this many jumps that last, so that a few shocks teach nothing.
 PRIOR_SHIFTS = 3
 # The earlier level gains weight from the first of these chances of being back, and has it all at the second.
@@ -22,28 +22,28 @@ LIKELY = (0.6, 0.85)
 PEAK = 5.0
 LAST_VALUE = "naive"
 
-# By way: the share of jumps that last more than 0, 1, 2 and so on periods.
+# By direction: the share of jumps that last more than 0, 1, 2 and so on periods.
 Survival = dict[str, list[float]]
 
 
 def fit_survival(evidence: Evidence) -> Survival:
     """Only the curves that can move a weight."""
     longest = int(LONGEST_SHOCK * usual_shock(max(evidence.periods, default=1)))
-    (spans, ways), periods, found = _shocks(evidence), np.arange(1, longest + 1)[:, None], {}
-    for way, sign in WAYS.items():
-        ended, ages = spans[ways == sign], evidence.breaks[:, 0, 0][_ways_of_shifts(evidence)[:, 0] == sign]
+    (spans, signs), periods, found = _shocks(evidence), np.arange(1, longest + 1)[:, None], {}
+    for direction, sign in DIRECTIONS.items():
+        ended, ages = spans[signs == sign], evidence.breaks[:, 0, 0][_shift_signs(evidence)[:, 0] == sign]
         at_risk = (ended >= periods).sum(axis=1) + (ages > periods).sum(axis=1) + PRIOR_SHIFTS
         curve = np.cumprod(np.append(1, 1 - (ended == periods).sum(axis=1) / at_risk))
         if curve[-1] < 1 - LIKELY[0]:
-            found[way] = curve.round(4).tolist()
+            found[direction] = curve.round(4).tolist()
     return found
 
 
 def with_survival(evidence: Evidence, weights: Floats, survival: Survival) -> Floats:
     """`weights` are S, O, M, H, and are changed."""
-    for way, curve in survival.items() if EARLIER_LEVEL in evidence.methods else ():
+    for direction, curve in survival.items() if EARLIER_LEVEL in evidence.methods else ():
         method, lasting = evidence.methods.index(EARLIER_LEVEL), np.array(curve)
-        cases = evidence.available[..., method] & (_ways_of_shifts(evidence) == WAYS[way])
+        cases = evidence.available[..., method] & (_shift_signs(evidence) == DIRECTIONS[direction])
         known = evidence.breaks[cases][:, :1].astype(np.int64) - 1
         wanted = known + evidence.lead[cases, None] + np.arange(1, weights.shape[-1] + 1)
         back = 1 - lasting.take(wanted, mode="clip") / np.maximum(lasting.take(known, mode="clip"), 1e-4)
@@ -67,13 +67,13 @@ def without_growing_peaks(evidence: Evidence, ends: Floats) -> Floats:
     return ends
 
 
-def _ways_of_shifts(evidence: Evidence) -> Floats:
+def _shift_signs(evidence: Evidence) -> Floats:
     """S, O: 1 for a rise, -1 for a fall, and otherwise 0 or NaN."""
     return np.sign(evidence.shape[..., list(SHAPE).index("shift_size")])
 
 
 def _shocks(evidence: Evidence) -> tuple[Ints, Floats]:
-    """The length and the way of each shock that any origin found. The latest origin to find it tells."""
+    """The length and the sign of each shock that any origin found. The latest origin to find it tells."""
     series, origins = np.nonzero(evidence.breaks[..., 1] > 0)
     _, ages, spans = evidence.breaks[series, origins].astype(np.int64).T
     starts = evidence.offsets[series] + (evidence.lengths - evidence.lead)[series, origins] - ages
