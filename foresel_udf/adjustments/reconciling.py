@@ -20,7 +20,7 @@ from foresel_udf.adjustments.totals.aligning import Extent, aligned
 from foresel_udf.adjustments.totals.nodes import cells_of, churn_at, nodes_of
 from foresel_udf.arrays import Floats, Ints
 from foresel_udf.hierarchy.choosing import MAX_MINT_NODES, Reconciliation, choose
-from foresel_udf.hierarchy.churn import doubted
+from foresel_udf.hierarchy.churn import shrunk_to_sums
 from foresel_udf.hierarchy.reconcilers import Cells, Nodes
 from foresel_udf.hierarchy.solving import ByTotal, Members, SumOf, summed
 from foresel_udf.hierarchy.structure import Membership, Structure, key_hashes
@@ -154,7 +154,7 @@ def _solve(
         lambda members: np.column_stack([members.nodes.sizes, members.nodes.forecasts, members.churn])
     )
     sizes, forecasts, churn = np.split(sums, [1, 1 + len(placing.cells.origins)], axis=1)
-    totals = doubted(replace(totals, sizes=sizes[:, 0]), forecasts, churn[:, placing.cells.origins])
+    totals = shrunk_to_sums(replace(totals, sizes=sizes[:, 0]), forecasts, churn[:, placing.cells.origins])
     found = choose(totals, levels, placing.cells, sum_of, series)
     return found, sum_of(partial(_final, placing=placing, found=found))
 

@@ -1,4 +1,4 @@
-"""Which reconcilers to use: each is tried at earlier origins, with only what was known there."""
+"""Averaging the reconcilers, with weights from their out-of-sample errors at earlier origins."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -23,8 +23,8 @@ from foresel_udf.hierarchy.solving import Members, Solution, SumOf, solve
 MAX_MINT_NODES = 2000
 # A reconciler's share falls by a factor of e for each such share of error more than the best one has.
 TEMPERATURE = 0.02
-# Every merit, which is 1 for the best, is lowered by this much. So a poor reconciler need not be solved.
-LEAST_MERIT = 0.1
+# Every weight, which is 1 for the best, is lowered by this much. So a poor reconciler need not be solved.
+LEAST_WEIGHT = 0.1
 # Trials need only rank the reconcilers.
 TRIAL_TOLERANCE = 1e-2
 # The totals are sums of their series however far the solver got, so this bounds only the last digits.
@@ -41,9 +41,7 @@ class Reconciliation:
     def forecasts(self, members: Members, cells: Cells) -> Floats:
         """By series and step. Forecasts that add up still do when they are mixed."""
         plain = self.shares.get(SUMS, 0.0) * members.nodes.forecasts[:, cells.origins == 0]
-        return sum(
-            (self.shares[one.case.reconciler] * one.harmless(members) for one in self.solutions), plain
-        )
+        return sum((self.shares[one.case.reconciler] * one.capped(members) for one in self.solutions), plain)
 
 
 def choose(totals: Nodes, levels: Ints, cells: Cells, sum_of: SumOf, series: Nodes | None) -> Reconciliation:
@@ -60,23 +58,22 @@ def choose(totals: Nodes, levels: Ints, cells: Cells, sum_of: SumOf, series: Nod
         errors = dict(zip([SUMS, *names], _errors(by_name, totals, levels, cells, sum_of), strict=True))
     shares = shares_of({name: float(np.mean(by_level)) for name, by_level in errors.items()})
     final = [_case(name, cells, 0, everyone) for name in names if name in shares]
-    return Reconciliation(
-        shares, errors, solve(final, totals, sum_of, TOLERANCE, MAX_ITERATIONS) if final else []
-    )
+    solved = solve(final, totals, sum_of, TOLERANCE, MAX_ITERATIONS) if final else []
+    return Reconciliation(shares, errors, solved)
 
 
 def shares_of(errors: dict[str, float]) -> dict[str, float]:
-    """Few origins cannot tell close rivals apart, so those share. With no error to go by, plain sums."""
+    """A truncated softmax, since few origins cannot tell close rivals apart. With no error, bottom-up."""
     least = min(errors.values(), default=0.0)
     if not least > 0:
         return {SUMS: 1.0}
-    merits = {name: np.exp((1 - error / least) / TEMPERATURE) - LEAST_MERIT for name, error in errors.items()}
-    total = sum(merit for merit in merits.values() if merit > 0)
-    return {name: float(merit / total) for name, merit in merits.items() if merit > 0}
+    weights = {name: np.exp((1 - one / least) / TEMPERATURE) - LEAST_WEIGHT for name, one in errors.items()}
+    total = sum(weight for weight in weights.values() if weight > 0)
+    return {name: float(weight / total) for name, weight in weights.items() if weight > 0}
 
 
 def _case(name: str, cells: Cells, origin: int, everyone: Nodes | None) -> Case:
-    """At an origin that has seen too few errors, MinT goes by the bands alone."""
+    """At an origin that has seen too few errors, MinT falls back on variance scaling."""
     if name != MINT or everyone is None:
         return Case(name, cells, origin)
     known = cells.known_at(origin)
@@ -95,12 +92,8 @@ def _errors(
     errors = np.abs(totals.actuals[:, None, past] - forecasts).sum(axis=2)
     by_total = np.column_stack([errors, np.abs(totals.actuals[:, past]).sum(axis=1)])
     # The grand total holds every series, so its row has the sums of their own errors.
-    by_level = np.array(
-        [
-            *(by_total[levels == level].sum(axis=0) for level in np.unique(levels)),
-            *sums[levels == 0, : count + 1],
-        ]
-    )
+    of_totals = [by_total[levels == level].sum(axis=0) for level in np.unique(levels)]
+    by_level = np.array([*of_totals, *sums[levels == 0, : count + 1]])
     return (100 * by_level[:, :-1] / np.where(by_level[:, -1:] > 0, by_level[:, -1:], np.inf)).T.tolist()
 
 
@@ -108,6 +101,6 @@ def _tried(members: Members, trials: list[list[Solution]], past: Flags) -> Float
     """Side by side: each candidate's absolute error, the size of the actuals, and each one's forecasts."""
     actuals = members.nodes.actuals[:, past]
     forecasts = [members.nodes.forecasts[:, past]]
-    forecasts += [np.hstack([one.harmless(members) for one in solutions]) for solutions in trials]
+    forecasts += [np.hstack([one.capped(members) for one in solutions]) for solutions in trials]
     errors = [np.abs(actuals - one).sum(axis=1) for one in (*forecasts, 0.0)]
     return np.column_stack([*errors, *forecasts])

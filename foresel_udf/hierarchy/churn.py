@@ -1,6 +1,6 @@
 """Totals that have just gained or lost members.
 
-To such a total's own history the change looks like a spike or a shock, so its forecast is no evidence.
+To such a total's own history the change looks like a spike or a shock, so its forecast is unreliable.
 """
 
 from dataclasses import replace
@@ -10,8 +10,8 @@ import numpy as np
 from foresel_udf.arrays import Floats, Ints
 from foresel_udf.hierarchy.reconcilers import Nodes
 
-# A total that has gained or lost this share of itself, net, keeps half of its say.
-HALF_SAY = 0.05
+# A total that has gained or lost this share of itself, net, is shrunk half way to the sum of its series.
+HALF_SHRUNK_AT = 0.05
 # A series has begun or ended if it would have sold this many times in the periods in which it did not.
 MISSED_SALES = 4.0
 # And it has ended only if its forecast is under this share of what it sold.
@@ -46,8 +46,8 @@ def churn_of(values: Floats, offsets: Ints, span: int, back: Ints, forecasts: Fl
     return gained - lost
 
 
-def doubted(totals: Nodes, sums: Floats, churn: Floats) -> Nodes:
-    """The totals, drawn to the `sums` of their series' forecasts as far as they have changed members."""
+def shrunk_to_sums(totals: Nodes, sums: Floats, churn: Floats) -> Nodes:
+    """The totals' forecasts, shrunk to the `sums` of their series' the more their members have changed."""
     size = np.maximum(np.abs(sums), np.abs(totals.forecasts))
-    share = np.divide(churn, HALF_SAY * size, out=np.zeros(size.shape), where=size > 0)
+    share = np.divide(churn, HALF_SHRUNK_AT * size, out=np.zeros(size.shape), where=size > 0)
     return replace(totals, forecasts=sums + (totals.forecasts - sums) / np.hypot(1, share) ** 2)

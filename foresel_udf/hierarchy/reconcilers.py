@@ -1,4 +1,4 @@
-"""Reconcilers. Each is a view of how the errors of all forecasts, of series and of totals, vary together.
+"""Reconcilers. Each is an estimate of the covariance of the forecast errors of all series and totals.
 
 Given that covariance W, the reconciled forecasts are those that add up and lie nearest to the first ones
 by generalised least squares (Hyndman and others 2011; Wickramasuriya, Athanasopoulos and Hyndman 2019).
@@ -12,7 +12,7 @@ import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints
 
-# The plain sums of the series' forecasts, which need no W.
+# Bottom-up: the plain sums of the series' forecasts, which need no W.
 SUMS = "sums"
 VARIANCE = "variance"
 MINT = "mint"
@@ -95,7 +95,7 @@ def by_volume(nodes: Nodes, case: Case) -> Covariance:
 
 
 def by_variance(nodes: Nodes, case: Case) -> Covariance:
-    """Each errs as its own band says, and independently (Hyndman, Lee and Wang 2016)."""
+    """Weighted least squares, with each variance from the node's interval (Hyndman, Lee and Wang 2016)."""
     return Covariance(nodes.spreads[:, case.columns] ** 2, nodes.forecasts[:, :0])
 
 

@@ -19,7 +19,7 @@ from foresel_udf.hierarchy.structure import Membership
 # No total is taken to have less than this share of the variance of its series' sum. That keeps the system
 # regular where a total claims to be certain.
 LEAST_VARIANCE = 0.01
-# A total this many times smaller than the largest has no say, since it would be lost in rounding.
+# A total this many times smaller than the largest is ignored, since it would be lost in rounding.
 NEGLIGIBLE = 1e-30
 # A series moves by at most this many standard deviations of its error. If it has a floor, it at most doubles.
 MOST_SPREADS = 2.0
@@ -91,22 +91,20 @@ class Solution:
     """All that a series needs to reconcile itself."""
 
     case: Case
-    multipliers: Floats  # m: by total and step
+    multipliers: Floats  # m, the Lagrange multipliers: by total and step
     loadings: Floats  # by factor of W and step: what the factors' own incoherence adds
 
     def forecasts(self, members: Members) -> Floats:
         """By series and step, within their bounds."""
         own, first = self.case.covariance(members.nodes), members.nodes.forecasts[:, self.case.columns]
-        moved = (
-            first + own.variances * members.membership.down(self.multipliers) - own.factors @ self.loadings
-        )
+        pull = own.variances * members.membership.down(self.multipliers)
+        moved = first + pull - own.factors @ self.loadings
         return np.minimum(np.maximum(moved, members.lowest[:, None]), members.highest)
 
-    def harmless(self, members: Members) -> Floats:
+    def capped(self, members: Members) -> Floats:
         """The forecasts, with no series moved far beyond its own band, and none from 0."""
-        first, spreads = (
-            one[:, self.case.columns] for one in (members.nodes.forecasts, members.nodes.spreads)
-        )
+        columns = self.case.columns
+        first, spreads = members.nodes.forecasts[:, columns], members.nodes.spreads[:, columns]
         reach = np.minimum(MOST_SPREADS * spreads, np.where(members.lowest[:, None] >= 0, first, np.inf))
         return np.clip(self.forecasts(members), first - reach, first + reach)
 
@@ -158,18 +156,15 @@ def _solve(
 
 
 def _variances(nodes: Nodes, cases: Sequence[Case]) -> Floats:
-    shapes = ((len(nodes.sizes), case.columns.sum()) for case in cases)
-    return np.hstack(
-        [np.broadcast_to(c.covariance(nodes).variances, s) for c, s in zip(cases, shapes, strict=True)]
-    )
+    parts = ((case.covariance(nodes).variances, case.columns.sum()) for case in cases)
+    return np.hstack([np.broadcast_to(variances, (len(nodes.sizes), steps)) for variances, steps in parts])
 
 
 def _terms(nodes: Nodes, cases: Sequence[Case]) -> Floats:
     """Side by side: every case's forecasts, then their variances, then their factors."""
     forecasts = [nodes.forecasts[:, case.columns] for case in cases]
-    return np.hstack(
-        [*forecasts, _variances(nodes, cases), *(case.covariance(nodes).factors for case in cases)]
-    )
+    factors = [case.covariance(nodes).factors for case in cases]
+    return np.hstack([*forecasts, _variances(nodes, cases), *factors])
 
 
 def _terms_of_members(members: Members, cases: Sequence[Case]) -> Floats:
@@ -183,7 +178,7 @@ def _spread_down(members: Members, cases: Sequence[Case], direction: Floats) -> 
 def _conjugate_gradients(
     product: Callable[[Floats], Floats], target: Floats, diagonal: Floats, tolerance: float, iterations: int
 ) -> Floats:
-    """Each column is a system of its own, scaled by its diagonal. Rows whose diagonal is 0 stay 0."""
+    """Solve each column as its own system, with a Jacobi preconditioner. Rows whose diagonal is 0 stay 0."""
     inverse = _ratio(1.0, diagonal * (diagonal > NEGLIGIBLE * diagonal.max(axis=0)))
     found, left = np.zeros(target.shape), target.copy()
     direction = inverse * left
