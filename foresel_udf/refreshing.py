@@ -16,11 +16,11 @@ from foresel_udf.publishing.manifest import Manifest
 from foresel_udf.publishing.past_runs import damage_lines, noted, other_subject, score_runs
 from foresel_udf.publishing.publish_options import PublishOptions, RefreshOptions
 from foresel_udf.publishing.respelling import respelled
+from foresel_udf.publishing.series_rows import cut, rows_from_tables, sampled_row
 from foresel_udf.publishing.stored import calibration_of, table_of
 from foresel_udf.publishing.stores.opening import open_store
 from foresel_udf.publishing.stores.store import Damaged, Store, complete_runs
 from foresel_udf.reading.preparing import prepare
-from foresel_udf.report.described import cut, rows_from_tables, sampled_row
 from foresel_udf.run import Location, Run, published
 from foresel_udf.series.source import Source
 from foresel_udf.signatures import shows_options

@@ -14,9 +14,11 @@ from foresel_udf.errors import ForeselError
 from foresel_udf.output.summary import describe
 from foresel_udf.output.tables import published_tables
 from foresel_udf.pipeline.calibration import Calibration
+from foresel_udf.publishing.lookup import ids_of
 from foresel_udf.publishing.manifest import Attempt, Manifest, new_run_id
 from foresel_udf.publishing.publish import publish, runs_row, tidy
 from foresel_udf.publishing.publish_options import PublishOptions
+from foresel_udf.publishing.series_rows import rows_from_tables
 from foresel_udf.publishing.stored import calibration_of, record_of, table_of
 from foresel_udf.publishing.stores.opening import open_store
 from foresel_udf.publishing.stores.store import Damaged, Store, complete_runs
@@ -153,10 +155,7 @@ class Run:
         """
         page = _render(self.record, self.accuracy, include, vars(self))
         if path is not None:
-            try:
-                Path(path).expanduser().write_text(page, encoding="utf-8")
-            except OSError as error:
-                raise ForeselError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
+            write_page(page, path)
         return page
 
     def plot(self, ids: Any = None) -> Any:
@@ -252,6 +251,13 @@ def stored_report(target: Location, run_id: str | None = None, ids: Sequence[str
         return _render(record_of(store, manifest), frames.get("accuracy"), include or None, frames)
 
 
+def write_page(page: str, path: Location) -> None:
+    try:
+        Path(path).expanduser().write_text(page, encoding="utf-8")
+    except OSError as error:
+        raise ForeselError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
+
+
 def _load(store: Store, target: Location, run_id: str | None) -> Run:
     while True:
         manifest = _choose(store, target, run_id)
@@ -296,8 +302,6 @@ def _read(store: Store, manifest: Manifest) -> Run:
 
 
 def _render(record: dict[str, Any], accuracy: Any, include: Any, frames: dict[str, Any]) -> str:
-    from foresel_udf.report.described import rows_from_tables
-    from foresel_udf.report.lookup import ids_of
     from foresel_udf.report.page import render
 
     ids = [] if include is None else ids_of(include, record)

@@ -16,7 +16,7 @@ from foresel_udf.evaluation.backtest import BacktestOptions, plans_of
 from foresel_udf.options import Options
 from foresel_udf.publishing.publish_options import PublishOptions, RefreshOptions
 from foresel_udf.refreshing import refresh
-from foresel_udf.run import published, stored_report
+from foresel_udf.run import published, stored_report, write_page
 from foresel_udf.version import VERSION
 
 _run_output = click.option("--output", required=True, metavar="OUTPUT", help="Where to publish.")
@@ -144,7 +144,7 @@ def report_command(location: str, output: str, run_id: str | None, ids: tuple[st
       foresel report out --output report.html
     """
     path = _page_path(output)
-    _write_page(stored_report(location, run_id, ids), path)
+    write_page(stored_report(location, run_id, ids), path)
     click.echo(f"The report is in {output}")
 
 
@@ -153,13 +153,6 @@ def _page_path(output: str) -> Path:
     if path is None:
         raise ForeselError(f"The report cannot be written to {output}. Give a path on this machine.")
     return path
-
-
-def _write_page(page: str, path: Path) -> None:
-    try:
-        path.write_text(page, encoding="utf-8")
-    except OSError as error:
-        raise ForeselError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
 
 
 @foresel.command("methods")

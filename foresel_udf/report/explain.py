@@ -5,9 +5,9 @@ from numbers import Integral
 from typing import Any
 
 from foresel_udf.errors import ForeselError
+from foresel_udf.publishing.lookup import id_of
+from foresel_udf.publishing.series_rows import Row, rows_from_tables
 from foresel_udf.report import why
-from foresel_udf.report.described import Row, rows_from_tables
-from foresel_udf.report.lookup import id_of
 from foresel_udf.report.wording import compared, number, share
 from foresel_udf.selectors.registry import SELECTORS
 from foresel_udf.series.counts import id_text

@@ -9,8 +9,7 @@ from foresel_udf.features.registry import FEATURES
 from foresel_udf.methods.registry import METHODS
 from foresel_udf.report import charts
 from foresel_udf.report.charts import Panel
-from foresel_udf.report.lookup import label
-from foresel_udf.report.wording import number, share
+from foresel_udf.report.wording import label, number, share
 from foresel_udf.selectors.by_features.logit import LearnedLogit
 from foresel_udf.selectors.by_features.regression import PRODUCT, LearnedRegressions, Slope
 from foresel_udf.selectors.criteria.bootstrap import MeanPenalties

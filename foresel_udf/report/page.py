@@ -11,17 +11,15 @@ from typing import Any
 import pandas as pd
 
 from foresel_udf.methods.registry import CANDIDATES
-from foresel_udf.options import level_name
 from foresel_udf.output.summary import REPAIR_LINES, SALES_ADVICE, describe
+from foresel_udf.publishing.series_rows import Row, bands_of, cut, with_earlier
 from foresel_udf.report import style, why
-from foresel_udf.report.described import Row, cut, with_earlier
 from foresel_udf.report.explain import NO_PARTS, about_history, about_methods, heaviest_first, rule_of
 from foresel_udf.report.learned import cohorts
-from foresel_udf.report.lookup import label
 from foresel_udf.report.past import past_panels
 from foresel_udf.report.totals import total_entries, total_panels
 from foresel_udf.report.weights import method_colours, weight_panels
-from foresel_udf.report.wording import compared, number, part_name, share
+from foresel_udf.report.wording import compared, label, number, part_name, share
 
 # plotly.js takes 5 MB of the 10 that a mail server lets through.
 MAX_SERIES_BYTES = 4_000_000
@@ -34,10 +32,7 @@ ATTENTION = {
     "ended": ("Ended", "Demand has stopped, or fallen to a trickle. At stake is its earlier volume."),
     "shifted": ("Shifted", "The forecast follows a new level. At stake is the difference."),
     "shocked": ("Shocks set aside", "A slump, boom or stock-out has passed. At stake is the forecast."),
-    "fallback": (
-        "Fallbacks",
-        "Too short, or the usual forecast was implausible. At stake is the forecast.",
-    ),
+    "fallback": ("Fallbacks", "Too short, or the usual forecast was implausible. At stake is the forecast."),
     "rejected": ("Rejected", "No forecast could be made."),
 }
 
@@ -90,6 +85,7 @@ def render(record: dict[str, Any], accuracy: pd.DataFrame | None, asked: Sequenc
             "total_axis": record.get("hierarchy", {}).get("axis", []),
             "levels": sorted(options["levels"], reverse=True),
             "colours": method_colours(record),
+            "max_rise": why.MAX_RISE,
         },
         style=style,
         assets={"plotly": plotly, "script": _asset("page.js")},
@@ -137,7 +133,7 @@ def _series(
     kept, size = {}, 0
     for position in needed | dict.fromkeys(position for _, position in turns):
         entry = _entry(rows[position], options) | {"key": position, "asked": position in lists["asked"]}
-        # Six bytes stand for each mark that could end a script.
+        # Six bytes stand for each character that could end a script.
         text = json.dumps(entry, separators=(",", ":"))
         size += len(text) + 5 * sum(map(text.count, "<>&'"))
         if size > MAX_SERIES_BYTES and position not in needed:
@@ -147,7 +143,7 @@ def _series(
 
 
 def _entry(row: Row, options: dict[str, Any]) -> dict[str, Any]:
-    levels, steps = map(level_name, sorted(options["levels"], reverse=True)), len(row["forecast"])
+    steps = len(row["forecast"])
     facts = [row["calendar"], row["observations"] and f"{row['observations']:,.0f} values"]
     facts.append(0 < steps < options["horizon"] and f"first {steps} steps")
     facts.append(steps and not row["history"] and "history not stored")
@@ -166,7 +162,7 @@ def _entry(row: Row, options: dict[str, Any]) -> dict[str, Any]:
             "why": [*told, *([NO_PARTS] if steps and not parts else [])],
             "how": " ".join(about_methods(row, options)),
             "parts": [[part_name(kind, driver, row["calendar"]), amounts] for kind, driver, amounts in parts],
-            "bands": [[row[f"lo_{level}"], row[f"hi_{level}"]] for level in levels],
+            "bands": bands_of(row, options["levels"]),
             "methods": [
                 [name, weight, share(weight), number(error)] for name, weight, error in heaviest_first(row)
             ],
@@ -209,11 +205,6 @@ def _detail(name: str, row: Row, stake: float | None) -> str:
     if name == "changed":
         return f"{number(row['change']['before'])} → {number(row['change']['now'])}"
     dates = {"ended": "ended_at", "shifted": "shifted_at", "shocked": "shock_from"}
-    what = (
-        row[dates[name]]
-        if name in dates
-        else row["reason"].partition(":")[0]
-        if name == row["status"]
-        else ""
-    )
+    cause = row["reason"].partition(":")[0] if name == row["status"] else ""
+    what = row[dates[name]] if name in dates else cause
     return " · ".join(filter(None, [what, None if stake is None else number(stake)]))

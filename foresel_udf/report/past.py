@@ -30,12 +30,7 @@ def past_panels(accuracy: pd.DataFrame | None) -> list[Panel]:
     over_runs = charts.lines(by_run, "", "sMAPE, %")
     over_runs["layout"]["xaxis"] |= {"type": "category", "tickangle": 0, "nticks": 3}
     rows = [
-        (
-            f"{run['scored_run_id']}",
-            f"{run['scored_run_at']:%Y-%m-%d}",
-            f"{run['actuals']:,}",
-            *(_cell(run[name], name) for name in measures),
-        )
+        (f"{run['scored_run_id']}", f"{run['scored_run_at']:%Y-%m-%d}", *_scores(run, measures))
         for run in runs.iloc[::-1].to_dict("records")
     ]
     return [
@@ -60,14 +55,10 @@ def past_panels(accuracy: pd.DataFrame | None) -> list[Panel]:
 
 def _by_level(accuracy: pd.DataFrame, measures: list[str], bands: tuple[str, ...]) -> list[Panel]:
     levels = _averaged(accuracy, ["level"], measures).sort_values("actuals", kind="stable")
-    rows = [
-        (level["level"], f"{level['actuals']:,}", *(_cell(level[name], name) for name in measures))
-        for level in levels.to_dict("records")
-    ]
+    rows = [(level["level"], *_scores(level, measures)) for level in levels.to_dict("records")]
     header = ("Level", "Actuals", "sMAPE", "MAE", "Bias", *bands)
-    return [Panel("Error by level", "Over all earlier runs.", header=header, rows=rows, wide=True)] * (
-        len(rows) > 1
-    )
+    panel = Panel("Error by level", "Over all earlier runs.", header=header, rows=rows, wide=True)
+    return [panel] if len(rows) > 1 else []
 
 
 def _averaged(accuracy: pd.DataFrame, keys: list[str], measures: list[str]) -> pd.DataFrame:
@@ -79,12 +70,16 @@ def _averaged(accuracy: pd.DataFrame, keys: list[str], measures: list[str]) -> p
 
 
 def _curve(runs: pd.DataFrame) -> tuple[list[str], list[float | None]]:
-    # A run's id has only letters, digits and a few marks, so it is safe as a label.
+    # A run's id has only letters, digits and a few signs, so it is safe as a label.
     return runs["scored_run_id"].tolist(), _values(runs)
 
 
 def _values(pooled: pd.DataFrame) -> list[float | None]:
     return [value if np.isfinite(value) else None for value in pooled["smape"]]
+
+
+def _scores(row: dict[Any, Any], measures: list[str]) -> list[str]:
+    return [f"{row['actuals']:,}", *(_cell(row[name], name) for name in measures)]
 
 
 def _cell(value: Any, measure: str) -> str:

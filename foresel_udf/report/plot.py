@@ -8,10 +8,10 @@ import numpy as np
 
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import level_name
-from foresel_udf.report.described import Row, rows_from_tables
-from foresel_udf.report.lookup import Id, ids_of, label
+from foresel_udf.publishing.lookup import Id, ids_of
+from foresel_udf.publishing.series_rows import Row, moment_of, rows_from_tables
 from foresel_udf.report.style import ACCENT, GRID, INK, MUTED, PALETTE, needs_extra
-from foresel_udf.report.wording import about, moment_of, part_name
+from foresel_udf.report.wording import about, label, part_name
 
 try:
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
@@ -26,13 +26,7 @@ TEXT_TICKS = 5
 # In inches: the figure's width, a panel's margins and title, its chart, the gap under that, the bars of
 # its parts, and the room for a legend.
 WIDTH, LEFT, RIGHT, TITLE, CHART, GAP, BARS, LEGEND = 11, 0.75, 0.25, 0.4, 2.4, 0.65, 1.1, 0.65
-PARTS_LEGEND = {
-    "loc": "upper left",
-    "bbox_to_anchor": (0, -0.2),
-    "ncols": 4,
-    "frameon": False,
-    "fontsize": 8,
-}
+PARTS_LEGEND = {"loc": "upper left", "bbox_to_anchor": (0, -0.2), "ncols": 4, "fontsize": 8}
 LONGEST_NAME = 26
 
 
@@ -126,7 +120,8 @@ def _draw_parts(axes: Any, row: Row) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.set_xlim(0.4, len(level) + 0.6)
     axes.set_title(f"By step, above and below a usual {about(level[0])}", loc="left", fontsize=9, color=MUTED)
-    legend = axes.legend(list(bars.values()), [name[:LONGEST_NAME] for name in bars], **PARTS_LEGEND)
+    labels = [name[:LONGEST_NAME] for name in bars]
+    legend = axes.legend(list(bars.values()), labels, frameon=False, **PARTS_LEGEND)
     for text in legend.get_texts():
         text.set_parse_math(False)
 

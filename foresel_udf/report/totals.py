@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 
 from foresel_udf.nesting import GRAND_TOTAL, SERIES
-from foresel_udf.options import level_name
+from foresel_udf.publishing.series_rows import bands_of
 from foresel_udf.report.charts import Panel
-from foresel_udf.report.lookup import label
-from foresel_udf.report.wording import number, share
+from foresel_udf.report.wording import label, number, share
 
 LONGEST_TITLE = 80
 
@@ -20,10 +19,7 @@ def total_panels(record: dict[str, Any]) -> list[Panel]:
 
 def total_entries(record: dict[str, Any]) -> list[dict[str, Any]]:
     """What the page's script needs of each total. `within` has the positions of the next smaller ones."""
-    shown, levels = (
-        record.get("hierarchy", {}).get("shown", []),
-        sorted(record["options"]["levels"], reverse=True),
-    )
+    shown = record.get("hierarchy", {}).get("shown", [])
     cells = [_cells(total) for total in shown]
     entries = []
     for total, own in zip(shown, cells, strict=True):
@@ -35,9 +31,7 @@ def total_entries(record: dict[str, Any]) -> list[dict[str, Any]]:
                 "level": total["level"],
                 "volume": number(sum(total["forecast"])),
                 "earlier": total.get("earlier", []),
-                "bands": [
-                    [total[f"{side}_{level_name(level)}"] for side in ("lo", "hi")] for level in levels
-                ],
+                "bands": bands_of(total, record["options"]["levels"]),
                 "within": [at for at in below if not any(cells[other] < cells[at] for other in below)],
             }
         )
@@ -54,25 +48,15 @@ def _name(total: dict[str, Any]) -> str:
 
 
 def _largest(hierarchy: dict[str, Any]) -> Panel:
-    rows = [
-        (
-            _name(total),
-            total["level"],
-            *map(number, (total["forecast"][0], sum(total["forecast"]), sum(total["unreconciled"]))),
-        )
-        for total in hierarchy["shown"]
-    ]
+    shown, rows = hierarchy["shown"], []
+    for total in shown:
+        amounts = total["forecast"][0], sum(total["forecast"]), sum(total["unreconciled"])
+        rows.append((_name(total), total["level"], *map(number, amounts)))
     return Panel(
         "The largest totals",
         f"{len(rows):,} of {hierarchy['totals']:,}. The last column is the total's own forecast, "
         "before it was made to agree with its series.",
-        header=(
-            "Total",
-            "Level",
-            "Next step",
-            f"Next {len(hierarchy['shown'][0]['forecast'])} steps",
-            "Unreconciled",
-        ),
+        header=("Total", "Level", "Next step", f"Next {len(shown[0]['forecast'])} steps", "Unreconciled"),
         rows=rows,
         wide=True,
     )

@@ -4,8 +4,8 @@ from typing import Any
 
 from foresel_udf.report import charts
 from foresel_udf.report.charts import Panel
-from foresel_udf.report.lookup import label
 from foresel_udf.report.style import OTHERS, PALETTE
+from foresel_udf.report.wording import label
 
 METHODS_SHOWN = 12
 GROUPS_SHOWN = 20

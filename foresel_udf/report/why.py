@@ -1,10 +1,10 @@
 """Why a forecast is what it is, from a row of the sample: its parts, and what was left out of its history."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from foresel_udf.effects.by_driver import SET_ASIDE
-from foresel_udf.report.wording import about, counted, moment_of, number, part_name, unit_of, when
+from foresel_udf.publishing.series_rows import Row, moment_of
+from foresel_udf.report.wording import about, counted, number, part_name, unit_of, when
 
 # A sentence names a part that moves the forecast by this share, and at most this many.
 NAMED_SHARE = 0.01
@@ -14,8 +14,6 @@ MAX_RISE = 10
 # Kinds of parts that the plan or the calendar brings about.
 DRIVEN = ("regressor", "holiday", "event")
 
-Row = dict[str, Any]
-
 
 def steps_of(row: Row, step: int) -> list[tuple[str, float, float | None]]:
     """Each part's name, its amount at that step (from 1), and if it has one its share of the sum before."""
@@ -24,9 +22,8 @@ def steps_of(row: Row, step: int) -> list[tuple[str, float, float | None]]:
         amount = amounts[step - 1] or 0.0
         has_share = running > 0 and -1 - 1e-6 <= amount / running <= MAX_RISE
         if amount or kind == "level":
-            steps.append(
-                (part_name(kind, driver, row["calendar"]), amount, amount / running if has_share else None)
-            )
+            share = amount / running if has_share else None
+            steps.append((part_name(kind, driver, row["calendar"]), amount, share))
         running += amount
     return steps
 

@@ -1,8 +1,9 @@
 """Numbers, times and drivers as a planner would say them."""
 
 import re
-from datetime import datetime
 from typing import Any
+
+from foresel_udf.publishing.series_rows import moment_of
 
 # Errors that differ by less than this share are called about the same.
 SAME_ERROR = 0.02
@@ -18,10 +19,13 @@ _UNITS = {
     "daily": "day",
     "hourly": "hour",
 }
-# How the marks of days near a holiday are named, such as "Easter Sunday -1" or "Easter Sunday -7 to -4".
+# How the days near a holiday are named, such as "Easter Sunday -1" or "Easter Sunday -7 to -4".
 _NEAR = re.compile(r"(.+?) ([+-])(\d+)(?: to [+-](\d+))?")
 _BESIDE = re.compile(r"(.+) (before|after)")
-_ISO = re.compile(r"\d{4}-\d\d-\d\d")
+
+
+def label(id: list[str | None]) -> str:
+    return " · ".join("null" if part is None else part for part in id)
 
 
 def number(value: float | None) -> str:
@@ -61,11 +65,6 @@ def counted(count: int, unit: str) -> str:
     return f"{_COUNTS[count] if count < len(_COUNTS) else f'{count:,}'} {unit}{'s' * (count != 1)}"
 
 
-def moment_of(time: Any) -> datetime | None:
-    """None for a period's number, and for text that is no ISO date."""
-    return datetime.fromisoformat(time) if isinstance(time, str) and _ISO.match(time) else None
-
-
 def when(time: Any, calendar: str) -> str:
     """Such as "in the week of 25 March 2024"."""
     moment, unit = moment_of(time), unit_of(calendar)
@@ -78,17 +77,14 @@ def when(time: Any, calendar: str) -> str:
         "month": f"in {moment:%B %Y}",
         "week": f"in the week of {day}",
     }
-    return by_unit.get(
-        unit, f"at {moment:%H:%M} on {day}" if "T" in time or unit == "hour" else f"on {moment:%A} {day}"
-    )
+    has_hour = "T" in time or unit == "hour"
+    return by_unit.get(unit, f"at {moment:%H:%M} on {day}" if has_hour else f"on {moment:%A} {day}")
 
 
 def part_name(kind: str, driver: str | None, calendar: str) -> str:
     """Such as "the season", or "the week before Easter Sunday"."""
     if driver is None:
-        return {"bounds": "the bounds", "reconciliation": "agreement with the totals"}.get(
-            kind, f"the {kind}"
-        )
+        return "agreement with the totals" if kind == "reconciliation" else f"the {kind}"
     if kind == "holiday" and (near := _NEAR.fullmatch(driver)):
         holiday, sign, first, last = near.groups()
         unit, side = "week" if unit_of(calendar) == "week" else "day", "before" if sign == "-" else "after"

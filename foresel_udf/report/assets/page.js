@@ -3,7 +3,7 @@
 (() => {
   const byId = (id) => document.getElementById(id);
   const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
-  const { series, axes, totals, total_axis, levels, colours } = JSON.parse(byId("data").textContent);
+  const { series, axes, totals, total_axis, levels, colours, max_rise } = JSON.parse(byId("data").textContent);
   // Each kind of mark: what the legend calls it, and its colour.
   const MARKS = {
     regressor: [null, "#009e73"],
@@ -11,8 +11,6 @@
     event: ["events", "#cc79a7"],
     "set aside": ["set aside", "#c9561b"],
   };
-  // A part that multiplies the forecast by more than this gets no percentage.
-  const MAX_RISE = 10;
   let shown;
 
   // The record keeps the times of earlier values once, on axes that many series share.
@@ -113,6 +111,7 @@
     }));
   }
 
+  // As `steps_of` in why.py. Shares for every step would double the size of the parts on the page.
   function showParts() {
     const step = byId("step").selectedIndex;
     const forecast = shown.forecast[step];
@@ -126,7 +125,7 @@
       const share = running > 0 ? amounts[step] / running : NaN;
       running += amounts[step];
       if (!position) return [row("usual level", amount(amounts[step], "auto"), "")];
-      const percent = share >= -1.000001 && share <= MAX_RISE ? `${share > 0 ? "+" : ""}${(100 * share).toFixed(1)}%` : "";
+      const percent = share >= -1.000001 && share <= max_rise ? `${share > 0 ? "+" : ""}${(100 * share).toFixed(1)}%` : "";
       return amounts[step] ? [row(name, amount(amounts[step], "always"), percent)] : [];
     });
     byId("parts").replaceChildren(...rows, row("forecast", amount(forecast, "auto"), ""));

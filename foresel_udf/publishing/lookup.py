@@ -41,10 +41,6 @@ def texts_of(id: Id) -> list[str | None]:
     return [part if part is None else str(part) for part in id]
 
 
-def label(id: list[str | None]) -> str:
-    return " · ".join("null" if part is None else part for part in id)
-
-
 def rows_of(table: pd.DataFrame, id: Id, record: dict[str, Any]) -> pd.DataFrame:
     """An id matches by value or as text, so 42 finds the "42" of a CSV file, but never "0042"."""
     for name, part in zip(record["options"]["id_col"], id, strict=True):

@@ -1,6 +1,8 @@
-"""Any series of a run as a row like those of its record's sample, from its tables."""
+"""One series of a run as a plain dictionary, like those in its record's sample, but read from its tables."""
 
+import re
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -10,11 +12,11 @@ from foresel_udf.options import level_name
 from foresel_udf.output.drivers import EFFECT_FIELDS, clearest
 from foresel_udf.output.free_names import own_names
 from foresel_udf.output.report_sample import MAX_STEPS
-from foresel_udf.report.lookup import Id, no_series, rows_of, rows_of_any, texts_of
-from foresel_udf.report.wording import moment_of
+from foresel_udf.publishing.lookup import Id, no_series, rows_of, rows_of_any, texts_of
 
 Row = dict[str, Any]
 TABLES = ("series", "forecasts", "weights", "effects", "history", "breakdown")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 def sampled_row(record: dict[str, Any], id: Id) -> Row | None:
@@ -46,10 +48,8 @@ def _row(record: dict[str, Any], id: Id, tables: dict[str, pd.DataFrame]) -> Row
     if tables["series"].empty:
         raise no_series(id, record)
     forecasts = tables.pop("forecasts").sort_values("step")
-    history, ours = (
-        tables.pop("history", None),
-        {name: _our_columns(rows, options) for name, rows in tables.items()},
-    )
+    history = tables.pop("history", None)
+    ours = {name: _our_columns(rows, options) for name, rows in tables.items()}
     bounds = [f"{side}_{level_name(level)}" for level in options["levels"] for side in ("lo", "hi")]
     row: Row = {name: [] for name in ("history", "history_times", "methods", "weights", "method_errors")}
     row |= {name: _plain(column)[0] for name, column in ours["series"].items()}
@@ -70,9 +70,8 @@ def _row(record: dict[str, Any], id: Id, tables: dict[str, pd.DataFrame]) -> Row
     if "effects" in ours:
         effects = ours["effects"][list(EFFECT_FIELDS)]
         effect, error = effects[["effect", "standard_error"]].to_numpy(float).T
-        row["effects"] = effects.iloc[clearest(np.zeros(len(effects), np.int64), effect, error)].to_dict(
-            "records"
-        )
+        chosen = clearest(np.zeros(len(effects), np.int64), effect, error)
+        row["effects"] = effects.iloc[chosen].to_dict("records")
     if "breakdown" in ours:
         parts = ours["breakdown"].sort_values("position")
         amounts = [np.asarray(one, float).tolist() for one in parts["step_amounts"]]
@@ -87,6 +86,16 @@ def cut(row: Row) -> Row:
     return row | {name: row[name][:MAX_STEPS] for name in by_step} | {"parts": parts}
 
 
+def moment_of(time: Any) -> datetime | None:
+    """A row's time. None for a period's number, and for text that is no ISO date."""
+    return datetime.fromisoformat(time) if isinstance(time, str) and _ISO.match(time) else None
+
+
+def bands_of(row: Row, levels: Sequence[float]) -> list[list[Any]]:
+    """The lower and upper bounds of each interval, the widest first."""
+    return [[row[f"lo_{name}"], row[f"hi_{name}"]] for name in map(level_name, sorted(levels, reverse=True))]
+
+
 def _our_columns(rows: pd.DataFrame, options: dict[str, Any]) -> pd.DataFrame:
     return rows.drop(columns=options["id_col"]).rename(columns=own_names(rows.columns, options))
 
@@ -95,15 +104,11 @@ def _plain(column: pd.Series) -> list[Any]:
     return column.astype(object).where(column.notna(), None).tolist()
 
 
-def _are_dates(column: pd.Series) -> bool:
-    return pd.api.types.infer_dtype(column.astype(object)) in ("date", "datetime", "period")
-
-
 def iso_times(column: pd.Series) -> list[Any]:
     """As in the record: times on their own clock as ISO text, and numbers and other text as they are."""
     if isinstance(column.dtype, pd.PeriodDtype):
         column = column.dt.to_timestamp()
-    if not _are_dates(column):
+    if pd.api.types.infer_dtype(column.astype(object)) not in ("date", "datetime", "period"):
         return [time if isinstance(time, str) else int(time) for time in column]
     moments = np.array([pd.Timestamp(time).tz_localize(None) for time in column], "M8[us]")
     return np.datetime_as_string(moments, unit="auto").tolist()
