@@ -46,10 +46,8 @@ def publish(
     Returns the manifest that is stored under the id, and whether this call wrote it.
     """
     run_id = record["run_id"]
-    store.check(
-        run_id,
-        [name for table in ("forecasts", "history") if table in frames for name in frames[table].columns],
-    )
+    checked = [frames[table] for table in ("forecasts", "history") if table in frames]
+    store.check(run_id, [name for frame in checked for name in frame.columns])
     attempt = Attempt.new(run_id)
     if _find(complete_runs(store), run_id) is None:
         _attempt(store, attempt, frames, record, calibration, keep, checks)
@@ -90,9 +88,8 @@ def tidy(store: Store, own: Attempt, keep: int | None) -> Manifest:
 
 def runs_row(record: dict[str, Any], calibration: str, published_at: datetime | None) -> pd.DataFrame:
     """The run's row of the `runs` table."""
-    times = {name: record.get(name) for name in ("started_at", "finished_at")} | {
-        "published_at": published_at
-    }
+    times = {name: record.get(name) for name in ("started_at", "finished_at")}
+    times["published_at"] = published_at
     return pd.DataFrame(
         {
             "run_id": [record["run_id"]],
@@ -126,13 +123,8 @@ def _attempt(
         options, key = record["options"], []
         if declared:
             labels = total_labels(options) if declared.of_totals else options["id_col"]
-            key = [
-                *labels,
-                *(
-                    options["time_col"] if name == TIME else free_name(name, options)
-                    for name in declared.row_key
-                ),
-            ]
+            rest = (options["time_col"] if n == TIME else free_name(n, options) for n in declared.row_key)
+            key = [*labels, *rest]
         store.put(attempt, table, frame, schema, key)
         tables[table] = describe_table(schema)
 

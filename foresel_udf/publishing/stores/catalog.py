@@ -20,7 +20,7 @@ from foresel_udf.errors import ForeselError
 from foresel_udf.publishing.manifest import OPTIONAL_TABLES, TABLES, Attempt, Manifest, check_format
 from foresel_udf.publishing.stores.column_changes import check_names, check_type, widest
 from foresel_udf.publishing.stores.plain_tables import partitions_of, write_partition
-from foresel_udf.publishing.stores.store import Damaged, complete_runs, in_the_way
+from foresel_udf.publishing.stores.store import Store, complete_runs, in_the_way
 from foresel_udf.storage.frames import first_line, literal, schema_of, spark_schema, to_spark
 from foresel_udf.storage.location import Table, quoted
 from foresel_udf.version import FORMAT_VERSION
@@ -44,7 +44,7 @@ _UNSUPPORTED = re.compile("not.support", re.IGNORECASE)
 _DELTA_NEEDS_MAPPING = re.compile(r"[ ,;{}()\n\t=]")
 
 
-class CatalogStore:
+class CatalogStore(Store):
     has_files = False
 
     def __init__(self, place: Table, spark: Any, output_format: str | None) -> None:
@@ -74,9 +74,6 @@ class CatalogStore:
         found = (Manifest.from_json(row[0]) for row in self._table("runs").select("manifest").collect())
         return [manifest for manifest in found if manifest]
 
-    def unreadable(self) -> list[Damaged]:
-        return []
-
     def attempts(self) -> list[Attempt]:
         """Forecasts are written first and removed last."""
         if not self._exists("forecasts"):
@@ -84,9 +81,6 @@ class CatalogStore:
         if self._provider("forecasts") in _PLAIN:  # a partition may have no rows yet
             return [Attempt(*marks) for marks in partitions_of(self._spark, self._name("forecasts"))]
         return [Attempt(*row) for row in self._table("forecasts").select(*_PARTITION).distinct().collect()]
-
-    def is_alive(self, attempt: Attempt) -> bool | None:
-        return None
 
     def read(self, manifest: Manifest, table: str) -> Any:
         if not self._exists(table):
@@ -137,9 +131,6 @@ class CatalogStore:
             shown, rows = last, self._table("forecasts").where(_rows_of(last)).drop("attempt_id")
             writer = rows.writeTo(self._name("latest")).tableProperty(_MARK, str(FORMAT_VERSION))
             _retried(writer.tableProperty(_COPY, "true").createOrReplace)
-
-    def close(self) -> None:
-        """The session is the caller's."""
 
     def _name(self, table: str) -> str:
         return quoted(*self._place.parts[:-1], f"{self._place.parts[-1]}_{table}")

@@ -28,7 +28,7 @@ from foresel_udf.publishing.stores.parts import (
     write_parts,
     write_parts_on_spark,
 )
-from foresel_udf.publishing.stores.store import Damaged, complete_runs, in_the_way
+from foresel_udf.publishing.stores.store import Damaged, Store, complete_runs, in_the_way
 from foresel_udf.storage.spark_paths import file_uri
 
 _log = logging.getLogger("foresel")
@@ -37,7 +37,7 @@ _PART = re.compile(r"\.?(part-\d{5}(-.*)?\.(parquet|csv)|_SUCCESS)(\.crc)?")
 _PRUNED = "pruned.json"
 
 
-class DiskStore:
+class DiskStore(Store):
     has_files = True
 
     def __init__(self, root: Path, spark: Any, output_format: str | None) -> None:

@@ -25,7 +25,7 @@ from foresel_udf.publishing.manifest import (
     check_format,
 )
 from foresel_udf.publishing.stores.column_changes import check_names, check_type, widest
-from foresel_udf.publishing.stores.store import Damaged, in_the_way
+from foresel_udf.publishing.stores.store import Store, in_the_way
 from foresel_udf.storage import jdbc, postgres_client
 from foresel_udf.storage.cells import as_json, as_text_on_spark, from_text_on_spark
 from foresel_udf.storage.frames import literal, to_pandas, to_portable
@@ -42,7 +42,7 @@ _STAGE_MARK = re.compile(rf"foresel stage ({ATTEMPT_ID}) (\S+) (.+)", re.DOTALL)
 _ROWS_PER_COPY = 100_000
 
 
-class PostgresStore:
+class PostgresStore(Store):
     file_format: str | None = None
     has_files = False
 
@@ -74,9 +74,6 @@ class PostgresStore:
     def manifests(self) -> list[Manifest]:
         rows = self._run(f"SELECT manifest FROM {self._name('runs')}") if self._exists("runs") else []
         return [manifest for row in rows if (manifest := Manifest.from_json(row[0]))]
-
-    def unreadable(self) -> list[Damaged]:
-        return []
 
     def attempts(self) -> list[Attempt]:
         comments = self._run(
@@ -152,9 +149,6 @@ class PostgresStore:
                 if any(manifest.attempt == attempt for manifest in self.manifests()):
                     for table in filter(self._is_ours, TABLES):
                         self._run(f"DELETE FROM {self._name(table)} WHERE run_id = {literal(attempt.run_id)}")
-
-    def settle(self) -> None:
-        """The view follows the commit."""
 
     def close(self) -> None:
         self._connection.close()
@@ -292,11 +286,8 @@ class PostgresStore:
 
 
 def _typed(cell: str, kind: pa.DataType) -> str:
-    return (
-        f"translate({cell}, '[]', '{{}}')::{type_name(kind)}"
-        if pa.types.is_list(kind)
-        else f"{cell}::{type_name(kind)}"
-    )
+    text = f"translate({cell}, '[]', '{{}}')" if pa.types.is_list(kind) else cell
+    return f"{text}::{type_name(kind)}"
 
 
 def _lock_key(name: str) -> int:

@@ -2,6 +2,7 @@
 
 Object stores cannot rename a folder at once, so nothing moves. Each attempt writes one level
 below each table, as `RUN/forecasts/attempt_id=.../`, and commits by writing its one manifest file.
+There is no link `latest`, so `load` finds the last run.
 """
 
 import re
@@ -22,14 +23,14 @@ from foresel_udf.publishing.stores.parts import (
     unglobbed,
     write_parts_on_spark,
 )
-from foresel_udf.publishing.stores.store import Damaged, in_the_way
+from foresel_udf.publishing.stores.store import Damaged, Store, in_the_way
 from foresel_udf.storage.frames import first_line, to_spark
 
 _BEGUN = "attempts"
 _MARK = re.compile(rf"foresel ({ATTEMPT_ID}) (\S+)\s*")
 
 
-class RemoteStore:
+class RemoteStore(Store):
     has_files = True
 
     def __init__(self, root: str, spark: Any, output_format: str | None) -> None:
@@ -73,9 +74,6 @@ class RemoteStore:
         marks = (_MARK.fullmatch(text.decode(errors="replace")) for _, text in self._read(f"*/{_BEGUN}"))
         return [Attempt(mark[2], mark[1]) for mark in marks if mark]
 
-    def is_alive(self, attempt: Attempt) -> bool | None:
-        return None
-
     def read(self, manifest: Manifest, table: str) -> Any:
         place = f"{self._root}/{self._place(manifest.attempt, table)}"
         return read_parts_on_spark(self._spark, place, manifest, table)
@@ -113,12 +111,6 @@ class RemoteStore:
                     nothing.option("partitionOverwriteMode", "static").parquet(
                         f"{self._root}/{place}", "overwrite"
                     )
-
-    def settle(self) -> None:
-        """There are no links here, so `load` finds the last run."""
-
-    def close(self) -> None:
-        """The session is the caller's."""
 
     def _place(self, attempt: Attempt, name: str) -> str:
         place = f"{folder_name(attempt.run_id)}/{name}"

@@ -30,12 +30,14 @@ class Store(Protocol):
 
     def unreadable(self) -> list[Damaged]:
         """After a call of `manifests`: the runs that it left out, since their manifest is cut short."""
+        return []
 
     def attempts(self) -> list[Attempt]:
         """Every attempt of which anything is stored, committed or not."""
 
     def is_alive(self, attempt: Attempt) -> bool | None:
         """Whether its writer is still at work; None where the target cannot tell."""
+        return None
 
     def read(self, manifest: Manifest, table: str) -> Any:
         """A table with the run's own columns: on Spark if the store has a session, else in pandas."""
@@ -60,9 +62,11 @@ class Store(Protocol):
 
     def settle(self) -> None:
         """Bring `latest` up to date, where a commit does not do so by itself."""
+        return
 
     def close(self) -> None:
-        """Give up locks and connections."""
+        """Give up locks and connections. A Spark session is the caller's, and stays open."""
+        return
 
 
 def complete_runs(store: Store) -> list[Manifest]:
