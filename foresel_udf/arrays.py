@@ -1,6 +1,8 @@
 """Array types, and ragged arrays: many series as one array of values plus offsets."""
 
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +11,7 @@ Floats = NDArray[Any]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Texts = NDArray[np.object_]
+Record = TypeVar("Record", bound=Any)
 
 
 def offsets_of(lengths: NDArray[Any]) -> Ints:
@@ -27,3 +30,9 @@ def spans(starts: Ints, lengths: Ints) -> tuple[Ints, Ints]:
     """The positions that gather the given spans end to end, and the offsets of the result."""
     offsets = offsets_of(lengths)
     return np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], lengths), offsets
+
+
+def concatenated(parts: Sequence[Record]) -> Record:
+    """Instances of a dataclass of arrays, end to end."""
+    arrays = (np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(parts[0]))
+    return type(parts[0])(*arrays)

@@ -18,7 +18,7 @@ from foresel_udf.adjustments.bounds import Bounds
 from foresel_udf.adjustments.totals.adding import plan_for_totals, totals_of
 from foresel_udf.adjustments.totals.aligning import Extent, aligned
 from foresel_udf.adjustments.totals.nodes import cells_of, churn_at, nodes_of
-from foresel_udf.arrays import Floats, Ints
+from foresel_udf.arrays import Floats, Ints, concatenated
 from foresel_udf.hierarchy.choosing import MAX_MINT_NODES, Reconciliation, choose
 from foresel_udf.hierarchy.churn import shrunk_to_sums
 from foresel_udf.hierarchy.reconcilers import Cells, Nodes
@@ -125,7 +125,7 @@ def _on_the_driver(totals: Shards[Decided], placing: _Placing) -> tuple[Nodes, I
     lists: list[Any] = parts.reduce_by_name(operator.add, "Forecasting totals")
     hashes, levels, nodes = zip(*chain.from_iterable(lists), strict=True)
     order = np.argsort(np.concatenate(hashes))
-    return Nodes.join(nodes).take(order), np.concatenate(levels)[order]
+    return concatenated(nodes).take(order), np.concatenate(levels)[order]
 
 
 def _of_totals(item: Decided, placing: _Placing) -> Iterator[Named]:
@@ -177,7 +177,7 @@ def _solve_here(
 
     nodes = [block.nodes for block in blocks]
     are_few = sum(len(own.sizes) for own in nodes) <= MAX_MINT_NODES
-    return _solve(sum_of, Nodes.join(nodes) if are_few else None, placing, totals, levels)
+    return _solve(sum_of, concatenated(nodes) if are_few else None, placing, totals, levels)
 
 
 def _by_workers(members: Shards[Members], placing: _Placing, function: Callable[[Members], Floats]) -> Floats:

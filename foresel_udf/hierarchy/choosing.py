@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from foresel_udf.arrays import Flags, Floats, Ints
+from foresel_udf.arrays import Flags, Floats, Ints, concatenated
 from foresel_udf.hierarchy.reconcilers import (
     MIN_ERRORS,
     MINT,
@@ -49,7 +49,7 @@ def choose(totals: Nodes, levels: Ints, cells: Cells, sum_of: SumOf, series: Nod
     names = [name for name in RECONCILERS if name != MINT]
     everyone = None
     if series and len(series.sizes) + len(levels) <= MAX_MINT_NODES and cells.known_at(0).sum() >= MIN_ERRORS:
-        names, everyone = [*names, MINT], Nodes.join([totals, series])
+        names, everyone = [*names, MINT], concatenated([totals, series])
     errors = {}
     if origins := np.unique(cells.origins)[1:].tolist():
         trials = [_case(name, cells, origin, everyone) for name in names for origin in origins]

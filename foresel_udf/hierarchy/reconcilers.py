@@ -5,7 +5,7 @@ by generalised least squares (Hyndman and others 2011; Wickramasuriya, Athanasop
 Every W here is a diagonal plus a product of few columns, so it is never formed.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -43,10 +43,6 @@ class Nodes:
     spreads: Floats  # the standard deviation of the error, as the bands have it
     actuals: Floats  # of no use where the period has not passed
     sizes: Floats  # by node: how many series it holds
-
-    @staticmethod
-    def join(parts: Sequence["Nodes"]) -> "Nodes":
-        return Nodes(*(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(Nodes)))
 
     def take(self, index: Ints) -> "Nodes":
         return Nodes(*(getattr(self, f.name)[index] for f in fields(Nodes)))

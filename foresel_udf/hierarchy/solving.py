@@ -12,7 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from foresel_udf.arrays import Floats, Ints
+from foresel_udf.arrays import Floats, Ints, concatenated
 from foresel_udf.hierarchy.reconcilers import Case, Nodes
 from foresel_udf.hierarchy.structure import Membership
 
@@ -41,7 +41,7 @@ class Members:
     @staticmethod
     def join(parts: Sequence["Members"]) -> "Members":
         return Members(
-            Nodes.join([part.nodes for part in parts]),
+            concatenated([part.nodes for part in parts]),
             Membership.of(np.vstack([part.membership.by_level for part in parts])),
             np.concatenate([part.lowest for part in parts]),
             parts[0].highest,

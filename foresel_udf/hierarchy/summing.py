@@ -1,11 +1,11 @@
 """The histories of totals, from those of their series. All series end on the same period."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from foresel_udf.arrays import Flags, Floats, Ints, Texts, offsets_of, spans
+from foresel_udf.arrays import Flags, Floats, Ints, Texts, concatenated, offsets_of, spans
 from foresel_udf.hierarchy.structure import Structure, key_hashes
 from foresel_udf.histories.breaks import usual_shock
 from foresel_udf.jit import allocating_kernel, kernel
@@ -121,14 +121,8 @@ def _ahead(reach: Ints, horizon: int) -> Ints:
     return reach[1:, None] - horizon + np.arange(horizon)
 
 
-def joined(parts: Sequence[PartialSums]) -> PartialSums:
-    return PartialSums(
-        *(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(PartialSums))
-    )
-
-
 def merged(parts: Sequence[PartialSums], horizon: int) -> PartialSums:
-    return _added(joined(parts), horizon)
+    return _added(concatenated(parts), horizon)
 
 
 def _added(rows: PartialSums, horizon: int) -> PartialSums:

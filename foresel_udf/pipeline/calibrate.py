@@ -1,14 +1,14 @@
 """Learning across series: workers reduce the evidence, and the driver fits on what is left."""
 
 import json
-from dataclasses import fields, replace
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from foresel_udf.arrays import Ints
+from foresel_udf.arrays import Ints, concatenated
 from foresel_udf.pipeline import expected
 from foresel_udf.pipeline.calibration import Calibration, CohortEntry, learned_under
 from foresel_udf.pipeline.combine import Combined, combine
@@ -115,8 +115,7 @@ def _error_model(sample: Evidence, pool: tuple[str, ...], learned: Learned, plan
 
 
 def _combined(sample: Evidence, pool: tuple[str, ...], learned: Learned, plan: Plan) -> Combined:
-    parts = sample.in_blocks(lambda block: combine(block, pool, learned, plan))
-    return Combined(*(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(Combined)))
+    return concatenated(sample.in_blocks(lambda block: combine(block, pool, learned, plan)))
 
 
 def _learn_from_simulation(pool: tuple[str, ...], plan: Plan) -> Learned | None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from foresel_udf import priors
 from foresel_udf.arrays import Flags, Floats
-from foresel_udf.histories import dispersion as scatter
+from foresel_udf.histories import dispersion
 from foresel_udf.histories.outline import CHANGES, squash
 from foresel_udf.pipeline.combine import Combined, clip
 from foresel_udf.pipeline.intervals.correction_model import ErrorModel
@@ -28,7 +28,7 @@ CLEAR = 1.5
 MAX_CORRECTION = 0.5
 # The standard deviation of the correction before any error is seen, in the network's unit.
 PRIOR_DEVIATION = 0.2
-# Up to this many values show no scatter. The network counts in full from twice as many on.
+# Up to this many values show no dispersion. The network counts in full from twice as many on.
 FEW_VALUES = 4
 # From this share of zeros on, it does not count.
 ALL_SPARSE = 0.5
@@ -37,17 +37,21 @@ KNOWN_POWER = 6
 # The network's output stays within this. A mean is never more than a deviation from the median.
 MAX_OUTPUT = 1.5
 _DEVIATIONS = {
-    "deviation": scatter.DEVIATION,
-    "peaks": scatter.PEAK_DEVIATION,
-    "accidents": scatter.ACCIDENT_DEVIATION,
+    "deviation": dispersion.DEVIATION,
+    "peaks": dispersion.PEAK_DEVIATION,
+    "accidents": dispersion.ACCIDENT_DEVIATION,
 }
 _MEANS = {
-    "short": scatter.SHORT_MEAN,
-    "usual": scatter.MEAN,
-    "long": scatter.LONG_MEAN,
-    "net": scatter.NET_MEAN,
+    "short": dispersion.SHORT_MEAN,
+    "usual": dispersion.MEAN,
+    "long": dispersion.LONG_MEAN,
+    "net": dispersion.NET_MEAN,
 }
-_EXCESSES = {"skew": scatter.SKEW, "peak_excess": scatter.PEAK_MEAN, "accident_excess": scatter.ACCIDENT_MEAN}
+_EXCESSES = {
+    "skew": dispersion.SKEW,
+    "peak_excess": dispersion.PEAK_MEAN,
+    "accident_excess": dispersion.ACCIDENT_MEAN,
+}
 
 
 @dataclass(frozen=True)
@@ -62,14 +66,17 @@ class MeanInputs:
 
 def deviation_of(evidence: Evidence) -> Floats:
     """S, O: how far a value usually lies from its level, with its usual peaks counted in."""
-    parts = evidence.scatter[..., [scatter.DEVIATION, scatter.PEAK_DEVIATION]]
+    parts = evidence.dispersion[..., [dispersion.DEVIATION, dispersion.PEAK_DEVIATION]]
     return np.sqrt((parts**2).sum(axis=2) + evidence.landmarks[..., CHANGES] ** 2 / 4)
 
 
-def scatter_inputs(evidence: Evidence) -> NamedInputs:
-    """S, O: the scatter, free of units."""
-    found, deviation = np.moveaxis(evidence.scatter, 2, 0), deviation_of(evidence)
-    middle, others = found[scatter.MEAN], {name: at for name, at in _MEANS.items() if at != scatter.MEAN}
+def dispersion_inputs(evidence: Evidence) -> NamedInputs:
+    """S, O: the dispersion, free of units."""
+    found, deviation = np.moveaxis(evidence.dispersion, 2, 0), deviation_of(evidence)
+    middle, others = (
+        found[dispersion.MEAN],
+        {name: at for name, at in _MEANS.items() if at != dispersion.MEAN},
+    )
     return NamedInputs.of(
         {f"{name}_mean": squash(3 * (found[at] - middle) / deviation) for name, at in others.items()}
         | {name: squash(5 * found[at] / deviation) for name, at in _EXCESSES.items()}
@@ -80,7 +87,7 @@ def scatter_inputs(evidence: Evidence) -> NamedInputs:
 
 
 def mean_inputs(evidence: Evidence, combined: Combined, widths: WidthInputs) -> MeanInputs:
-    forecasts, level = combined.forecasts, np.abs(evidence.scatter[..., scatter.MEAN, None])
+    forecasts, level = combined.forecasts, np.abs(evidence.dispersion[..., dispersion.MEAN, None])
     typical = deviation_of(evidence)[..., None]
     # The deviation of a seasonal series follows its season, and that of a closed period is 0.
     sizes = np.abs(forecasts)
@@ -88,10 +95,10 @@ def mean_inputs(evidence: Evidence, combined: Combined, widths: WidthInputs) -> 
     deviation = np.where(evidence.floor[..., None] < 0, typical, deviation)
     unit = deviation * typical / np.hypot(typical, SKEWED_NOISE * level)
     distances = {
-        f"from_{name}_mean": squash(2 * (evidence.scatter[..., at, None] - forecasts) / typical)
+        f"from_{name}_mean": squash(2 * (evidence.dispersion[..., at, None] - forecasts) / typical)
         for name, at in _MEANS.items()
     }
-    of_origin = widths.of_origin + scatter_inputs(evidence)
+    of_origin = widths.of_origin + dispersion_inputs(evidence)
     return MeanInputs(deviation, unit, of_origin, widths.of_step + NamedInputs.of(distances))
 
 

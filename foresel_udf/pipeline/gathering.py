@@ -148,7 +148,7 @@ def _in_one_unit(origins: Origins, predictions: dict[str, Prediction], names: tu
         lengths > 0,
     )
     outline = outline_of(views)
-    scatter = dispersion_of(views) if options.needs_mean else np.empty((len(series), 0))
+    dispersion = dispersion_of(views) if options.needs_mean else np.empty((len(series), 0))
     # The power of two at or below the final scale. Dividing by it changes no digit.
     unit = np.ldexp(0.5, np.frexp(histories.scale[origins.final])[1])
     to_unit = histories.scale / unit[series]
@@ -184,7 +184,7 @@ def _in_one_unit(origins: Origins, predictions: dict[str, Prediction], names: tu
         features=by_origin(_features(origins, names)),
         landmarks=by_origin(outline.landmarks * to_unit[:, None]),
         shape=by_origin(outline.shape),
-        scatter=by_origin(scatter * to_unit[:, None]),
+        dispersion=by_origin(dispersion * to_unit[:, None]),
         breaks=by_origin(views.repaired.found[:, [SHIFT_AGE, SHOCK_AGE, SHOCK_SPAN]], 0),
         effects=np.empty((*lengths.shape, 0, options.horizon)),
         values=values,

@@ -60,7 +60,7 @@ class Evidence:
     features: Floats  # S, O, F
     landmarks: Floats  # S, O, any: see `Outline`
     shape: Floats  # S, O, any: see `Outline`
-    scatter: Floats  # S, O, the columns in `histories/dispersion.py`; none unless a mean is needed
+    dispersion: Floats  # S, O, the columns in `histories/dispersion.py`; none unless a mean is needed
     breaks: Floats  # S, O, 3: the ages of the latest shift and shock, and that shock's length; 0 for none
     effects: Floats  # S, O, the rows above, H. A calendar without effects has no rows, which saves a third.
     values: (

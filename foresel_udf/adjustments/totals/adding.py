@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from foresel_udf.adjustments.totals.aligning import Extent
+from foresel_udf.arrays import concatenated
 from foresel_udf.hierarchy import summing
 from foresel_udf.hierarchy.structure import Structure
 from foresel_udf.hierarchy.summing import PartialSums
@@ -50,7 +51,7 @@ def _deal(splits: Iterable[Split], options: Options, count: int) -> Iterator[Nam
         for level, sums in enumerate(summing.partial_sums(split.known, split.withheld.in_totals, structure)):
             levels[level] = summing.merged([levels[level], sums], horizon) if level in levels else sums
     if levels:
-        sums = summing.joined([levels.pop(level) for level in sorted(levels)])
+        sums = concatenated([levels.pop(level) for level in sorted(levels)])
         batch_of = sums.hashes % count
         for batch in np.unique(batch_of):
             yield Named(str(batch), sums.take(np.flatnonzero(batch_of == batch), horizon))

@@ -12,7 +12,7 @@ import numpy as np
 from foresel_udf import priors
 from foresel_udf.arrays import Floats
 from foresel_udf.histories.movement import MIN_CHANGE
-from foresel_udf.pipeline.expected import deviation_of, scatter_inputs
+from foresel_udf.pipeline.expected import deviation_of, dispersion_inputs
 from foresel_udf.pipeline.intervals import factors
 from foresel_udf.pipeline.intervals.bands import around, open_outcomes
 from foresel_udf.pipeline.intervals.correction_model import TAILS, Factors
@@ -56,7 +56,7 @@ def path_inputs(evidence: Evidence, expected: Floats, widths: WidthInputs, reach
     return PathInputs(
         totals,
         np.sqrt(apart * together),
-        widths.of_origin + scatter_inputs(evidence),
+        widths.of_origin + dispersion_inputs(evidence),
         NamedInputs.of(of_step) + means,
         replace(widths, effect_errors=np.zeros(totals.shape)),  # the yardstick has them already
     )

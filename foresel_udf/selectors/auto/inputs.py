@@ -92,10 +92,6 @@ class Inputs:
     def take(self, index: Floats) -> "Inputs":
         return Inputs(*(getattr(self, field.name)[index] for field in fields(self)))
 
-    @staticmethod
-    def join(parts: list["Inputs"]) -> "Inputs":
-        return Inputs(*(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(Inputs)))
-
 
 def inputs_of(evidence: Evidence) -> Inputs:
     """For every series and origin in turn, padding included."""

@@ -8,7 +8,7 @@ factor with the least held-out loss, so a regime that fills only one half of the
 
 import numpy as np
 
-from foresel_udf.arrays import Floats, Ints
+from foresel_udf.arrays import Floats, Ints, concatenated
 from foresel_udf.features import profile
 from foresel_udf.histories.cutting import LONG_HISTORY
 from foresel_udf.kernels.cores import on_all_cores
@@ -149,7 +149,7 @@ class Auto(Selector[LearnedWeights]):
         return Rivals.of(newcomers, known, weights).weights(learned.get("newcomers", {}), weights)
 
     def _fit_known(self, sample: Evidence) -> LearnedWeights:
-        inputs = Inputs.join(sample.in_blocks(inputs_of))
+        inputs = concatenated(sample.in_blocks(inputs_of))
         cases = cases_of(without_breaks(sample), inputs)
         cases = cases.take(np.random.default_rng(0).permutation(len(cases))[:MAX_CASES])
         shrinkage, unshrunk = _validated_correction(_scored(cases.inputs, sample.methods), cases)
