@@ -158,7 +158,9 @@ def _in_one_unit(origins: Origins, predictions: dict[str, Prediction], names: tu
         out[present] = by_history
         return out
 
-    forecasts = np.stack([prediction.forecasts for prediction in predictions.values()], axis=1)
+    forecasts = np.full((*lengths.shape, len(predictions), options.horizon), np.nan)
+    for column, prediction in enumerate(predictions.values()):
+        forecasts[present, column] = prediction.forecasts * to_unit[:, None]
     values = batch.values / np.repeat(unit, np.diff(batch.offsets))
     floor = np.where(histories.negative, -np.inf, 0.0) if options.lower_bound is None else options.lower_bound
     with np.errstate(over="ignore"):
@@ -178,7 +180,7 @@ def _in_one_unit(origins: Origins, predictions: dict[str, Prediction], names: tu
         zeros=by_origin(movement.zeros),
         stray_zeros=by_origin(movement.stray_zeros),
         floor=by_origin(floor),
-        forecasts=by_origin(np.multiply(forecasts, to_unit[:, None, None], out=forecasts)),
+        forecasts=forecasts,
         actuals=values_after(values, batch.offsets, lengths, options.horizon),
         likelihoods=by_origin(np.column_stack([_fits(one)[:, LIKELIHOOD] for one in predictions.values()])),
         features=by_origin(_features(origins, names)),

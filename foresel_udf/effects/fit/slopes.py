@@ -224,10 +224,11 @@ def _four_rows(net: Floats, weight: Floats, term: int, block: int, out: Floats) 
     """One block of the information's rows from `term` on. Four sums at once keep the processor busy."""
     count, width = len(out) - 1, out.shape[1]
     first = second = third = fourth = spread(0.0)
+    columns = net[term:], net[term + 1 :], net[term + 2 :], net[term + 3 :]  # for an unsigned index
     for t in range(len(weight)):
-        weighed, at = weight[t] * load(net, t * width + block), t * width + term
-        first, second = first + net[at] * weighed, second + net[at + 1] * weighed
-        third, fourth = third + net[at + 2] * weighed, fourth + net[at + 3] * weighed
+        weighed, at = weight[t] * load(net, t * width + block), np.uint64(t * width)
+        first, second = first + columns[0][at] * weighed, second + columns[1][at] * weighed
+        third, fourth = third + columns[2][at] * weighed, fourth + columns[3][at] * weighed
     for row, total in enumerate((first, second, third, fourth)):
         if term + row < count:
             store(out[term + row], block, total)
