@@ -9,6 +9,7 @@ from foresel_udf.arrays import Flags, Floats, Ints, spans
 from foresel_udf.histories.breaks import LONGEST_SHOCK, SHIFT_AGE, Repaired, repair, usual_shock
 from foresel_udf.histories.classical import adjust_classically
 from foresel_udf.histories.cutting import Histories
+from foresel_udf.histories.movement import NEARLY_ZERO
 from foresel_udf.histories.shrunk import adjust_shrunk
 from foresel_udf.options import Options
 
@@ -88,6 +89,10 @@ class Views:
     def _logarithm(self, shown: Shown) -> Shown:
         starts = shown.offsets[:-1]
         usable = (np.minimum.reduceat(shown.values, starts) > MIN_POSITIVE) & ~self.histories.negative
+        # A tiny number in place of no demand has a logarithm, but one that means nothing.
+        falls = np.append((shown.values[:-1] > 1) & (shown.values[1:] < NEARLY_ZERO), False)
+        falls[shown.offsets[1:] - 1] = False
+        usable &= ~np.logical_or.reduceat(falls, starts)
         values = np.log(np.where(shown.values > 0, shown.values, 1.0))
         return replace(
             shown, values=values, usable=usable, logged=True, jacobian=-np.add.reduceat(values, starts)

@@ -63,6 +63,13 @@ def test_a_tiny_number_in_place_of_none_changes_little():
     assert_allclose(*(run.forecasts["forecast"] for run in runs), rtol=0.5)
 
 
+@pytest.mark.parametrize("name", ["log_theta", "log_seasonal_arima"])
+def test_logarithms_suit_a_series_that_grows_from_nearly_nothing_but_not_one_that_keeps_returning_there(name):
+    sparse = 0.001 + 100 * (np.random.default_rng(0).random(60) < 0.3)
+    run = fs.forecast(table({"grows": 1.2 ** np.arange(60), "sparse": sparse}), 3, methods=name)
+    assert run.series["status"].tolist() == ["ok", "fallback"]
+
+
 def test_together(engine):
     data = table({name: case[0] for name, case in CASES.items()} | SCALED | LENGTHS)
     with fs.forecast(engine.frame(data), horizon=12) as run:
