@@ -21,6 +21,8 @@ SUMMARY_UNITS = 32
 METHOD_UNITS = 24
 STEP_UNITS = 16
 BATCH = 256
+# Errors of means and of far quantiles have heavy tails. In smaller batches, two fits differ by chance.
+STEP_BATCH = 1024
 LEARNING_RATE = 4e-3
 SCORER_STEPS = 20_000
 WIDTHS_STEPS = 6000
@@ -65,7 +67,7 @@ def fit_scorer(real: Rows, simulated: Rows, simulated_weight: float, seed: int =
         misses += APART * jnp.log1p(apart)
         return sizes.mean() + CONCENTRATION * crowding + simulated_weight * misses.mean()
 
-    return _descend(loss, start, [real, simulated], SCORER_STEPS, SCORER_DECAY, random)
+    return _descend(loss, start, [real, simulated], (SCORER_STEPS, BATCH), SCORER_DECAY, random)
 
 
 def _combined(network: Network, batch: Rows, key: Any) -> tuple[Any, Any, Any]:
@@ -105,7 +107,15 @@ def fit_mean(rows: Rows, seed: int = 0) -> Network:
         return ((batch["errors"] - batch["gain"] * found) ** 2 * batch["seen"] * batch["weight"]).mean()
 
     # Clipping would discount the rare large errors that a mean is made of.
-    return _descend(loss, _by_step(rows, 1, 0.0, random), [rows], MEAN_STEPS, MEAN_DECAY, random, clip=np.inf)
+    return _descend(
+        loss,
+        _by_step(rows, 1, 0.0, random),
+        [rows],
+        (MEAN_STEPS, STEP_BATCH),
+        MEAN_DECAY,
+        random,
+        clip=np.inf,
+    )
 
 
 def fit_widths(rows: Rows, seed: int = 0) -> Network:
@@ -122,7 +132,7 @@ def fit_widths(rows: Rows, seed: int = 0) -> Network:
         pinball = (jnp.maximum(beyond, 0) + tails * reach) / unit / jnp.sqrt(tails)
         return (pinball * batch["seen"][..., None, None]).mean()
 
-    return _descend(loss, start, [rows], WIDTHS_STEPS, WIDTHS_DECAY, random)
+    return _descend(loss, start, [rows], (WIDTHS_STEPS, STEP_BATCH), WIDTHS_DECAY, random)
 
 
 def _initial(random: np.random.Generator, inputs: int, outputs: int) -> np.ndarray:
@@ -133,12 +143,16 @@ def _descend(
     loss: Callable,
     start: Network,
     sources: list[Rows],
-    steps: int,
+    shape: tuple[int, int],
     decay: float,
     random: np.random.Generator,
     clip: float = 1.0,
 ) -> Network:
-    """AdamW, with a batch from each source at every step. No gradient is longer than `clip`."""
+    """AdamW, with a batch from each source at every step. No gradient is longer than `clip`.
+
+    `shape` is the number of steps, and the size of a batch.
+    """
+    steps = shape[0]
     rate = optax.warmup_cosine_decay_schedule(0, LEARNING_RATE, steps // 20, steps)
     optimiser = optax.chain(optax.clip_by_global_norm(clip), optax.adamw(rate, weight_decay=decay))
 
@@ -150,7 +164,7 @@ def _descend(
 
     network = jax.tree.map(jnp.asarray, start)
     state, chances = optimiser.init(network), [rows["chance"].astype(float) for rows in sources]
-    draws = [random.choice(len(chance), (steps, BATCH), p=chance / chance.sum()) for chance in chances]
+    draws = [random.choice(len(chance), shape, p=chance / chance.sum()) for chance in chances]
     for number in range(steps):
         batches = [
             {k: v[drawn[number]] for k, v in rows.items()} for rows, drawn in zip(sources, draws, strict=True)
