@@ -80,6 +80,7 @@ def _decide(
     forecasts = means if options.point == "mean" else clipped
     final, to_mean = evidence.latest(1).transform, (forecasts - clipped)[:, :1]
     typical = final.invert(combined.unbounded[:, None])
+    unadjusted = np.where(typical == clipped[:, :1], forecasts[:, :1], typical + to_mean)
     # Only the weights table has the methods' errors, which take the earlier origins.
     shown = evidence.latest(1 if options.weights == "none" else recent.stop)
     candidates = shown.transform.invert(np.moveaxis(shown.forecasts, 2, 0))
@@ -108,8 +109,7 @@ def _decide(
         typical=typical[:, 0] * unit[:, None],
         benchmark=benchmark[:, 0] * unit[:, None],
         benchmark_error=measures.mae(actuals[:, earlier], benchmark[:, earlier], axis=(1, 2)) * unit,
-        forecasts=np.where(typical == clipped[:, :1], forecasts[:, :1], typical + to_mean)[:, 0]
-        * unit[:, None],
+        forecasts=unadjusted[:, 0] * unit[:, None],
         bounds=bounds * unit[:, None, None, None],
         reasons=reasons,
         borrowed=borrowed,
