@@ -36,10 +36,12 @@ MAX_SEASON = 100_000
 MAX_LEVELS = 100
 # Each regressor becomes several columns of a regression at every origin.
 MAX_REGRESSORS = 20
+# Each attribute adds inputs to the global model, and sums by period that every worker is sent.
+MAX_ATTRIBUTES = 30
 # Stands for a lower_bound of minus infinity, which JSON cannot hold.
 NO_FLOOR = -sys.float_info.max
 _FLAG = TypeAdapter(bool)
-_COLUMN_OPTIONS = ("id_col", "pool_by", "time_col", "value_col", "regressors", "holidays_col")
+_COLUMN_OPTIONS = ("id_col", "pool_by", "attributes", "time_col", "value_col", "regressors", "holidays_col")
 
 
 def level_name(level: float) -> str:
@@ -70,6 +72,7 @@ class Options(OptionSet):
         "learned", description="Bands learned across series, or with a sliding selector each series' own."
     )
     pool_by: Names = Field((), description="Columns that mark groups of series to calibrate apart.")
+    attributes: Names = Field((), description="Columns that say which series are alike, such as a brand.")
     regressors: Names = Field((), description="Columns known in advance: numbers, flags or categories.")
     future: Any = Field(None, exclude=True, description="A frame or location with the horizon's regressors.")
     holidays: str | None = Field(None, description="Whose holidays apply, such as US, DE-BY or GB-ENG.")
@@ -159,7 +162,7 @@ class Options(OptionSet):
         csv.writer(line, lineterminator="").writerow(names)
         return names[0] if len(names) == 1 else line.getvalue()
 
-    @field_validator("id_col", "pool_by", "methods", "features", "regressors")
+    @field_validator("id_col", "pool_by", "attributes", "methods", "features", "regressors")
     @classmethod
     def _each_once(cls, names: tuple[str, ...] | None, info: ValidationInfo) -> tuple[str, ...] | None:
         if names == () and info.field_name in ("id_col", "methods"):
@@ -259,6 +262,10 @@ class Options(OptionSet):
         if len(self.regressors) > MAX_REGRESSORS:
             raise ValueError(
                 f"{len(self.regressors)} regressors are too many. Give at most {MAX_REGRESSORS}."
+            )
+        if len(self.attributes) > MAX_ATTRIBUTES:
+            raise ValueError(
+                f"{len(self.attributes)} attributes are too many. Give at most {MAX_ATTRIBUTES}."
             )
         if self.future is not None and not self.regressors and self.calibration is None:
             raise ValueError("Option future holds values of regressors, but none is named. Set regressors.")

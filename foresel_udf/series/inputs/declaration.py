@@ -1,14 +1,18 @@
 """How an input is declared. Both engines, the readers and `Batch` follow from that."""
 
+import json
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
 
 from foresel_udf.arrays import Floats, Ints, Texts
+from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
 from foresel_udf.series.batch import Batch
-from foresel_udf.series.keys import Labels
+from foresel_udf.series.counts import id_text
+from foresel_udf.series.keys import Labels, keys_of, texts_of
 from foresel_udf.series.rows import Rows
 
 
@@ -20,6 +24,26 @@ class LabelRows:
     keys: Texts
     offsets: Ints
     times: Ints
+
+
+def constant_values(rows: LabelRows, option: str) -> Texts:
+    """Each series' values as a key, for columns that must not change within it."""
+    return keys_of([_one_value(name, rows, option) for name in rows.columns])
+
+
+def _one_value(name: str, rows: LabelRows, option: str) -> pa.Array:
+    """Nulls beside it, as in future rows, are passed over."""
+    labels, starts = rows.columns[name], rows.offsets[:-1]
+    least = np.minimum.reduceat(labels.ranks, starts)
+    greatest = np.maximum.reduceat(np.where(labels.ranks == labels.null, -1, labels.ranks), starts)
+    for series in np.flatnonzero(least < greatest)[:1]:
+        one, other = sorted(texts_of(labels.distinct.take([least[series], greatest[series]])).to_pylist())
+        raise ForeselError(
+            f"Column {name!r} of {option} is both {one!r} and {other!r} in series "
+            f"{id_text(json.loads(rows.keys[series]))}. Give each series its present value throughout, "
+            "or add the column to id_col."
+        )
+    return labels.distinct.take(least)
 
 
 @dataclass(frozen=True, kw_only=True)
