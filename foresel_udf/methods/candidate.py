@@ -28,6 +28,7 @@ class Candidate(ABC, Generic[Model]):
     model: str  # one line for `foresel methods` and the manual
     source: str
     parameters: tuple[str, ...] = ()
+    surveys: bool = False  # it reads `Origins.survey`, which costs a pass over the table
 
     def learn(self, table: Shards[Origins]) -> Model | None:
         """On the driver, once for a calibration. `table` has every series at its final origin.

@@ -13,6 +13,7 @@ from foresel_udf.histories.movement import Movement, measure
 from foresel_udf.histories.season_search import seek_periods
 from foresel_udf.histories.views import View, Views
 from foresel_udf.kernels.cores import kept_property
+from foresel_udf.methods.table.groups import Survey
 from foresel_udf.options import Options
 from foresel_udf.series.batch import Batch
 
@@ -37,6 +38,7 @@ class Origins:
     lengths: Ints  # series by origin: the periods before it, or 0 where a series has no such origin
     tried: Flags  # by series: whether a user's own methods are run at its earlier origins too
     fits_once: bool = False  # earlier origins keep the parameters of the oldest
+    survey: Survey | None = None  # of the calendar's table, if a candidate in its pool asks for one
 
     @property
     def batch(self) -> Batch:

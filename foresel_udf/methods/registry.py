@@ -16,6 +16,7 @@ from foresel_udf.methods import (
 )
 from foresel_udf.methods.candidate import Candidate
 from foresel_udf.methods.method import Method
+from foresel_udf.methods.table import global_trees
 
 # The method that errors are compared with.
 BENCHMARK = "seasonal_naive"
@@ -34,6 +35,7 @@ _FAMILIES = (
     airline,
     arima,
     pool,
+    global_trees,
 )
 _BUILT_IN: list[Candidate] = [one for family in _FAMILIES for one in family.METHODS]
 # The kernels come first. Any other candidate is weighed as a user's own is.

@@ -13,6 +13,7 @@ from foresel_udf.features.registry import resolve
 from foresel_udf.methods.candidate import Candidate
 from foresel_udf.methods.extra.resolving import resolve_extras
 from foresel_udf.methods.registry import BENCHMARK, CANDIDATES, FALLBACK, simplest_first
+from foresel_udf.methods.table.groups import Survey
 from foresel_udf.options import Options
 from foresel_udf.pipeline.calibration import LEARNED_UNDER, Calibration
 from foresel_udf.selectors.registry import SELECTORS
@@ -38,6 +39,8 @@ class Plan:
     clock: Clock = Clock("number")  # noqa: RUF009 (it is frozen). The source's, once there is one.
     effects: dict[str, CalendarEffects] = field(default_factory=dict)  # by calendar: what its series share
     models: dict[str, Any] = field(default_factory=dict)  # by candidate: what it learned from the table
+    suited: frozenset[str] = frozenset()  # the calendars whose table the global model can help
+    surveys: dict[str, Survey] = field(default_factory=dict)  # by calendar
     is_backtest: bool = False  # series that cannot be forecast are then counted, however many they are
     span: int | None = None  # with a hierarchy: the periods of the longest series
     # By calendar and group: the share of its series on which extra methods are run at earlier origins.
@@ -74,7 +77,7 @@ class Plan:
 
     def afresh(self) -> "Plan":
         """With the options of its saved calibration, but nothing that it learned."""
-        return replace(self, calibration=None, effects={}, models={}, tried_shares={})
+        return replace(self, calibration=None, effects={}, models={}, surveys={}, tried_shares={})
 
     @property
     def follows_dates(self) -> bool:
@@ -116,7 +119,7 @@ class Plan:
         """The methods that the selector weighs. A saved calibration keeps the pool it was made with."""
         if self.calibration and (whole := self.calibration.find(calendar, None)):
             return tuple(whole["methods"])
-        return _pool_of(self.options, self.selector, periods)
+        return _pool_of(self.options, self.selector, periods, calendar in self.suited)
 
     @property
     def samples_extras(self) -> bool:
@@ -158,9 +161,9 @@ def _selector_of(options: Options) -> Selector:
     return named
 
 
-def _pool_of(options: Options, selector: Selector, periods: tuple[float, ...]) -> tuple[str, ...]:
-    extras = options.extra_names
-    return simplest_first((*(options.methods or selector.pool(periods)), *extras), extras)
+def _pool_of(options: Options, selector: Selector, periods: tuple[float, ...], is_suited: bool = False) -> tuple[str, ...]:
+    extras, usual = options.extra_names, (*selector.pool(periods), *(selector.table_pool if is_suited else ()))
+    return simplest_first((*(options.methods or usual), *extras), extras)
 
 
 def _asks_for_one(options: Options) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from foresel_udf.arrays import Flags, Ints
 from foresel_udf.errors import ForeselError
 from foresel_udf.histories.cutting import window_of
+from foresel_udf.methods.table.census import Census
 from foresel_udf.pipeline.plan import BESIDE_POOL, Plan
 from foresel_udf.selectors.selector import Cohort
 from foresel_udf.series.batch import Batch, Rejected
@@ -43,6 +44,7 @@ class CohortCounts:
     periods: dict[str, tuple[float, ...]] = field(default_factory=dict)
     origins: Counter[str] = field(default_factory=Counter)  # by calendar
     values: Counter[str] = field(default_factory=Counter)
+    censuses: dict[str, Census] = field(default_factory=dict)
     series: int = 0
     causes: SeriesCounts = field(default_factory=SeriesCounts)  # of rejection
 
@@ -51,6 +53,8 @@ class CohortCounts:
             self.lengths.setdefault(name, Counter()).update(counts)
         if len(self.lengths) > MAX_DISTINCT_GROUPS:
             raise ForeselError(f"pool_by makes over {MAX_DISTINCT_GROUPS:,} groups. Use coarser columns.")
+        for calendar, census in other.censuses.items():
+            self.censuses.setdefault(calendar, Census()).merge(census)
         self.periods |= other.periods
         self.origins += other.origins
         self.values += other.values
@@ -68,6 +72,7 @@ def count_cohorts(item: Batch | Rejected, plan: Plan) -> CohortCounts:
     used = np.minimum(lengths, window_of(item.periods))
     counted.periods[calendar], counted.values[calendar] = item.periods, len(item.values)
     counted.origins[calendar] = int(np.count_nonzero(plan.origins(lengths)))
+    counted.censuses[calendar] = Census.of(item)
     counted.lengths[calendar, None] = Counter(used.tolist())
     for group in np.unique(item.groups) if plan.options.pool_by else ():
         counted.lengths[calendar, group] = Counter(used[item.groups == group].tolist())

@@ -30,6 +30,7 @@ from foresel_udf.pipeline.sampling import (
 )
 from foresel_udf.pipeline.sharing import with_shared_effects
 from foresel_udf.pipeline.splits import Split, Splits, known_of, unsplit
+from foresel_udf.pipeline.surveying import with_surveys
 from foresel_udf.series.batch import Batch, Rejected, join, take
 from foresel_udf.series.source import Shards, kept
 
@@ -48,7 +49,8 @@ def decisions_of(splits: Splits, plans: Sequence[Plan], held: ExitStack) -> list
     plan = plans[0]
     if (saved := plan.calibration) is not None:
         # The table may have a calendar that the calibration lacks, whose series share effects too.
-        plan = informed(known_of(splits), plans)[0][0] if plan.options.has_drivers else plan
+        if plan.options.has_drivers or saved.models:
+            plan = informed(known_of(splits), plans)[0][0]
         return [apply_saved(splits, replace(saved, effects=plan.effects), plan)]
     plans, cohorts = informed(known_of(splits), plans)
     if (
@@ -72,7 +74,8 @@ def informed(batches: Batches, plans: Sequence[Plan]) -> tuple[list[Plan], list[
     )
     if not plan.is_backtest:
         check_rejected(counts.series, counts.causes, plan.options)
-    plan, cohorts = with_shared_effects(batches, counts, plan), [plan_cohorts(counts, one) for one in plans]
+    plans = with_surveys(batches, counts, list(plans))
+    plan, cohorts = with_shared_effects(batches, counts, plans[0]), [plan_cohorts(counts, one) for one in plans]
     table, models = batches.map(partial(_at_the_end, plan=plan)), dict(plan.models)
     for name in sorted({name for own in cohorts for cohort in own.values() for name in cohort.pool}):
         if name not in models and (learned := plan.candidate(name).learn(table)) is not None:

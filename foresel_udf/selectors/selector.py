@@ -75,6 +75,7 @@ class Selector(ABC, Generic[Fitted]):
     fits_once: bool = False  # earlier origins keep the parameters and features of the oldest one
     shares_seasons: bool = False  # a series may use the table's yearly profile, which no paper does
     samples_extras: bool = False  # it can weigh extra methods by their errors on a sample of the series
+    table_pool: tuple[str, ...] = ()  # what joins its pool on a large table of weak series
 
     @abstractmethod
     def pool(self, periods: tuple[float, ...]) -> tuple[str, ...]:

@@ -13,6 +13,7 @@ from foresel_udf.features import profile
 from foresel_udf.histories.cutting import LONG_HISTORY
 from foresel_udf.kernels.cores import on_all_cores
 from foresel_udf.methods.registry import METHODS
+from foresel_udf.methods.table import global_trees
 from foresel_udf.options import Options
 from foresel_udf.selectors.auto import correction
 from foresel_udf.selectors.auto.cases import Cases, cases_of, far_share, without_breaks
@@ -106,6 +107,7 @@ class Auto(Selector[LearnedWeights]):
     rule = "Weights learned across the table from features, likelihoods and earlier errors"
     source = "Foresel"
     shares_seasons = samples_extras = True
+    table_pool = (global_trees.NAME,)
 
     def pool(self, periods: tuple[float, ...]) -> tuple[str, ...]:
         return POOL

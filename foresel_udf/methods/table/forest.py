@@ -1,0 +1,118 @@
+"""Boosted regression trees as plain data. scikit-learn grows them on the driver, and a kernel applies them."""
+
+import base64
+from typing import TypedDict
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from foresel_udf.arrays import Floats, Ints
+from foresel_udf.errors import ForeselError
+from foresel_udf.jit import kernel
+
+TREES = 80
+LEARNING_RATE = 0.12
+BINS = 63
+LEAF_CASES = 200
+# A tree gets a leaf for so many distinct values that it learns from, within these limits.
+VALUES_PER_LEAF = 1500
+LEAVES = (8, 31)
+
+# A case goes left if its input is at most `value`. At a leaf `input` is -1, and `value` is what it adds.
+_NODE = np.dtype([("input", "<i2"), ("missing_left", "u1"), ("left", "u1"), ("right", "u1"), ("value", "<f4")])
+_DAMAGED = "The calibration's global model is damaged. Calibrate again."
+
+
+class Forest(TypedDict):
+    """The logarithm of the expected ratio is `start` plus a leaf of each tree."""
+
+    inputs: list[str]
+    start: float
+    sizes: list[int]  # the nodes of each tree
+    nodes: str  # as `_NODE`, in Base64. A tree's root is its first, and children follow their parent.
+    gains: list[float]  # by input: its share of the loss that splits removed
+
+
+def grow(inputs: dict[str, Floats], ratios: Floats, weights: Floats, distinct: int) -> Forest:
+    """Gradient boosting (Friedman 2001) with the Poisson deviance, whose least is at the mean."""
+    from sklearn.ensemble import HistGradientBoostingRegressor
+
+    names = [name for name, values in inputs.items() if np.isfinite(values).any()]
+    model = HistGradientBoostingRegressor(
+        loss="poisson",
+        learning_rate=LEARNING_RATE,
+        max_iter=TREES,
+        max_leaf_nodes=int(np.clip(distinct // VALUES_PER_LEAF, *LEAVES)),
+        min_samples_leaf=LEAF_CASES,
+        max_bins=BINS,
+        early_stopping=False,
+        random_state=0,
+    )
+    # Threads would add up in an order that depends on their number.
+    with threadpool_limits(1, "openmp"):
+        model.fit(np.column_stack([inputs[name] for name in names]), ratios, weights)
+    # The library has no public way to its trees. A test compares ours with its own predictions.
+    trees = [tree.nodes for (tree,) in model._predictors]
+    found = np.concatenate(trees)
+    is_leaf, nodes = found["is_leaf"] > 0, np.zeros(len(found), _NODE)
+    nodes["input"] = np.where(is_leaf, -1, found["feature_idx"])
+    nodes["missing_left"], nodes["left"], nodes["right"] = (
+        found[name] for name in ("missing_go_to_left", "left", "right")
+    )
+    nodes["value"] = np.where(is_leaf, found["value"], _rounded_down(found["num_threshold"]))
+    gains = np.bincount(nodes["input"][~is_leaf], found["gain"][~is_leaf], len(names))
+    return {
+        "inputs": names,
+        "start": float(np.ravel(model._baseline_prediction)[0]),
+        "sizes": [len(tree) for tree in trees],
+        "nodes": base64.b64encode(nodes.tobytes()).decode(),
+        "gains": (gains / (gains.sum() or 1)).round(4).tolist(),
+    }
+
+
+def predict(forest: Forest, inputs: dict[str, Floats]) -> Floats:
+    """The expected ratios. The inputs broadcast together, and one that is absent counts as unknown."""
+    shape = np.broadcast_shapes(*(values.shape for values in inputs.values()))
+    cases = np.empty((*shape, len(forest["inputs"])), np.float32)
+    for column, name in enumerate(forest["inputs"]):
+        cases[..., column] = inputs.get(name, np.nan)
+    logs = np.full(int(np.prod(shape)), float(forest["start"]))
+    _add_leaves(cases.reshape(len(logs), -1), *_unpacked(forest), logs)
+    return np.exp(logs).reshape(shape)
+
+
+def _rounded_down(thresholds: Floats) -> Floats:
+    """In single precision, so that each input stays on its side."""
+    rounded = thresholds.astype(np.float32)
+    return np.where(rounded > thresholds, np.nextafter(rounded, np.float32(-np.inf)), rounded)
+
+
+def _unpacked(forest: Forest) -> tuple[Ints, Ints, Floats]:
+    """The roots; by node its input and where left, right and unknown lead; and its value.
+
+    The kernel checks no index, so a file that was changed is refused here.
+    """
+    try:
+        nodes, sizes = np.frombuffer(base64.b64decode(forest["nodes"]), _NODE), np.array(forest["sizes"], int)
+        roots = np.cumsum(sizes) - sizes
+        first, size = np.repeat(roots, sizes), np.repeat(sizes, sizes)
+        unknown = np.where(nodes["missing_left"], nodes["left"], nodes["right"])
+        children = np.column_stack([nodes["left"], nodes["right"], unknown]).astype(np.int64)
+        is_onward = (children.min(axis=1) > np.arange(len(nodes)) - first) & (children.max(axis=1) < size)
+        is_sound = (nodes["input"] < 0) | (is_onward & (nodes["input"] < len(forest["inputs"])))
+    except (TypeError, ValueError):
+        raise ForeselError(_DAMAGED) from None
+    if not (is_sound.all() and sizes.all() and sizes.sum() == len(nodes)):
+        raise ForeselError(_DAMAGED)
+    return roots, np.column_stack([nodes["input"], children + first[:, None]]), nodes["value"].copy()
+
+
+@kernel
+def _add_leaves(cases: Floats, roots: Ints, links: Ints, values: Floats, logs: Floats) -> None:
+    for case in range(len(logs)):
+        for tree in range(len(roots)):
+            node = roots[tree]
+            while links[node, 0] >= 0:
+                given = cases[case, links[node, 0]]
+                node = links[node, 1 + (given > values[node]) + 2 * (given != given)]
+            logs[case] += values[node]
