@@ -20,6 +20,7 @@ from foresel_udf.times.dates import DAY, MONTH
 LONG_SHARE = 0.2
 # and this share of the year's mean added, so that a silent item still has one.
 YEAR_SHARE = 0.03
+SEASON_YEARS = 2
 # What an input tells of, by the first word of its name. An attribute's inputs are named after it.
 TOPICS = {
     "size": "the series' size",
@@ -123,6 +124,10 @@ class Windows:
                 yield "date_weekday", dates.weekday(days)
             if period < MONTH:
                 yield "date_day", dates.civil(days)[2]
+            # With fewer years, a date would stand for one year's accidents.
+            if (survey := self._origins.survey) and survey.census.usual_length > SEASON_YEARS * spans.year:
+                _, month, day = dates.civil(days)
+                yield "date_year", 31 * month + day
 
     def _of_groups(self, rows: Ints, origin: Ints, step: Ints) -> Iterator[tuple[str, Floats]]:
         origins, spans, survey = self._origins, self.spans, self._origins.survey
