@@ -28,17 +28,26 @@ class YearlyProfile(TypedDict):
     own: float  # the variance of the part of a series' season that it does not share
 
 
+class WeeklyProfile(TypedDict):
+    shape: list[float]  # for each phase of the week, from Monday on: the table's ratio less 1
+    groups: dict[str, dict[str, list[float]]]  # by column and label: what a group adds to that
+    spread: float  # the standard deviation of how strongly series follow their group's
+
+
 class PooledEffects(TypedDict, total=False):
     """What the series of a table or a group have in common. Where a key is absent, the defaults hold."""
 
     idle: list[str]  # regressors and categories that screening dropped, whose terms are not in `slopes`
     slopes: dict[str, list[float]]  # by term: the mean and standard deviation over series
+    shifts: dict[str, dict[str, dict[str, float]]]  # by main term, column and label: what a group adds
     lifts: dict[str, list[float]]  # the same by indicator, where that differs from `spreads` or the table's
     spreads: dict[str, float]  # by kind: the standard deviation of the unlisted lifts, whose mean is 0
     closed: dict[str, int]  # by flag: the value that means "closed"
     trust: dict[str, list[float]]  # by family: the shrinkage of its small effects and of its large ones
     scatter: dict[str, float]  # by family: its dispersion. See `pooling/validation.py` for both.
     year: YearlyProfile | None  # None where a group does not follow the table's
+    week: WeeklyProfile
+    suffices: bool  # it rests on so many series that a slow item may go without backfitting
     short_seasons: bool  # nothing else needs effects, but some series have such a season
 
 

@@ -43,6 +43,8 @@ def _of_group(vintage: Vintage, group: str | None) -> PooledEffects:
     pooled = table | own
     pooled["lifts"] = table.get("lifts", {}) | own.get("lifts", {})
     pooled["closed"] = table.get("closed", {}) | own.get("closed", {})
+    if "slopes" in own:
+        pooled["shifts"] = {}  # those are measured from the table's slopes
     return pooled
 
 
@@ -52,7 +54,8 @@ def priors_of(pooled: Sequence[PooledEffects], terms: Terms, indicators: Indicat
         for name, value in one.get("closed", {}).items():
             closed[number, terms.names.index(name), value] = True
     slopes = np.array([slope_prior(one, terms) for one in pooled])
-    return Priors(slopes, np.array([lift_prior(one, indicators) for one in pooled]), closed)
+    lifts = np.array([lift_prior(one, indicators) for one in pooled])
+    return Priors(slopes, lifts, closed, np.array([one.get("suffices", False) for one in pooled]))
 
 
 def idle_of(pooled: PooledEffects, terms: Terms) -> Flags:

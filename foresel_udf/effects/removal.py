@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints, offsets_of, spans
-from foresel_udf.effects.calibrated import CalendarEffects, Vintage
+from foresel_udf.effects.calibrated import CalendarEffects, PooledEffects, Vintage
 from foresel_udf.effects.design.indicator_kinds import DATES
 from foresel_udf.effects.effect_priors import choose, dispersion_of, idle_of, priors_of, shrinkage_of
 from foresel_udf.effects.fit.backfitting import Estimates, FitWindows
+from foresel_udf.effects.pooling.grouped_slopes import shifts_of
 from foresel_udf.effects.pooling.validation import shrunk, sizes_of
-from foresel_udf.effects.seasons import local_hours, yearly
+from foresel_udf.effects.seasons import local_hours, weekly, yearly
 from foresel_udf.effects.seasons.closed_times import closed_times
 from foresel_udf.effects.seasons.short_season import short_seasons
 from foresel_udf.effects.setting import EffectSetting
@@ -124,6 +125,13 @@ def remove_effects(setting: EffectSetting, learned: CalendarEffects, series: Int
             year = yearly.borrowed_year(profile, values[own], places, bounds, lengths[members], a_year)
             values[own], factor[own] = Transform(year).informative(values[own]), factor[own] * year
             usual[members] *= year[bounds[1:, None] - horizon + np.arange(horizon)]
+    if setting.borrows_week and any("week" in one for one in pooled):
+        phase = setting.phases.phase[positions]
+        weeks = setting.weeks(values, phase, offsets[:-1], offsets[:-1] + lengths)
+        week = _borrowed_weeks(setting, weeks, pooled, np.where(offset == 0, chosen, -1), series)[
+            owner, phase
+        ]
+        values, factor, usual = Transform(week).informative(values), factor * week, usual * week[ahead]
     values = _with_a_value(values[known], setting.values[positions[known]], lengths)
     bounds, steps = offsets_of(lengths), None
     if _changes_clocks(setting):
@@ -140,6 +148,19 @@ def remove_effects(setting: EffectSetting, learned: CalendarEffects, series: Int
         steps=steps,
         drivers=drivers,
     )
+
+
+def _borrowed_weeks(
+    setting: EffectSetting, weeks: weekly.Weeks, pooled: list[PooledEffects], chosen: Ints, series: Ints
+) -> Floats:
+    """History by phase: the factor of its groups' week, in the entry of `pooled` that it has `chosen`."""
+    factors = np.ones((len(series), weeks.bins))
+    for number, one in enumerate(pooled):
+        if (week := one.get("week")) and (members := np.flatnonzero(chosen == number)).size:
+            own = weeks._replace(starts=weeks.starts[members], ends=weeks.ends[members])
+            profiles = weekly.profiles_of(week, setting.labels, series[members])
+            factors[members] = weekly.borrowed_week(own, profiles, week["spread"])
+    return factors
 
 
 def _fit(
@@ -162,7 +183,8 @@ def _fit(
     own, ends, prior = np.ascontiguousarray(distinct.T)
     rough = np.zeros(len(distinct), bool)
     rough[fit] = long & (lengths < whole)
-    return *setting.fit(own, ends, stops, prior, priors, rough), fit
+    shifts = shifts_of(pooled, prior, setting.terms, setting.labels, own)
+    return *setting.fit(own, ends, stops, prior, priors, shifts, rough), fit
 
 
 def _shrunk_factors(by_family: Floats, shrinkage: Floats, fit: Ints, lengths: Ints) -> Floats:

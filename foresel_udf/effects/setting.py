@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from foresel_udf.arrays import Flags, Floats, Ints, offsets_of
+from foresel_udf.arrays import Flags, Floats, Ints, Texts, offsets_of
 from foresel_udf.effects.calibrated import Regressor
 from foresel_udf.effects.design.date_indicators import date_layers
 from foresel_udf.effects.design.driver_indicators import event_layers, holiday_layers
@@ -13,11 +13,13 @@ from foresel_udf.effects.design.indicators import Indicators, Layer, Periods, nu
 from foresel_udf.effects.design.signals import Signals, signals_of
 from foresel_udf.effects.design.terms import Terms, patterns_of, terms_of
 from foresel_udf.effects.fit.backfitting import Estimates, FitData, FitWindows, Priors, Weighting, fit_windows
+from foresel_udf.effects.seasons.weekly import Weeks
 from foresel_udf.effects.seasons.yearly import places_of
 from foresel_udf.histories.cutting import window_of
 from foresel_udf.kernels.cores import kept_property
 from foresel_udf.options import Options
 from foresel_udf.series.batch import Batch
+from foresel_udf.series.inputs.attributes import labels_of
 from foresel_udf.series.inputs.holidays_col import HOLIDAYS_COL
 from foresel_udf.times.dates import A_MONDAY, DAY, MINUTE, MONTH, WEEK, YEAR, month_of
 from foresel_udf.times.holidays import SUNDAY, weekend_of
@@ -42,6 +44,8 @@ SWEEPS = 3
 COARSE_SWEEPS = 6
 # One is enough where a fit only serves to measure errors, and the history is long.
 ROUGH_SWEEPS = 1
+# What the `pool_by` groups are called among the attributes.
+POOL_LABEL = "(pool_by)"
 
 
 def has_date_indicators(step: int) -> bool:
@@ -107,6 +111,21 @@ class EffectSetting:
     def seeks_short_seasons(self) -> bool:
         return self.borrows_year and DAY <= self.step <= MONTH
 
+    @property
+    def borrows_week(self) -> bool:
+        return self.borrows_year and 0 < self.step <= DAY and DAY % self.step == 0
+
+    @kept_property
+    def labels(self) -> dict[str, Texts]:
+        """By column: what says which series are alike."""
+        by_pool = {POOL_LABEL: self.batch.groups} if self.options.pool_by else {}
+        return labels_of(self.batch, self.options) | by_pool
+
+    def weeks(self, values: Floats, phase: Ints, starts: Ints, ends: Ints) -> Weeks:
+        """Histories as `seasons/weekly.py` reads them."""
+        starts = np.maximum(starts, ends - self.window)
+        return Weeks(values, phase, starts, ends, bins=self.phases.seasons[-1][0], span=WEEK // self.step)
+
     @kept_property
     def terms(self) -> Terms:
         return terms_of(self.regressors, self.step)
@@ -147,11 +166,19 @@ class EffectSetting:
         return max(window_of(self.batch.periods), longer)
 
     def fit(
-        self, series: Ints, ends: Ints, stops: Ints, prior: Ints, priors: Priors, rough: Flags | bool = False
+        self,
+        series: Ints,
+        ends: Ints,
+        stops: Ints,
+        prior: Ints,
+        priors: Priors,
+        shifts: Floats,
+        rough: Flags | bool = False,
     ) -> tuple[FitWindows, Estimates]:
         """Fit the first `ends` periods of each of `series`, and project the effects up to its `stops`.
 
-        `prior` says which of `priors` each has. A `rough` fit gets fewer sweeps.
+        `prior` says which of `priors` each has, and `shifts` what its groups add to the main slopes there.
+        A `rough` fit gets fewer sweeps.
         """
         first, lengths = self.batch.reach[series], np.minimum(ends, self.window)
         offsets, bins = offsets_of(stops - ends + lengths), np.ones(len(series), np.int64)
@@ -160,7 +187,9 @@ class EffectSetting:
         sweeps = np.full(len(series), SWEEPS if self.step <= DAY else COARSE_SWEEPS)
         sweeps[rough] = ROUGH_SWEEPS
         start, end, stop = first + ends - lengths, first + ends, first + stops
-        cases = FitWindows(start, end, stop, offsets=offsets, bins=bins, prior=prior, sweeps=sweeps)
+        cases = FitWindows(
+            start, end, stop, offsets=offsets, bins=bins, prior=prior, shifts=shifts, sweeps=sweeps
+        )
         arrays = self.indicators.arrays
         return cases, fit_windows(self._data, cases, arrays, self.terms.arrays, priors, self.weighting)
 

@@ -106,10 +106,11 @@ def test_with_vague_priors_and_a_constant_level_the_fit_is_a_negative_binomial_g
         slopes=np.array([[[0, 0], [1e4, 1e4], [1e4, 1e4], [0.5, 0.5]]]),
         lifts=np.array([[[0], [1e4], [0]]]),
         closed=np.zeros((1, 2, 2), bool),
+        suffices=np.zeros(1, bool),
     )
     fitted = fit_windows(
         data,
-        FitWindows(**{name: np.array(value) for name, value in one.items()}),
+        FitWindows(**{name: np.array(value) for name, value in one.items()}, shifts=np.zeros((1, 2))),
         Indicators.of([Layer(EVENTS, ["fair"], [EVENT], fair - 1)], n).arrays,
         terms,
         vague,

@@ -18,6 +18,7 @@ from foresel_udf.effects.fit.baseline import QUADRATIC, TINY, FitState, flat_sta
 from foresel_udf.effects.fit.closing_flags import find_closures
 from foresel_udf.effects.fit.guessed import Guessed, guessed_of
 from foresel_udf.effects.fit.lifts import LIFT, CaseIndicators, apply_lifts, exposure_at, floored
+from foresel_udf.effects.fit.one_step import is_slow, takes_lifts
 from foresel_udf.effects.fit.slopes import IN_USE, MAX_MOVE, MOVE, SLOPE, factors_of, fill_matrix
 from foresel_udf.histories.cutting import goes_below_zero
 from foresel_udf.jit import allocating_inner, allocating_kernel, inner
@@ -35,6 +36,8 @@ ABSENT_REACHES = 1.5
 ABSENT_SALES = 8.0
 # A day of rest is taken to be at most this many times as busy as another.
 MAX_REST_GAP = 4.0
+# One Newton step from the table's slopes is near enough if it moves no factor's logarithm by more than this.
+SMALL_MOVE = 0.4
 
 
 class FitData(NamedTuple):
@@ -60,6 +63,7 @@ class FitWindows(NamedTuple):
     offsets: Ints  # of `start:stop` in the estimates that are by period
     bins: Ints  # phases in the short season
     prior: Ints  # which of `Priors` it has. A series that needs an offset gets the first, the default.
+    shifts: Floats  # case by main term: what its groups add to its prior's mean
     sweeps: Ints
 
 
@@ -67,6 +71,7 @@ class Priors(NamedTuple):
     slopes: Floats  # prior, row, term
     lifts: Floats  # prior, row, indicator
     closed: Flags  # prior, main signal, value
+    suffices: Flags  # by prior: whether a slow item may go without backfitting
 
 
 class Weighting(NamedTuple):
@@ -166,9 +171,17 @@ def fit_cases(
         guessed = guessed_of(values, data.reliability[start : start + n], terms, matrix, width)
         for of_term in guessed.unreliability:
             out.unreliability[case] = max(out.unreliability[case], of_term)
-        slope_prior, lift_prior = priors.slopes[prior], priors.lifts[prior]
+        slope_prior, lift_prior = (
+            _shifted(priors.slopes[prior], cases.shifts[case], not offset),
+            priors.lifts[prior],
+        )
         model = _CaseModel(matrix, guessed, indicators, data.rest_phase[start:stop], slope_prior, lift_prior)
-        noise, covariance = _backfit(state, model, cases.sweeps[case], slopes, lifts, out.equations[case])
+        noise, covariance = np.nan, np.zeros((len(terms.main), width))
+        if priors.suffices[prior] and is_slow(state):
+            noise = _one_step(state, model, slopes, lifts, out.equations[case], covariance)
+        if noise != noise:
+            state = flat_state(state.y, state.weight, state.phase, bins)
+            noise = _backfit(state, model, cases.sweeps[case], slopes, lifts, out.equations[case], covariance)
         out.size[case] = size
         for t in range(n):
             mean = state.base[t] * state.response[t]
@@ -245,16 +258,23 @@ def _leave_out_closures(matrix: Floats, terms: TermArrays, closed: Ints, reach: 
 
 
 @allocating_inner
-def _backfit(
-    state: FitState, model: _CaseModel, sweeps: int, slopes: Floats, lifts: Floats, equations: Floats
-) -> tuple[float, Floats]:
-    """Start from the priors' means, and return the noise and the covariance of the slopes.
+def _shifted(prior: Floats, shifts: Floats, applies: bool) -> Floats:
+    own = np.empty(prior.shape)
+    for row in range(len(prior)):
+        for term in range(prior.shape[1]):
+            own[row, term] = prior[row, term]
+    for term in range(len(shifts) if applies else 0):
+        own[slope_fit.MEAN, term] += shifts[term]
+    return own
 
-    Slopes get an extra first step, so that they have the first claim on what an indicator could also explain.
-    """
-    matrix, indicators, prior = model.matrix, model.indicators, model.slope_prior
-    n, count, width, decay = len(state.y), len(equations) - 1, slopes.shape[1], indicators.level_decay
-    net, covariance = np.empty(n * width), np.zeros((count, width))
+
+@allocating_inner
+def _from_priors(state: FitState, model: _CaseModel, slopes: Floats, lifts: Floats) -> None:
+    """Give every slope and lift its prior's mean, and fit the level and season to those."""
+    prior, indicators = model.slope_prior, model.indicators
+    count = prior.shape[1]
+    for t in range(len(indicators.rest_gap)):
+        indicators.rest_gap[t] = 0.0
     for term in range(count):
         slopes[SLOPE, term] = prior[slope_fit.MEAN, term]
         slopes[IN_USE, term] = prior[slope_fit.SPIKE, term]
@@ -262,9 +282,72 @@ def _backfit(
     for j in range(lifts.shape[1]):
         lifts[LIFT, j] = model.lift_prior[lift_fit.MEAN, j]
     if count:
-        factors_of(matrix, slopes[SLOPE], state.response)
+        factors_of(model.matrix, slopes[SLOPE], state.response)
+    apply_lifts(indicators, lifts, state.lift)
+    refit_base(state, indicators.level_decay)
+
+
+@allocating_inner
+def _one_step(
+    state: FitState, model: _CaseModel, slopes: Floats, lifts: Floats, equations: Floats, covariance: Floats
+) -> float:
+    """Take the priors' lifts, and one Newton step from their slopes. Returns the noise, or NaN.
+
+    NaN means that the history has more to say than that, and needs backfitting.
+    """
+    matrix, indicators, count = model.matrix, model.indicators, len(covariance)
+    decay = indicators.level_decay
+    _from_priors(state, model, slopes, lifts)
+    _rest_gaps(state, model.rest_phase, indicators.rest_gap)
     apply_lifts(indicators, lifts, state.lift)
     refit_base(state, decay)
+    noise = reweigh(state, 0.0)
+    if not takes_lifts(state, indicators, model.lift_prior, noise, lifts):
+        return np.nan
+    if count:
+        net = np.empty(len(state.y) * slopes.shape[1])
+        inflation = slope_fit.normal_equations(
+            state, matrix, model.guessed, slopes[SLOPE], decay, noise, False, net, equations
+        )
+        slope_fit.step_slopes(equations, inflation, model.slope_prior, True, slopes, covariance)
+        if _largest_move(state, net, slopes, 0.0) > SMALL_MOVE:
+            return np.nan
+        slope_fit.deflate(equations, inflation, slopes[SLOPE])
+        for term in range(count):
+            slopes[SLOPE, term] += slopes[MOVE, term]
+        factors_of(matrix, slopes[SLOPE], state.response)
+        refit_base(state, decay)
+    return noise
+
+
+@inner
+def _largest_move(state: FitState, net: Floats, slopes: Floats, least: float) -> float:
+    """Of the logarithm of the regressors' factor, under the latest step. It overwrites that factor."""
+    slope_fit.apply_slopes(net, slopes[MOVE], state.response)
+    largest = least
+    for t in range(len(state.y)):
+        change = abs(state.response[t])
+        largest = change if change > largest and state.weight[t] else largest
+    return largest
+
+
+@allocating_inner
+def _backfit(
+    state: FitState,
+    model: _CaseModel,
+    sweeps: int,
+    slopes: Floats,
+    lifts: Floats,
+    equations: Floats,
+    covariance: Floats,
+) -> float:
+    """Start from the priors' means, and return the noise. `covariance` gets that of the slopes.
+
+    Slopes get an extra first step, so that they have the first claim on what an indicator could also explain.
+    """
+    matrix, indicators, prior = model.matrix, model.indicators, model.slope_prior
+    count, decay, net = len(covariance), indicators.level_decay, np.empty(len(state.y) * slopes.shape[1])
+    _from_priors(state, model, slopes, lifts)
     noise, slopes_used, lifts_used = 1.0, 0.0, 0.0  # the last two are degrees of freedom
     for sweep in range(-1 if count else 0, sweeps):
         if count and sweep < 3:
@@ -275,11 +358,7 @@ def _backfit(
             )
             slopes_used = slope_fit.step_slopes(equations, inflation, prior, sweep > 0, slopes, covariance)
             slope_fit.deflate(equations, inflation, slopes[SLOPE])
-            slope_fit.apply_slopes(net, slopes[MOVE], state.response)
-            largest = MAX_MOVE
-            for t in range(n):
-                change = abs(state.response[t])
-                largest = change if change > largest and state.weight[t] else largest
+            largest = _largest_move(state, net, slopes, MAX_MOVE)
             for term in range(count):
                 slopes[SLOPE, term] += slopes[MOVE, term] * MAX_MOVE / largest
             factors_of(matrix, slopes[SLOPE], state.response)
@@ -291,7 +370,7 @@ def _backfit(
             noise = reweigh(state, slopes_used + lifts_used)
             lifts_used = lift_fit.refit_lifts(state, indicators, model.lift_prior, noise, sweep == 0, lifts)
     refit_base(state, decay)
-    return noise, covariance
+    return noise
 
 
 @inner

@@ -3,6 +3,7 @@
 import numpy as np
 
 from foresel_udf.arrays import Floats
+from foresel_udf.effects.design.terms import WEEKDAYS, Terms
 from foresel_udf.effects.fit.slopes import CHANCE, MEAN, SLAB, SPIKE
 
 ITERATIONS = 8
@@ -14,6 +15,20 @@ LEAST_SPREAD = 0.5
 # Flags that coincide leave their difference to rounding. So even the data's own estimate has a prior, with
 # this share of the slab's precision.
 VAGUE = 0.1
+
+
+def identified(information: Floats, sides: Floats, terms: Terms) -> tuple[Floats, Floats]:
+    """Normal equations that say nothing of the sum of a flag's terms by weekday, which has no effect.
+
+    Each term's variance is inflated by its own factor, and that makes the data seem to speak of the sum.
+    """
+    arrays = terms.arrays
+    by_weekday = np.array([name.endswith(WEEKDAYS) for name in terms.names]) & (arrays.pattern >= 0)
+    if not by_weekday.any():
+        return information, sides
+    together = np.outer(by_weekday, by_weekday) & (arrays.signal[:, None] == arrays.signal)
+    centring = np.eye(len(together)) - together / len(WEEKDAYS)
+    return centring @ information @ centring, sides @ centring
 
 
 def pool_slopes(

@@ -6,7 +6,7 @@ Each *vintage* is learned from values up to its date alone. An origin uses the l
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -17,10 +17,11 @@ from foresel_udf.effects.effect_priors import choose, lift_prior, priors_of, slo
 from foresel_udf.effects.fit import closing_flags, lifts
 from foresel_udf.effects.fit.backfitting import Estimates
 from foresel_udf.effects.pooling import pooled_lifts
-from foresel_udf.effects.pooling.pooled_slopes import pool_slopes
+from foresel_udf.effects.pooling.grouped_slopes import shifts_of, with_groups
+from foresel_udf.effects.pooling.pooled_slopes import identified, pool_slopes
 from foresel_udf.effects.pooling.screening import idle_signals
 from foresel_udf.effects.pooling.validation import Validation
-from foresel_udf.effects.seasons import yearly
+from foresel_udf.effects.seasons import weekly, yearly
 from foresel_udf.effects.seasons.short_season import short_seasons
 from foresel_udf.effects.setting import EffectSetting
 from foresel_udf.effects.transform import LEAST_FACTOR
@@ -42,6 +43,8 @@ GROUP_YEARS = 2
 MOST_UNRELIABLE = 0.1
 # Effects cost a monthly table a third more. Short seasons alone switch them on from this share of its series.
 SHORT_SEASONS = 0.02
+# What is pooled from this many series suffices for a slow item.
+SUFFICIENT_SERIES = 30
 # Series are fitted this many periods at a time, on every core.
 BLOCK_PERIODS = 100_000
 
@@ -88,6 +91,8 @@ def learn(setting: EffectSetting, groups: dict[str | None, Flags]) -> list[Vinta
             earlier, values = fit, _without_effects(setting, fit)
         if setting.borrows_year and len(ends) > 1 and yearly.slots_in_year(setting.step):
             _add_years(setting, values, ends, groups, vintage)
+        if setting.borrows_week:
+            vintage["table"] |= _if_sound(partial(_week, setting, values, ends))
         vintages.append(vintage)
     if setting.seeks_short_seasons and not setting.is_needed:
         reach, lengths = setting.batch.reach, setting.lengths
@@ -128,11 +133,13 @@ def _fit(setting: EffectSetting, ends: Ints, stops: Ints, vintages: list[Vintage
     latest = np.full(len(series), np.iinfo(np.int64).max)
     pooled, chosen = choose(vintages, latest, setting.batch.groups[series])
     priors = priors_of(pooled, setting.terms, setting.indicators)
+    shifts = shifts_of(pooled, chosen, setting.terms, setting.labels, series)
     setting.prepare()
     work = np.cumsum(np.minimum(ends[series], setting.window)) // BLOCK_PERIODS
     blocks = np.split(np.arange(len(series)), np.flatnonzero(np.diff(work)) + 1)
     fitted = on_all_cores(
-        lambda b: setting.fit(series[b], ends[series[b]], stops[series[b]], chosen[b], priors), blocks
+        lambda b: setting.fit(series[b], ends[series[b]], stops[series[b]], chosen[b], priors, shifts[b]),
+        blocks,
     )
     by_field = zip(Estimates._fields, *(estimates for _, estimates in fitted), strict=True)
     estimates = Estimates(*(np.concatenate(each, axis=int(name == "factors")) for name, *each in by_field))
@@ -191,6 +198,8 @@ def _pool(
         pooled |= _if_sound(lambda: _slopes(setting, fit, cases, correlation, table))
     if len(setting.lengths) < 2:
         return pooled
+    if not table and cases.sum() >= SUFFICIENT_SERIES:
+        pooled["suffices"] = True
     pooled["closed"] = {}
     status = fit.estimates.closed[cases]
     told, closed = (status != closing_flags.UNTOLD).sum(axis=0), (status == closing_flags.CLOSED).sum(axis=0)
@@ -212,13 +221,16 @@ def _slopes(
     by_term = np.array(common)[terms.arrays.parent[terms.arrays.signal]]
     design_effect = 1 + (cases.sum() - 1) * correlation * by_term
     equations = fit.estimates.equations[cases, :, :count]
-    information, sides = equations[:, :count], equations[:, count]
+    information, sides = identified(equations[:, :count], equations[:, count], terms)
     idle = idle_signals(information, sides, slope_prior({}, terms), terms, design_effect)
     pooled: PooledEffects = {"idle": [terms.names[signal] for signal in np.flatnonzero(idle)]}
     if len(setting.lengths) > 1:
         mean, spread = pool_slopes(information, sides, slope_prior(table | pooled, terms), design_effect)
         active = np.flatnonzero(~terms.of_signals(idle))
         pooled["slopes"] = {terms.names[term]: rounded([mean[term], spread[term]]) for term in active}
+        if not table:
+            labels = {name: texts[fit.series[cases]] for name, texts in setting.labels.items()}
+            pooled = with_groups(pooled, fit.estimates.slopes[cases], terms, labels)
     return pooled
 
 
@@ -251,6 +263,14 @@ def _lifts(setting: EffectSetting, fit: _Fit, cases: Flags, table: PooledEffects
     listed &= (common[lifts.EXPOSURE] != 0) | (mean != assumed[0])
     pooled["lifts"] = {indicators.keys[j]: rounded([mean[j], spread[j]]) for j in np.flatnonzero(listed)}
     return pooled
+
+
+def _week(setting: EffectSetting, values: Floats, ends: Ints) -> PooledEffects:
+    first = setting.batch.reach[:-1]
+    week = weekly.shared_week(
+        setting.weeks(values, setting.phases.phase, first, first + ends), setting.labels
+    )
+    return {"week": week} if week else {}
 
 
 def _add_years(
