@@ -9,6 +9,7 @@ from foresel_udf.effects.calibrated import CalendarEffects, PooledEffects, Vinta
 from foresel_udf.effects.design.indicator_kinds import DATES
 from foresel_udf.effects.effect_priors import choose, dispersion_of, idle_of, priors_of, shrinkage_of
 from foresel_udf.effects.fit.backfitting import Estimates, FitWindows
+from foresel_udf.effects.fit.one_step import SLOW
 from foresel_udf.effects.pooling.grouped_slopes import shifts_of
 from foresel_udf.effects.pooling.validation import shrunk, sizes_of
 from foresel_udf.effects.seasons import local_hours, weekly, yearly
@@ -24,6 +25,9 @@ STALE_SHARE = 1 / 8
 # In a long history, those within this many horizons do, if that is at most this share of it.
 RECENT_HORIZONS = 5
 MOST_STALE = 1 / 5
+# The same for a slow item.
+SLOW_HORIZONS = 4
+SLOW_STALE = 0.4
 # A factor's standard error is at most this share of it, however little is known.
 MAX_STANDARD_ERROR = 0.5
 # Between these numbers of years, a weekly history's own season takes over the small effects of dates.
@@ -174,6 +178,11 @@ def _fit(
     block = RECENT_HORIZONS * horizon
     long = (whole >= LONG_HISTORY) & (block <= MOST_STALE * np.minimum(whole, setting.window))
     ends[long] = as_of[long] = np.maximum(whole + (lengths - whole) // block * block, 1)[long]
+    # Those of a slow item share one too, since it has little to add to the table's effects.
+    shared = whole + (lengths - whole) // (SLOW_HORIZONS * horizon) * SLOW_HORIZONS * horizon
+    slow = ~long & (shared >= (1 - SLOW_STALE) * lengths)
+    slow[slow] = _is_slow(setting, vintages, series[slow], shared[slow])
+    ends[slow] = as_of[slow] = shared[slow]
     times = setting.walls[setting.batch.reach[series] + as_of - 1]
     pooled, chosen = choose(vintages, times, setting.batch.groups[series])
     priors = priors_of(pooled, setting.terms, setting.indicators)
@@ -187,15 +196,25 @@ def _fit(
     return *setting.fit(own, ends, stops, prior, priors, shifts, rough), fit
 
 
+def _is_slow(setting: EffectSetting, vintages: list[Vintage], series: Ints, ends: Ints) -> Flags:
+    """Whether each had been on sale for a while by its end, was often 0, and had a table to rely on."""
+    first = setting.batch.reach[series]
+    pooled, chosen = choose(vintages, setting.walls[first + ends - 1], setting.batch.groups[series])
+    sales, zeros = np.flatnonzero(setting.values > 0), np.append(0, np.cumsum(setting.values == 0))
+    launch = np.minimum(np.append(sales, len(setting.values))[np.searchsorted(sales, first)], first + ends)
+    on_sale = first + ends - launch
+    is_slow = (2 * on_sale >= ends) & (zeros[first + ends] - zeros[launch] >= SLOW * on_sale)
+    return is_slow & np.array([one.get("suffices", False) for one in pooled])[chosen]
+
+
 def _shrunk_factors(by_family: Floats, shrinkage: Floats, fit: Ints, lengths: Ints) -> Floats:
     history = np.empty(len(lengths), np.int64)
     history[fit] = np.arange(len(fit))
-    by_family = by_family.copy()
+    by_family, owner = by_family.copy(), np.repeat(history, lengths)
     for part, shares in zip(by_family, shrinkage, strict=True):
         if shares.min() < 1 and (part != 1).any():
-            small, large = np.repeat(shares[:, history], lengths, axis=1)
-            is_open = part > 0
-            np.exp(shrunk(np.log(np.where(is_open, part, 1)), small, large), out=part, where=is_open)
+            moved = np.flatnonzero((part > 0) & (part != 1))
+            part[moved] = np.exp(shrunk(np.log(part[moved]), *shares[:, owner[moved]]))
     return by_family
 
 

@@ -7,9 +7,20 @@ to what was expected is taken for each period instead, and the lifts are fitted 
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
+from foresel_udf.effects.design.indicator_kinds import DAY_OFF, MONTH_DAY
 from foresel_udf.effects.design.indicators import Indicators
 from foresel_udf.effects.fit.baseline import QUADRATIC, flat_state, reweigh
-from foresel_udf.effects.fit.lifts import LIFT, MEAN, ROWS, CaseIndicators, apply_lifts, refit_lifts
+from foresel_udf.effects.fit.lifts import (
+    LIFT,
+    LOADING,
+    MEAN,
+    OWN,
+    OWN_VARIANCE,
+    ROWS,
+    CaseIndicators,
+    apply_lifts,
+    refit_lifts,
+)
 from foresel_udf.jit import allocating_kernel
 
 SWEEPS = 8
@@ -23,6 +34,12 @@ PRIOR_SERIES = 4.0
 # A series' lift differs from the table's by at least this share of it.
 LEAST_SHARE = 0.05
 LEAST_SPREAD = 0.002
+# A day off with a lower lift than this is one on which the table is closed.
+CLOSED_LIFT = -0.85
+# The curve through the month has this many harmonics, if one has this many times the power of noise.
+MONTH_HARMONICS = 3
+CLEAR_HARMONIC = 7.0
+LONGEST_MONTH = 31
 
 
 def by_period(places: Ints, ratios: Floats, precision: Floats, gaps: Floats, count: int) -> Floats:
@@ -46,7 +63,33 @@ def pool_lifts(
     table = CaseIndicators(indicators.arrays, seen, gaps / weight, per_occurrence, level_decay=0.0)
     capped = ages[seen] * (1 + QUADRATIC) * weight / (weight + QUADRATIC * usual)
     _fit(ratios / weight, capped, table, prior, lifts)
+    if ((revised := _revised(prior, lifts, indicators)) != prior).any():
+        lifts[LIFT] = revised[MEAN]
+        _fit(ratios / weight, capped, table, revised, lifts)
     return lifts
+
+
+def _revised(prior: Floats, lifts: Floats, indicators: Indicators) -> Floats:
+    """The prior, given a first fit: closed days stand apart, and the days of the month follow a curve."""
+    prior, is_seen = prior.copy(), np.isfinite(lifts[OWN_VARIANCE])
+    days_off = is_seen & np.array([kind == DAY_OFF for kind in indicators.kinds])
+    closed = days_off & (lifts[OWN] < CLOSED_LIFT)
+    if 2 * closed.sum() < days_off.sum():
+        prior[LOADING, closed] = (
+            0  # a day on which shops close says nothing of those on which they open
+        )
+    days = np.flatnonzero([kind == MONTH_DAY for kind in indicators.kinds])
+    if len(days) == LONGEST_MONTH and is_seen[days].all():
+        prior[MEAN, days] += _curve(lifts[OWN, days] - prior[MEAN, days], lifts[OWN_VARIANCE, days].mean())
+    return prior
+
+
+def _curve(by_day: Floats, noise: float) -> Floats:
+    """The slowest harmonics of the month, each shrunk by its noise. None unless one of them is clear."""
+    harmonics = np.fft.rfft(by_day, norm="ortho")[1 : 1 + MONTH_HARMONICS]
+    ratios = np.abs(harmonics) ** 2 / noise
+    gains = (1 - 1 / np.maximum(ratios, 1)) * (ratios.max() > CLEAR_HARMONIC)
+    return np.fft.irfft(np.append(0, gains * harmonics), len(by_day), norm="ortho")
 
 
 @allocating_kernel
@@ -64,7 +107,9 @@ def spreads_of(
 
     `own` and its variance `noise` are by series and indicator.
     """
-    known, noise = np.isfinite(noise), np.where(np.isfinite(noise), noise, 1.0)
+    fitted = np.isfinite(noise).any(axis=1)
+    own, known = own[fitted], np.isfinite(noise[fitted])
+    noise = np.where(known, noise[fitted], 1.0)
     variance = np.array([kind.spread**2 for kind in indicators.kinds])
     kinds = np.array([kind.name for kind in indicators.kinds])
     usual, default = variance.copy(), variance.copy()

@@ -225,9 +225,10 @@ def _slopes(
     idle = idle_signals(information, sides, slope_prior({}, terms), terms, design_effect)
     pooled: PooledEffects = {"idle": [terms.names[signal] for signal in np.flatnonzero(idle)]}
     if len(setting.lengths) > 1:
-        mean, spread = pool_slopes(information, sides, slope_prior(table | pooled, terms), design_effect)
-        active = np.flatnonzero(~terms.of_signals(idle))
-        pooled["slopes"] = {terms.names[term]: rounded([mean[term], spread[term]]) for term in active}
+        active, prior = np.flatnonzero(~terms.of_signals(idle)), slope_prior(table | pooled, terms)
+        information, sides = information[:, active[:, None], active], sides[:, active]
+        found = np.transpose(pool_slopes(information, sides, prior[:, active], design_effect[active]))
+        pooled["slopes"] = {terms.names[term]: rounded(one) for term, one in zip(active, found, strict=True)}
         if not table:
             labels = {name: texts[fit.series[cases]] for name, texts in setting.labels.items()}
             pooled = with_groups(pooled, fit.estimates.slopes[cases], terms, labels)
