@@ -9,7 +9,6 @@ from foresel_udf.effects.calibrated import CalendarEffects, PooledEffects, Vinta
 from foresel_udf.effects.design.indicator_kinds import DATES
 from foresel_udf.effects.effect_priors import choose, dispersion_of, idle_of, priors_of, shrinkage_of
 from foresel_udf.effects.fit.backfitting import Estimates, FitWindows
-from foresel_udf.effects.fit.one_step import SLOW
 from foresel_udf.effects.pooling.grouped_slopes import shifts_of
 from foresel_udf.effects.pooling.validation import shrunk, sizes_of
 from foresel_udf.effects.seasons import local_hours, weekly, yearly
@@ -181,7 +180,7 @@ def _fit(
     # Those of a slow item share one too, since it has little to add to the table's effects.
     shared = whole + (lengths - whole) // (SLOW_HORIZONS * horizon) * SLOW_HORIZONS * horizon
     slow = ~long & (shared >= (1 - SLOW_STALE) * lengths)
-    slow[slow] = _is_slow(setting, vintages, series[slow], shared[slow])
+    slow[slow] = _can_share(setting, vintages, series[slow], shared[slow])
     ends[slow] = as_of[slow] = shared[slow]
     times = setting.walls[setting.batch.reach[series] + as_of - 1]
     pooled, chosen = choose(vintages, times, setting.batch.groups[series])
@@ -196,15 +195,12 @@ def _fit(
     return *setting.fit(own, ends, stops, prior, priors, shifts, rough), fit
 
 
-def _is_slow(setting: EffectSetting, vintages: list[Vintage], series: Ints, ends: Ints) -> Flags:
+def _can_share(setting: EffectSetting, vintages: list[Vintage], series: Ints, ends: Ints) -> Flags:
     """Whether each had been on sale for a while by its end, was often 0, and had a table to rely on."""
-    first = setting.batch.reach[series]
-    pooled, chosen = choose(vintages, setting.walls[first + ends - 1], setting.batch.groups[series])
-    sales, zeros = np.flatnonzero(setting.values > 0), np.append(0, np.cumsum(setting.values == 0))
-    launch = np.minimum(np.append(sales, len(setting.values))[np.searchsorted(sales, first)], first + ends)
-    on_sale = first + ends - launch
-    is_slow = (2 * on_sale >= ends) & (zeros[first + ends] - zeros[launch] >= SLOW * on_sale)
-    return is_slow & np.array([one.get("suffices", False) for one in pooled])[chosen]
+    times = setting.walls[setting.batch.reach[series] + ends - 1]
+    pooled, chosen = choose(vintages, times, setting.batch.groups[series])
+    suffices = np.array([one.get("suffices", False) for one in pooled])[chosen]
+    return suffices & setting.is_slow(series, ends) & (2 * setting.on_sale(series, ends) >= ends)
 
 
 def _shrunk_factors(by_family: Floats, shrinkage: Floats, fit: Ints, lengths: Ints) -> Floats:

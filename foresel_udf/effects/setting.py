@@ -13,6 +13,7 @@ from foresel_udf.effects.design.indicators import Indicators, Layer, Periods, nu
 from foresel_udf.effects.design.signals import Signals, signals_of
 from foresel_udf.effects.design.terms import Terms, patterns_of, terms_of
 from foresel_udf.effects.fit.backfitting import Estimates, FitData, FitWindows, Priors, Weighting, fit_windows
+from foresel_udf.effects.fit.one_step import SLOW
 from foresel_udf.effects.seasons.weekly import Weeks
 from foresel_udf.effects.seasons.yearly import places_of
 from foresel_udf.histories.cutting import window_of
@@ -120,6 +121,17 @@ class EffectSetting:
         """By column: what says which series are alike."""
         by_pool = {POOL_LABEL: self.batch.groups} if self.options.pool_by else {}
         return labels_of(self.batch, self.options) | by_pool
+
+    def on_sale(self, series: Ints, ends: Ints) -> Ints:
+        """How many of the first `ends` periods of each of `series` are from its first sale on."""
+        first, sales = self.batch.reach[series], np.append(np.flatnonzero(self.values > 0), len(self.values))
+        return np.maximum(first + ends - sales[np.searchsorted(sales, first)], 0)
+
+    def is_slow(self, series: Ints, ends: Ints) -> Flags:
+        """Whether many of those periods are 0."""
+        zeros, periods = np.append(0, np.cumsum(self.values == 0)), self.on_sale(series, ends)
+        last = self.batch.reach[series] + ends
+        return zeros[last] - zeros[last - periods] >= SLOW * periods
 
     def weeks(self, values: Floats, phase: Ints, starts: Ints, ends: Ints) -> Weeks:
         """Histories as `seasons/weekly.py` reads them."""

@@ -280,8 +280,9 @@ def _add_years(
     first, a_year, slots = setting.batch.reach[:-1], YEAR / setting.step, yearly.slots_in_year(setting.step)
     starts = first + np.maximum(ends - setting.window, 0)
     indices = yearly.indices_of(values, setting.places_in_year, starts, first + ends, a_year, slots)
+    is_slow = setting.is_slow(np.arange(len(ends)), ends)
     for group, members in groups.items():
-        year = yearly.shared_year(indices[members])
+        year = yearly.shared_year(indices[members], is_slow[members])
         with_years = np.isfinite(indices[members]).any(axis=(1, 2)).sum()
         if group is None and year:
             vintage["table"]["year"] = year

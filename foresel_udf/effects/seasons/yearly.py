@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from foresel_udf.arrays import Floats, Ints
+from foresel_udf.arrays import Flags, Floats, Ints
 from foresel_udf.effects.calibrated import YearlyProfile, rounded
 from foresel_udf.jit import allocating_kernel, inner
 from foresel_udf.times import dates
@@ -19,6 +19,11 @@ MAX_SLOTS = 52
 SHARED = (0.25, 0.5)
 # The same for how well it repeats from year to year.
 REPEATED = (0.3, 0.6)
+# The same for the share of slow items among the donors, and for the shape's variance over that of chance.
+SLOW_DONORS = (0.3, 0.6)
+CLEAR = (3.0, 6.0)
+# A shape that is lent to slow items is taken to explain this share of their seasons.
+SLOW_SHARE = 0.8
 # With one year only, it is taken to repeat this well.
 ONE_YEAR = 0.8
 # A history's own season takes over between these numbers of years, unless it is noisy.
@@ -108,9 +113,13 @@ def _parts(indices: Floats) -> tuple[Floats, Floats, Floats]:
     return halves.sum(axis=1) / np.maximum(known.sum(axis=1), 1), repeats, noise
 
 
-def shared_year(indices: Floats) -> YearlyProfile | None:
-    """The average yearly profile, shrunk when series or years disagree. None if next to nothing is left."""
-    indices = indices[np.isfinite(indices).any(axis=1).mean(axis=1) > 0.8]
+def shared_year(indices: Floats, is_slow: Flags) -> YearlyProfile | None:
+    """The average yearly profile, shrunk when series or years disagree. None if next to nothing is left.
+
+    Noise hides how far slow items agree, and their own seasons too. So it is enough that their mean is clear.
+    """
+    donors = np.isfinite(indices).any(axis=1).mean(axis=1) > 0.8
+    indices, is_slow = indices[donors], is_slow[donors]
     if not len(indices):
         return None
     own, repeats, noise = _parts(indices)
@@ -129,10 +138,13 @@ def shared_year(indices: Floats) -> YearlyProfile | None:
         common, total, repeated = (shape**2).mean(), weight @ size, ONE_YEAR if len(own) > 2 else 0.0
     # Series with unrelated seasons have a mean too, of about this share.
     share = min((common / (abs(total) + 1e-12) - alone) / (1 - alone) if alone < 0.99 else SHARED[1], 1.0)
-    shrinkage = _ramp(share, *SHARED) * _ramp(repeated, *REPEATED) * repeated
+    clarity = max(common / (alone * (weight @ size) + 1e-12), 1)
+    for_slow = _ramp(weight @ is_slow, *SLOW_DONORS) * _ramp(clarity, *CLEAR) * (1 - 1 / clarity)
+    shrinkage = max(_ramp(share, *SHARED), for_slow) * _ramp(repeated, *REPEATED) * repeated
     if not shrinkage * shape.std() > 0.01:
         return None
-    spread = 0.15 + 0.6 * np.sqrt((1 - share) / share)
+    agreement = max(share, for_slow * SLOW_SHARE)
+    spread = 0.15 + 0.6 * np.sqrt((1 - agreement) / agreement)
     ratios = 1 + shrinkage * (shape - shape.mean())
     return {"shape": rounded(ratios), "spread": rounded(spread), "own": rounded((1.05 - share) * total)}
 
