@@ -1,4 +1,7 @@
-"""How the main effect of each regressor differs between the groups that the attributes make."""
+"""How the main effect of each flag or category differs between the groups that the attributes make.
+
+Numbers are left out. A group's prices move together, so its series share the errors of their slopes.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -22,7 +25,7 @@ def with_groups(
     """The table's slopes with their groups' shifts, and the spread that is left. `slopes` is by series."""
     known, shifts = dict(pooled["slopes"]), {}
     for term, name in enumerate(terms.mains):
-        if name not in known or terms.proportional[term]:
+        if name not in known or not terms.arrays.is_flag[term]:
             continue
         mean, spread = known[name]
         weights = 1 / (slopes[:, OWN_VARIANCE, term] + spread**2)

@@ -23,7 +23,7 @@ from foresel_udf.effects.pooling.screening import idle_signals
 from foresel_udf.effects.pooling.validation import Validation
 from foresel_udf.effects.seasons import weekly, yearly
 from foresel_udf.effects.seasons.short_season import short_seasons
-from foresel_udf.effects.setting import EffectSetting
+from foresel_udf.effects.setting import EffectSetting, has_date_indicators
 from foresel_udf.effects.transform import LEAST_FACTOR
 from foresel_udf.kernels.cores import on_all_cores
 from foresel_udf.times.dates import YEAR
@@ -43,7 +43,7 @@ GROUP_YEARS = 2
 MOST_UNRELIABLE = 0.1
 # Effects cost a monthly table a third more. Short seasons alone switch them on from this share of its series.
 SHORT_SEASONS = 0.02
-# What is pooled from this many series suffices for a slow item.
+# What is pooled from this many series suffices for a slow item. Months are cheap to fit in full.
 SUFFICIENT_SERIES = 30
 # Series are fitted this many periods at a time, on every core.
 BLOCK_PERIODS = 100_000
@@ -198,7 +198,7 @@ def _pool(
         pooled |= _if_sound(lambda: _slopes(setting, fit, cases, correlation, table))
     if len(setting.lengths) < 2:
         return pooled
-    if not table and cases.sum() >= SUFFICIENT_SERIES:
+    if not table and cases.sum() >= SUFFICIENT_SERIES and has_date_indicators(setting.step):
         pooled["suffices"] = True
     pooled["closed"] = {}
     status = fit.estimates.closed[cases]
