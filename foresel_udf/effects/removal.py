@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints, offsets_of, spans
-from foresel_udf.effects.calibrated import CalendarEffects, Vintage
+from foresel_udf.effects.calibrated import CalendarEffects, PooledEffects, Vintage
 from foresel_udf.effects.design.indicator_kinds import DATES
 from foresel_udf.effects.effect_priors import choose, dispersion_of, idle_of, priors_of, shrinkage_of
 from foresel_udf.effects.fit.backfitting import Estimates, FitWindows
+from foresel_udf.effects.pooling.grouped_slopes import shifts_of
 from foresel_udf.effects.pooling.validation import shrunk, sizes_of
-from foresel_udf.effects.seasons import local_hours, yearly
+from foresel_udf.effects.seasons import local_hours, weekly, yearly
 from foresel_udf.effects.seasons.closed_times import closed_times
 from foresel_udf.effects.seasons.short_season import short_seasons
 from foresel_udf.effects.setting import EffectSetting
@@ -23,6 +24,9 @@ STALE_SHARE = 1 / 8
 # In a long history, those within this many horizons do, if that is at most this share of it.
 RECENT_HORIZONS = 5
 MOST_STALE = 1 / 5
+# The same for a slow item.
+SLOW_HORIZONS = 4
+SLOW_STALE = 0.4
 # A factor's standard error is at most this share of it, however little is known.
 MAX_STANDARD_ERROR = 0.5
 # Between these numbers of years, a weekly history's own season takes over the small effects of dates.
@@ -124,6 +128,13 @@ def remove_effects(setting: EffectSetting, learned: CalendarEffects, series: Int
             year = yearly.borrowed_year(profile, values[own], places, bounds, lengths[members], a_year)
             values[own], factor[own] = Transform(year).informative(values[own]), factor[own] * year
             usual[members] *= year[bounds[1:, None] - horizon + np.arange(horizon)]
+    if setting.borrows_week and any("week" in one for one in pooled):
+        phase = setting.phases.phase[positions]
+        weeks = setting.weeks(values, phase, offsets[:-1], offsets[:-1] + lengths)
+        week = _borrowed_weeks(setting, weeks, pooled, np.where(offset == 0, chosen, -1), series)[
+            owner, phase
+        ]
+        values, factor, usual = Transform(week).informative(values), factor * week, usual * week[ahead]
     values = _with_a_value(values[known], setting.values[positions[known]], lengths)
     bounds, steps = offsets_of(lengths), None
     if _changes_clocks(setting):
@@ -142,6 +153,19 @@ def remove_effects(setting: EffectSetting, learned: CalendarEffects, series: Int
     )
 
 
+def _borrowed_weeks(
+    setting: EffectSetting, weeks: weekly.Weeks, pooled: list[PooledEffects], chosen: Ints, series: Ints
+) -> Floats:
+    """History by phase: the factor of its groups' week, in the entry of `pooled` that it has `chosen`."""
+    factors = np.ones((len(series), weeks.bins))
+    for number, one in enumerate(pooled):
+        if (week := one.get("week")) and (members := np.flatnonzero(chosen == number)).size:
+            own = weeks._replace(starts=weeks.starts[members], ends=weeks.ends[members])
+            profiles = weekly.profiles_of(week, setting.labels, series[members])
+            factors[members] = weekly.borrowed_week(own, profiles, week["spread"])
+    return factors
+
+
 def _fit(
     setting: EffectSetting, vintages: list[Vintage], series: Ints, lengths: Ints
 ) -> tuple[FitWindows, Estimates, Ints]:
@@ -153,6 +177,11 @@ def _fit(
     block = RECENT_HORIZONS * horizon
     long = (whole >= LONG_HISTORY) & (block <= MOST_STALE * np.minimum(whole, setting.window))
     ends[long] = as_of[long] = np.maximum(whole + (lengths - whole) // block * block, 1)[long]
+    # Those of a slow item share one too, since it has little to add to the table's effects.
+    shared = whole + (lengths - whole) // (SLOW_HORIZONS * horizon) * SLOW_HORIZONS * horizon
+    slow = ~long & (shared >= (1 - SLOW_STALE) * lengths)
+    slow[slow] = _can_share(setting, vintages, series[slow], shared[slow])
+    ends[slow] = as_of[slow] = shared[slow]
     times = setting.walls[setting.batch.reach[series] + as_of - 1]
     pooled, chosen = choose(vintages, times, setting.batch.groups[series])
     priors = priors_of(pooled, setting.terms, setting.indicators)
@@ -162,18 +191,26 @@ def _fit(
     own, ends, prior = np.ascontiguousarray(distinct.T)
     rough = np.zeros(len(distinct), bool)
     rough[fit] = long & (lengths < whole)
-    return *setting.fit(own, ends, stops, prior, priors, rough), fit
+    shifts = shifts_of(pooled, prior, setting.terms, setting.labels, own)
+    return *setting.fit(own, ends, stops, prior, priors, shifts, rough), fit
+
+
+def _can_share(setting: EffectSetting, vintages: list[Vintage], series: Ints, ends: Ints) -> Flags:
+    """Whether each had been on sale for a while by its end, was often 0, and had a table to rely on."""
+    times = setting.walls[setting.batch.reach[series] + ends - 1]
+    pooled, chosen = choose(vintages, times, setting.batch.groups[series])
+    suffices = np.array([one.get("suffices", False) for one in pooled])[chosen]
+    return suffices & setting.is_slow(series, ends) & (2 * setting.on_sale(series, ends) >= ends)
 
 
 def _shrunk_factors(by_family: Floats, shrinkage: Floats, fit: Ints, lengths: Ints) -> Floats:
     history = np.empty(len(lengths), np.int64)
     history[fit] = np.arange(len(fit))
-    by_family = by_family.copy()
+    by_family, owner = by_family.copy(), np.repeat(history, lengths)
     for part, shares in zip(by_family, shrinkage, strict=True):
         if shares.min() < 1 and (part != 1).any():
-            small, large = np.repeat(shares[:, history], lengths, axis=1)
-            is_open = part > 0
-            np.exp(shrunk(np.log(np.where(is_open, part, 1)), small, large), out=part, where=is_open)
+            moved = np.flatnonzero((part > 0) & (part != 1))
+            part[moved] = np.exp(shrunk(np.log(part[moved]), *shares[:, owner[moved]]))
     return by_family
 
 
