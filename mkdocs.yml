@@ -41,6 +41,7 @@ nav:
       - docs/measures.md
   - How it works:
       - docs/auto.md
+      - docs/global-model.md
       - docs/breaks.md
       - docs/effects.md
       - docs/architecture.md

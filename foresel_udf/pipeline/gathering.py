@@ -74,7 +74,9 @@ def _ending_with(lengths: Ints, oldest: Ints) -> Ints:
 def origins_of(batch: Batch, lengths: Ints, plan: Plan) -> Origins:
     """`lengths` is series by origin, and 0 where a series has no such origin."""
     effects, survey = plan.effects.get(batch.calendar, {}), plan.surveys.get(batch.calendar)
-    return Origins(plan.setting(batch), effects, lengths, _is_tried(batch, plan), plan.selector.fits_once, survey)
+    return Origins(
+        plan.setting(batch), effects, lengths, _is_tried(batch, plan), plan.selector.fits_once, survey
+    )
 
 
 def _gather_chunk(

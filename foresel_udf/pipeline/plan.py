@@ -161,8 +161,13 @@ def _selector_of(options: Options) -> Selector:
     return named
 
 
-def _pool_of(options: Options, selector: Selector, periods: tuple[float, ...], is_suited: bool = False) -> tuple[str, ...]:
-    extras, usual = options.extra_names, (*selector.pool(periods), *(selector.table_pool if is_suited else ()))
+def _pool_of(
+    options: Options, selector: Selector, periods: tuple[float, ...], is_suited: bool = False
+) -> tuple[str, ...]:
+    extras, usual = (
+        options.extra_names,
+        (*selector.pool(periods), *(selector.table_pool if is_suited else ())),
+    )
     return simplest_first((*(options.methods or usual), *extras), extras)
 
 

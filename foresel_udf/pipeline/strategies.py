@@ -75,7 +75,10 @@ def informed(batches: Batches, plans: Sequence[Plan]) -> tuple[list[Plan], list[
     if not plan.is_backtest:
         check_rejected(counts.series, counts.causes, plan.options)
     plans = with_surveys(batches, counts, list(plans))
-    plan, cohorts = with_shared_effects(batches, counts, plans[0]), [plan_cohorts(counts, one) for one in plans]
+    plan, cohorts = (
+        with_shared_effects(batches, counts, plans[0]),
+        [plan_cohorts(counts, one) for one in plans],
+    )
     table, models = batches.map(partial(_at_the_end, plan=plan)), dict(plan.models)
     for name in sorted({name for own in cohorts for cohort in own.values() for name in cohort.pool}):
         if name not in models and (learned := plan.candidate(name).learn(table)) is not None:

@@ -71,7 +71,7 @@ def examples_of(whole: Origins, draw: Draw) -> list[Examples]:
     spans, horizon = Spans.of(batch.periods), setting.options.horizon
     windows = Windows(origins, np.arange(len(chosen)), spans.training + spans.memory + horizon)
     rows, target, step = _drawn(windows, hashes[chosen], draw.density, horizon)
-    with np.errstate(invalid="ignore"):
+    with np.errstate(all="ignore"):
         ratios = windows.values[rows, target] / windows.level(rows, target - step)
     kept = np.isfinite(ratios) & ~origins.views.histories.negative[rows]
     inputs = windows.inputs(rows[kept], (target - step)[kept], step[kept])

@@ -4,11 +4,11 @@ import base64
 from typing import TypedDict
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from foresel_udf.arrays import Floats, Ints
 from foresel_udf.errors import ForeselError
 from foresel_udf.jit import kernel
+from foresel_udf.kernels.cores import single_threaded
 
 TREES = 80
 LEARNING_RATE = 0.12
@@ -19,7 +19,9 @@ VALUES_PER_LEAF = 1500
 LEAVES = (8, 31)
 
 # A case goes left if its input is at most `value`. At a leaf `input` is -1, and `value` is what it adds.
-_NODE = np.dtype([("input", "<i2"), ("missing_left", "u1"), ("left", "u1"), ("right", "u1"), ("value", "<f4")])
+_NODE = np.dtype(
+    [("input", "<i2"), ("missing_left", "u1"), ("left", "u1"), ("right", "u1"), ("value", "<f4")]
+)
 _DAMAGED = "The calibration's global model is damaged. Calibrate again."
 
 
@@ -49,7 +51,7 @@ def grow(inputs: dict[str, Floats], ratios: Floats, weights: Floats, distinct: i
         random_state=0,
     )
     # Threads would add up in an order that depends on their number.
-    with threadpool_limits(1, "openmp"):
+    with single_threaded("openmp"):
         model.fit(np.column_stack([inputs[name] for name in names]), ratios, weights)
     # The library has no public way to its trees. A test compares ours with its own predictions.
     trees = [tree.nodes for (tree,) in model._predictors]

@@ -31,23 +31,23 @@ SIZE_POWER = 0.5
 LARGEST = 0.99
 
 
-class Vintage(TypedDict):
+class DatedForest(TypedDict):
     as_of: int  # the last slot that it has seen
     forest: Forest
 
 
-Vintages = dict[str, list[Vintage]]  # by calendar, the earliest first
+Forests = dict[str, list[DatedForest]]  # by calendar, the earliest first
 _Drawn = dict[tuple[str, Draw], list[Examples]]
 
 
-class GlobalTrees(Candidate[Vintages]):
+class GlobalTrees(Candidate[Forests]):
     name = NAME
     model = "Boosted trees that learn from all the table's series, and from groups that share an attribute"
     source = "Friedman (2001); Montero-Manso and Hyndman (2021)"
     surveys = True
 
-    def learn(self, table: Shards[Origins]) -> Vintages:
-        drawn, learned = table.reduce(_draw, _merge, "Learning") or {}, Vintages()
+    def learn(self, table: Shards[Origins]) -> Forests:
+        drawn, learned = table.reduce(_draw, _merge, "Learning") or {}, Forests()
         for calendar, draw in sorted(drawn, key=lambda key: (key[0], key[1].cutoff)):
             examples = Examples.join(drawn.pop((calendar, draw)))
             if examples.ratios.any():
@@ -57,9 +57,12 @@ class GlobalTrees(Candidate[Vintages]):
                 learned.setdefault(calendar, []).append({"as_of": draw.cutoff, "forest": forest})
         return learned
 
-    def forecast(self, origins: Origins, learned: Vintages | None) -> Prediction:
+    def forecast(self, origins: Origins, learned: Forests | None) -> Prediction:
         batch, steps = origins.batch, np.arange(origins.options.horizon)
-        vintages, forecasts = (learned or {}).get(batch.calendar, []), np.full((len(origins.series), len(steps)), np.nan)
+        vintages, forecasts = (
+            (learned or {}).get(batch.calendar, []),
+            np.full((len(origins.series), len(steps)), np.nan),
+        )
         ends = slots_at(batch, batch.offsets[origins.series] + origins.lengths[origins.lengths > 0] - 1)
         chosen = np.searchsorted([vintage["as_of"] for vintage in vintages], ends, side="right") - 1
         chosen[origins.views.histories.negative] = -1
@@ -72,7 +75,7 @@ class GlobalTrees(Candidate[Vintages]):
         return Prediction(origins.removed.at_steps(forecasts))
 
 
-def reliance_of(vintages: list[Vintage]) -> dict[str, float]:
+def reliance_of(vintages: list[DatedForest]) -> dict[str, float]:
     """By topic, the largest first: its inputs' share of the loss that the latest trees removed."""
     forest, shares = vintages[-1]["forest"], Counter[str]()
     for name, gain in zip(forest["inputs"], forest["gains"], strict=True):

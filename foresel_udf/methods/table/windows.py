@@ -74,7 +74,7 @@ class Windows:
         self._known = origins.lengths[origins.lengths > 0][histories]
 
     def level(self, rows: Ints, origin: Ints) -> Floats:
-        """What the model's forecast is a multiple of. NaN where a year has had no demand."""
+        """What the model's forecast is a multiple of. It is 0 where a year has had no demand."""
         spans = self.spans
         with np.errstate(invalid="ignore"):
             recent, long, year = (
@@ -82,7 +82,7 @@ class Windows:
                 for width in (spans.level, 4 * spans.level, spans.year)
             )
         level = (1 - LONG_SHARE) * np.where(np.isnan(recent), long, recent) + LONG_SHARE * long
-        return np.where(year > 0, level + YEAR_SHARE * year, np.nan)
+        return (level + YEAR_SHARE * year) * (year > 0)
 
     def size(self, rows: Ints, origin: Ints) -> Floats:
         """The logarithm of the level, in the data's units."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from foresel_udf.arrays import Flags, Floats
 from foresel_udf.kernels.cores import kept_property
+from foresel_udf.methods.table import global_trees
 from foresel_udf.selectors.auto.cases import far_share, scaled_errors, without_breaks
 from foresel_udf.selectors.auto.inputs import LEAST_NOISE, NOISE_ROUNDING, ROUNDING
 from foresel_udf.selectors.evidence import RECENT_ORIGINS, SPARSE, Evidence
@@ -24,6 +25,11 @@ TERMS = {
     # The logarithm of how far it lies from the combination, in recent changes.
     "distance": (0.0, 0.5),
 }
+# The global model's. A plain average with it is hard to beat, and a series' own record of it is mostly noise.
+GLOBAL_TERMS = {"constant": (0.0, 1.0), "step": (0.0, 0.5), "own_record": (0.5, 0.5), "distance": (0.0, 0.5)}
+# It is judged at a few dates, as trained on less, and its errors on all series come from one fit. So they
+# count as at most this many independent cases.
+GLOBAL_CASES = 50
 # The distance at which that term is 0.
 USUAL_DISTANCE = 0.5
 # Beyond this distance the odds fall as this power of it. So a rare blow-up, which no earlier origin has
@@ -32,6 +38,7 @@ WILD_DISTANCE = 5.0
 WILD_POWER = 3.0
 # The expected constant rises by this much for each factor of e by which it errs less across the table.
 TABLE_RECORD = 6.0
+GLOBAL_RECORD = 6.0
 # A record counts with its cube too, times this. So a slight lead means little, and a tenfold one all.
 DECISIVE = 0.5
 # A ratio of errors counts as at most this logarithm.
@@ -72,7 +79,9 @@ class Rivals:
         """S, O, M, H: the weights of the `known` methods, scaled down, and then the newcomers'."""
         inputs, scores = self._inputs(), self._fixed_scores()
         for column, name in enumerate(self.evidence.methods):
-            coefficients = [learned.get(name, {}).get(term, usual) for term, (usual, _) in TERMS.items()]
+            coefficients = [
+                learned.get(name, {}).get(term, usual) for term, (usual, _) in _terms(name).items()
+            ]
             scores[:, :, column] += inputs[:, :, column] @ np.array(coefficients)
             if name not in learned:  # nothing speaks for it but its record on the series
                 scores[:, :, column][~self.has_record[:, :, column]] = -np.inf
@@ -90,9 +99,14 @@ class Rivals:
         if not available.any():
             return {}
         inputs, fixed = self._inputs()[chosen], self._fixed_scores()[chosen]
-        usual, spread = np.array(list(TERMS.values())).T
-        usual = np.tile(usual, (len(evidence.methods), 1))
-        usual[:, 0] += TABLE_RECORD * _table_leads(errors, squared, available)
+        usual, spread = np.array([list(_terms(name).values()) for name in evidence.methods]).transpose(
+            2, 0, 1
+        )
+        is_global = np.array(evidence.methods) == global_trees.NAME
+        usual[:, 0] += np.where(is_global, GLOBAL_RECORD, TABLE_RECORD) * _table_leads(
+            errors, squared, available
+        )
+        spread[is_global] /= np.sqrt(1 + available[:, is_global].sum() / GLOBAL_CASES)
         step_weights = seen / seen.sum(axis=1, keepdims=True)
 
         def penalised(flat: Floats) -> tuple[float, Floats]:
@@ -130,6 +144,10 @@ class Rivals:
         by_case = (self.leads, np.log1p(self._distances) - np.log1p(USUAL_DISTANCE))
         step = 2 * far_share(self.combined.shape[-1]) - 1
         return np.stack(np.broadcast_arrays(1.0, step, *(one[..., None] for one in by_case)), axis=-1)
+
+
+def _terms(name: str) -> dict[str, tuple[float, float]]:
+    return GLOBAL_TERMS if name == global_trees.NAME else TERMS
 
 
 def _cases(evidence: Evidence, combined: Floats) -> tuple[Flags, Floats, Flags]:
