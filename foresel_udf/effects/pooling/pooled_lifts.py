@@ -75,9 +75,7 @@ def _revised(prior: Floats, lifts: Floats, indicators: Indicators) -> Floats:
     days_off = is_seen & np.array([kind == DAY_OFF for kind in indicators.kinds])
     closed = days_off & (lifts[OWN] < CLOSED_LIFT)
     if 2 * closed.sum() < days_off.sum():
-        prior[LOADING, closed] = (
-            0  # a day on which shops close says nothing of those on which they open
-        )
+        prior[LOADING, closed] = 0  # a day on which shops close says nothing of those on which they open
     days = np.flatnonzero([kind == MONTH_DAY for kind in indicators.kinds])
     if len(days) == LONGEST_MONTH and is_seen[days].all():
         prior[MEAN, days] += _curve(lifts[OWN, days] - prior[MEAN, days], lifts[OWN_VARIANCE, days].mean())
