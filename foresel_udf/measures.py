@@ -113,6 +113,14 @@ def msis(
         return _mean(over - under + 200 / (100 - level) * outside, known, axis)
 
 
+def pinball(
+    actual: ArrayLike, quantile: ArrayLike, scale: ArrayLike, percent: float, axis: Axis = -1
+) -> Floats:
+    """Mean scaled pinball loss of the quantile at `percent`, on MASE's scale. A scale of 0 is left out."""
+    error, known = _errors(actual, quantile, scale)
+    return _mean(np.maximum((1 - percent / 100) * error, -percent / 100 * error), known, axis)
+
+
 def ranks(losses: ArrayLike, axis: int = -1) -> Floats:
     """Ranks of the methods along `axis`, from 1 for the least loss. Ties share the mean; NaN has none."""
     losses = np.moveaxis(_floats(losses), axis, 0)

@@ -34,6 +34,8 @@ MAX_PERIODS = 3
 MAX_SEASON = 100_000
 # Each level adds two columns to the forecasts.
 MAX_LEVELS = 100
+# Each quantile adds one.
+MAX_QUANTILES = 100
 # Each regressor becomes several columns of a regression at every origin.
 MAX_REGRESSORS = 20
 # Each attribute adds inputs to the global model, and sums by period that every worker is sent.
@@ -68,6 +70,7 @@ class Options(OptionSet):
         description="Your own candidates: functions, statsforecast models, module:name or chronos:model.",
     )
     levels: Numbers = Field((80.0, 95.0), description="Prediction intervals, in percent.")
+    quantiles: Numbers = Field((), description="Quantiles to add, in percent. 50 is the median.")
     intervals: Literal["learned", "own"] = Field(
         "learned", description="Bands learned across series, or with a sliding selector each series' own."
     )
@@ -205,6 +208,22 @@ class Options(OptionSet):
         # Rounded so that no two levels share a column name.
         if len(distinct := sorted({round(level, 4) for level in levels})) > MAX_LEVELS:
             raise ValueError(f"{len(distinct)} levels are too many; give at most {MAX_LEVELS}")
+        return tuple(distinct)
+
+    @field_validator("quantiles")
+    @classmethod
+    def _quantiles(cls, percents: tuple[float, ...]) -> tuple[float, ...]:
+        if percents and min(percents) > 0 and max(percents) < 1:
+            raise ValueError(
+                f"{percents[0]:g} looks like a share; give percentages, such as {100 * percents[0]:g} for it"
+            )
+        if wrong := [percent for percent in percents if not 0.01 <= percent <= 99.99]:
+            raise ValueError(
+                f"{wrong[0]:g} is out of range; give percentages from 0.01 to 99.99, such as 10, 50 and 97.5"
+            )
+        # Rounded so that no two quantiles share a column name.
+        if len(distinct := sorted({round(percent, 4) for percent in percents})) > MAX_QUANTILES:
+            raise ValueError(f"{len(distinct)} quantiles are too many; give at most {MAX_QUANTILES}")
         return tuple(distinct)
 
     @field_validator("cutoff", mode="before")

@@ -42,7 +42,8 @@ class Run:
 
     Attributes:
         forecasts: A row per series and step, with the forecast and its intervals. With drivers it also
-            has `baseline`, the forecast had they been as usual. `hierarchy` and `cumulative` add columns too.
+            has `baseline`, the forecast had they been as usual. `quantiles`, `hierarchy` and `cumulative`
+            add columns too.
         series: A row per series: its status, leading method, calendar, repairs and past errors.
         weights: A row per series and method that has a weight, with that method's own forecasts.
             With the option `weights`, "summary" leaves out those forecasts, and "none" makes it None.

@@ -7,12 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from foresel_udf.arrays import Floats, Ints
+from foresel_udf.arrays import Flags, Floats, Ints
 from foresel_udf.hierarchy.choosing import Reconciliation
 from foresel_udf.options import Options
 from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.intervals.cumulative import in_order
+from foresel_udf.pipeline.intervals.distribution import shifted
+from foresel_udf.pipeline.intervals.rounding import rounded
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.pipeline.splits import Splits
 from foresel_udf.series.batch import Rejected
@@ -73,7 +75,7 @@ def moved(
     floor: Floats | None = None,
     cumulative: Floats | None = None,
 ) -> Decided:
-    """With these forecasts, and its own bands around them. `floor` and `ceiling` bound those, by series.
+    """With these forecasts, and its distribution moved along. `floor` and `ceiling` bound that, by series.
 
     Unless `cumulative` forecasts are given, they move by the sum of the steps' moves.
     """
@@ -81,12 +83,13 @@ def moved(
     if cumulative is None:
         cumulative = decision.cumulative + distance.cumsum(axis=1)[:, : decision.cumulative.shape[1]]
     lowest, highest = decision.floor if floor is None else floor, np.broadcast_to(ceiling, len(forecasts))
-    bounds = np.maximum(_along(decision.bounds, distance), lowest[:, None, None, None])
-    bounds = enclosing(np.minimum(bounds, highest[:, None, None, None]), forecasts)
-    through = _along(decision.cumulative_bounds, cumulative - decision.cumulative)
-    through[..., :1] = bounds[..., : min(cumulative.shape[1], 1)]
-    through = in_order(through, cumulative, lowest, highest)
-    return recorded(item, part, forecasts, bounds=bounds, cumulative=cumulative, cumulative_bounds=through)
+    distribution = shifted(
+        decision.distribution, decision.is_whole, decision.floor, decision.forecasts, forecasts
+    )
+    read = item.layout.read(distribution, decision.is_whole, forecasts, lowest, highest)
+    through = _along(decision.cumulative_bounds, cumulative - decision.cumulative, decision.is_whole)
+    through = in_order(through, read["bounds"], cumulative, lowest, highest)
+    return recorded(item, part, forecasts, **read, cumulative=cumulative, cumulative_bounds=through)
 
 
 def recorded(item: Decided, part: str, forecasts: Floats, **others: Floats) -> Decided:
@@ -95,17 +98,12 @@ def recorded(item: Decided, part: str, forecasts: Floats, **others: Floats) -> D
     return replace(item, decision=decision, before=item.before | {part: item.decision.forecasts})
 
 
-def enclosing(bounds: Floats, forecasts: Floats) -> Floats:
-    """Bands, by series, level, side and step, that are widened to hold the forecasts."""
-    low, high = (
-        np.minimum(bounds[:, :, 0], forecasts[:, None]),
-        np.maximum(bounds[:, :, 1], forecasts[:, None]),
-    )
-    return np.stack([low, high], axis=2)
-
-
-def _along(bounds: Floats, distance: Floats) -> Floats:
+def _along(bounds: Floats, distance: Floats, is_whole: Flags) -> Floats:
     """A low bound of 0 says that nothing may sell, which stays true wherever the forecast goes."""
-    shifted = bounds + distance[:, None, None]
-    shifted[:, :, 0] = np.where(bounds[:, :, 0] == 0, np.minimum(shifted[:, :, 0], 0), shifted[:, :, 0])
-    return shifted
+    # A count's bound is not whole only where it was widened to hold the forecast, which is done anew.
+    narrowed = np.stack([np.ceil(bounds[:, :, 0]), np.floor(bounds[:, :, 1])], axis=2)
+    found = rounded(
+        np.where(is_whole[:, None, None, None], narrowed, bounds) + distance[:, None, None], is_whole
+    )
+    found[:, :, 0] = np.where(bounds[:, :, 0] == 0, np.minimum(found[:, :, 0], 0), found[:, :, 0])
+    return found

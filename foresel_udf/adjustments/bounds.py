@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from foresel_udf.adjustments.adjustment import Adjustment, enclosing, recorded
+from foresel_udf.adjustments.adjustment import Adjustment, recorded
 from foresel_udf.options import Options
 from foresel_udf.pipeline.decision import Decided
+from foresel_udf.pipeline.intervals.distribution import enclosing
 
 
 class Bounds(Adjustment):

@@ -181,6 +181,10 @@ def score(item: Decided, actuals: Floats, plan: Plan, window: int) -> Scores:
         ):
             values[f"coverage_{level_name(level)}"] = measures.coverage(actuals, low, high, axis)
             values[f"msis_{level_name(level)}"] = measures.msis(actuals, low, high, scales[1], level, axis)
+        for percent, quantile in zip(plan.options.quantiles, decision.quantiles.swapaxes(0, 1), strict=True):
+            values[f"pinball_{level_name(percent)}"] = measures.pinball(
+                actuals, quantile, scales[1], percent, axis
+            )
         return values | {
             f"{BENCHMARK}_{name}": e for name, e in errors(benchmark, BESIDE_BENCHMARK, axis).items()
         }
@@ -217,6 +221,8 @@ def score_levels(item: Decided, actuals: Floats, levels: Texts, plan: Plan) -> S
         values[name] = np.nansum(np.abs(actuals - forecasts), axis=1)
     for level, (low, high) in zip(plan.options.levels, decision.bounds.transpose(1, 2, 0, 3), strict=True):
         values[f"coverage_{level_name(level)}"] = measures.coverage(actuals, low, high)
+    for percent, quantile in zip(plan.options.quantiles, decision.quantiles.swapaxes(0, 1), strict=True):
+        values[f"pinball_{level_name(percent)}"] = measures.pinball(actuals, quantile, scale, percent)
     for name in np.unique(levels).tolist():
         scores.add(
             ("by_level", plan.options.selector, name), {k: v[levels == name] for k, v in values.items()}

@@ -28,12 +28,12 @@ def step_columns(item: Decided, plan: Plan, key: str) -> dict[str, Any]:
             decision.cumulative,
             *decision.cumulative_bounds.reshape(count, -1, horizon).swapaxes(0, 1),
         ]
-    names = ["forecast", *bound_names(plan.options), *_cumulative_names(plan.options)]
+    numbers += [*decision.quantiles.swapaxes(0, 1)]
     return {
         key: key_column(item.keys, np.repeat(np.arange(count), horizon)),
         TIME: item.batch.future.ravel(),
         "step": np.tile(np.arange(1, horizon + 1), count),
-        **{name: values.ravel() for name, values in zip(names, numbers, strict=True)},
+        **{name: values.ravel() for name, values in zip(_number_names(plan.options), numbers, strict=True)},
     }
 
 
@@ -53,8 +53,12 @@ def _earlier_names(options: Options) -> dict[str, str]:
 
 
 def total_fields(options: Options) -> Fields:
-    numbers = ["forecast", *bound_names(options), *_cumulative_names(options)]
-    return typed([TIME, "step"], pa.int64()) + typed(numbers, pa.float64())
+    return typed([TIME, "step"], pa.int64()) + typed(_number_names(options), pa.float64())
+
+
+def _number_names(options: Options) -> list[str]:
+    quantiles = [free_name(f"q_{level_name(percent)}", options) for percent in options.quantiles]
+    return ["forecast", *bound_names(options), *_cumulative_names(options), *quantiles]
 
 
 def _cumulative_names(options: Options) -> list[str]:

@@ -15,7 +15,7 @@ from foresel_udf.pipeline.combine import Combined, combine
 from foresel_udf.pipeline.expected import means_of
 from foresel_udf.pipeline.gathered import Gathered
 from foresel_udf.pipeline.gathering import gather
-from foresel_udf.pipeline.intervals import cumulative, factors
+from foresel_udf.pipeline.intervals import cumulative, factors, slow_demand
 from foresel_udf.pipeline.intervals.correction_model import ErrorModel
 from foresel_udf.pipeline.intervals.widths import width_inputs
 from foresel_udf.pipeline.plan import Plan
@@ -104,12 +104,15 @@ def _error_model(sample: Evidence, pool: tuple[str, ...], learned: Learned, plan
     combined = _combined(first, pool, learned, plan)
     widths = width_inputs(first, combined)
     model = factors.fit(first, combined, widths)
+    reach = factors.corrected(first, widths, model)
+    if slow := slow_demand.fit(first, combined.forecasts, reach):
+        model["slow"] = slow
     if plan.options.needs_mean:
         # A mean is less certain than a quantile, so it takes every origin and series of the sample.
         model["mean"] = expected.fit(sample, _combined(sample, pool, learned, plan))
     if plan.options.cumulative:
         means = means_of(first, combined, widths, model, plan)
-        paths = cumulative.path_inputs(first, means, widths, factors.corrected(first, widths, model))
+        paths = cumulative.path_inputs(first, means, widths, reach)
         model["cumulative"] = cumulative.fit(first, paths)
     return model
 

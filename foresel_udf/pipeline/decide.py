@@ -14,10 +14,13 @@ from foresel_udf.pipeline.decision import Decided, Decision
 from foresel_udf.pipeline.expected import means_of
 from foresel_udf.pipeline.gathered import Gathered
 from foresel_udf.pipeline.intervals import cumulative
-from foresel_udf.pipeline.intervals.bands import around, open_outcomes
+from foresel_udf.pipeline.intervals.bands import around, open_outcomes, stretched
 from foresel_udf.pipeline.intervals.correction_model import ErrorModel
+from foresel_udf.pipeline.intervals.distribution import Layout, learned_bounds
 from foresel_udf.pipeline.intervals.factors import corrected, spread_of
 from foresel_udf.pipeline.intervals.own_errors import own_bounds
+from foresel_udf.pipeline.intervals.rounding import rounded, whole_numbers
+from foresel_udf.pipeline.intervals.slow_demand import SlowDemand, slow_demand
 from foresel_udf.pipeline.intervals.widths import WidthInputs, width_inputs
 from foresel_udf.pipeline.last_check import checked
 from foresel_udf.pipeline.plan import Plan
@@ -35,8 +38,9 @@ _UNLEARNED = CohortEntry(calendar="", group=None, series=0, methods=[], learned=
 
 def decide(item: Gathered, calibration: Calibration, plan: Plan) -> Decided:
     decision, scale = _by_cohort(item, calibration, plan), naive_error(item.batch, 1)
+    layout = Layout.of(plan.options)
     return checked(
-        Decided(item.batch, decision, item.methods, item.facts, scale, item.withheld), plan.options
+        Decided(item.batch, decision, item.methods, item.facts, scale, item.withheld, layout), plan.options
     )
 
 
@@ -71,9 +75,14 @@ def _decide(
     evidence, combined, unit = whole.latest(recent.stop), at_every_origin.latest(recent.stop), whole.unit
     actuals, widths = evidence.followed(), width_inputs(evidence, combined)
     reach, transform = corrected(evidence, widths, model), evidence.transform
-    bands = around(combined.forecasts, reach, open_outcomes(evidence, combined.forecasts), options.levels)
+    layout, is_whole = Layout.of(options), whole_numbers(evidence)
+    outcomes = open_outcomes(evidence, combined.forecasts)
+    demand = slow_demand(evidence, combined.forecasts, reach, model.get("slow", {}))
     if options.intervals == "own":
-        bands = own_bounds(whole, at_every_origin.forecasts, bands, options.levels)
+        bands = stretched(around(combined.forecasts, reach, layout.levels), outcomes, layout.levels)
+        bands = transform.invert(own_bounds(whole, at_every_origin.forecasts, bands, layout.levels))
+    else:
+        bands = learned_bounds(combined.forecasts, reach, outcomes, demand, transform, layout.levels)
     # The errors at earlier origins are those of forecasts as they would have been delivered: within bounds.
     clipped = clip(transform.invert(combined.forecasts), evidence, plan)
     means = means_of(evidence, combined, widths, model, plan) if options.needs_mean else clipped
@@ -84,14 +93,18 @@ def _decide(
     # Only the weights table has the methods' errors, which take the earlier origins.
     shown = evidence.latest(1 if options.weights == "none" else recent.stop)
     candidates = shown.transform.invert(np.moveaxis(shown.forecasts, 2, 0))
-    bounds = np.empty((len(unit), len(options.levels), 2, options.horizon))
-    coverage = np.empty(bounds.shape[:2])
-    for position, sides in enumerate(bands):
-        low, high = (clip(transform.invert(side), evidence, plan) for side in sides)
-        low, high = np.minimum(low, forecasts), np.maximum(high, forecasts)
-        bounds[:, position, 0], bounds[:, position, 1] = low[:, 0], high[:, 0]
-        coverage[:, position] = measures.coverage(actuals, low, high, axis=(1, 2))
-    totals, total_bounds = _through_each_step(evidence, means, bounds, widths, reach, model, plan)
+    in_units = unit[:, None, None, None]
+    read = layout.read(
+        bands[:, :, :, 0].transpose(2, 0, 1, 3) * in_units,
+        is_whole,
+        forecasts[:, 0] * unit[:, None],
+        evidence.floor[:, 0] * unit,
+        np.full(len(unit), options.ceiling),
+    )
+    coverage = _coverage(evidence, forecasts, bands[layout.bands], is_whole, plan)
+    totals, total_bounds = _through_each_step(
+        evidence, means, read["bounds"], widths, reach, demand, model, plan
+    )
     by_origin = spreads = forecasts[:, :0]
     if options.hierarchy:
         by_origin, spreads = (_padded(one) for one in (forecasts, spread_of(evidence, reach)))
@@ -110,18 +123,29 @@ def _decide(
         benchmark=benchmark[:, 0] * unit[:, None],
         benchmark_error=measures.mae(actuals[:, earlier], benchmark[:, earlier], axis=(1, 2)) * unit,
         forecasts=unadjusted[:, 0] * unit[:, None],
-        bounds=bounds * unit[:, None, None, None],
+        **read,
+        is_whole=is_whole,
         reasons=reasons,
         borrowed=borrowed,
         floor=evidence.floor[:, 0] * unit,
         error=measures.mae(actuals, forecasts, axis=(1, 2)) * unit,
         method_errors=method_errors * unit[:, None],
         coverage=coverage,
-        cumulative=totals * unit[:, None],
-        cumulative_bounds=total_bounds * unit[:, None, None, None],
+        cumulative=totals,
+        cumulative_bounds=total_bounds,
         by_origin=by_origin * unit[:, None, None],
         spreads=spreads * unit[:, None, None],
     )
+
+
+def _coverage(evidence: Evidence, forecasts: Floats, bands: Floats, is_whole: Flags, plan: Plan) -> Floats:
+    """Series by level: at the earlier origins, of the bands as they would have been delivered."""
+    unit, actuals, found = evidence.unit[:, None, None], evidence.followed(), []
+    for sides in bands:
+        low, high = (clip(rounded(side * unit, is_whole) / unit, evidence, plan) for side in sides)
+        low, high = np.minimum(low, forecasts), np.maximum(high, forecasts)
+        found.append(measures.coverage(actuals, low, high, axis=(1, 2)))
+    return np.reshape(found, (len(bands), len(unit))).T
 
 
 def _through_each_step(
@@ -130,20 +154,25 @@ def _through_each_step(
     bounds: Floats,
     widths: WidthInputs,
     reach: Floats,
+    demand: SlowDemand,
     model: ErrorModel,
     plan: Plan,
 ) -> tuple[Floats, Floats]:
-    """At the final origin, the cumulative forecasts and their bounds, which start as the first step's."""
+    """At the final origin and in the data's units: the cumulative forecasts and their bounds."""
     options = plan.options
     if not options.cumulative:
         return means[:, 0, :0], bounds[..., :0]
     evidence = evidence.latest(1)
     inputs = cumulative.path_inputs(evidence, means[:, :1], widths.final(), reach[:, :1])
-    found = cumulative.bounds_of(evidence, inputs, model.get("cumulative", {}), options.levels)
-    found = found[:, :, :, 0].transpose(2, 0, 1, 3).copy()
-    found[..., 0] = bounds[..., 0]
-    totals = inputs.totals[:, 0]
-    return totals, cumulative.in_order(found, totals, evidence.floor[:, 0], options.ceiling / evidence.unit)
+    found = cumulative.bounds_of(
+        evidence, inputs, demand.among(np.s_[:, :1]), model.get("cumulative", {}), options.levels
+    )
+    unit = evidence.unit
+    found = rounded(
+        found[:, :, :, 0].transpose(2, 0, 1, 3) * unit[:, None, None, None], whole_numbers(evidence)
+    )
+    totals, ceiling = inputs.totals[:, 0] * unit[:, None], np.full(len(unit), options.ceiling)
+    return totals, cumulative.in_order(found, bounds, totals, evidence.floor[:, 0] * unit, ceiling)
 
 
 def _padded(by_origin: Floats) -> Floats:

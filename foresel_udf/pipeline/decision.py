@@ -8,6 +8,7 @@ import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Texts
 from foresel_udf.pipeline.gathered import FinalFacts
+from foresel_udf.pipeline.intervals.distribution import Layout
 from foresel_udf.pipeline.splits import Withheld
 from foresel_udf.series.batch import Batch
 
@@ -23,7 +24,10 @@ class Decision:
     plain: Floats  # step: the forecast before it is adjusted, and before effects are put back
     benchmark: Floats  # step: the seasonal naive forecast, which knows nothing of effects
     benchmark_error: Floats
+    distribution: Floats  # `Layout.levels`, low or high, step: not rounded. The next two are read from it.
     bounds: Floats  # level, low or high, step
+    quantiles: Floats  # quantile, step
+    is_whole: Flags  # whether its values are whole numbers
     reasons: Texts  # why it is a fallback, or None
     borrowed: Flags  # whether its group or calendar had no calibration of its own
     floor: Floats
@@ -59,6 +63,7 @@ class Decided:
     facts: FinalFacts
     scale: Floats  # of MASE
     withheld: Withheld
+    layout: Layout
     # By the part of each adjustment so far, in their order: the forecasts that it was given.
     before: dict[str, Floats] = field(default_factory=dict)
 

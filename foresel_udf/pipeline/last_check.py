@@ -16,6 +16,7 @@ from foresel_udf.options import Options
 from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.intervals.bands import DEGREES_OF_FREEDOM
 from foresel_udf.pipeline.intervals.cumulative import in_order
+from foresel_udf.pipeline.intervals.rounding import rounded
 from foresel_udf.times.dates import WEEK
 
 IMPLAUSIBLE = (
@@ -62,7 +63,7 @@ def _is_implausible(item: Decided, options: Options) -> Flags:
     is_far = (np.abs(decision.within_bounds(decision.forecasts, options.ceiling)) > limit).any(axis=1) | (
         (np.abs(decision.bounds) > reach).any(axis=(1, 2, 3)) & ~decision.fell_back
     )
-    numbers = (decision.forecasts, decision.plain, decision.bounds, decision.cumulative_bounds)
+    numbers = (decision.forecasts, decision.plain, decision.distribution, decision.cumulative_bounds)
     return is_far | ~np.all([np.isfinite(one).reshape(len(one), -1).all(axis=1) for one in numbers], axis=0)
 
 
@@ -87,13 +88,15 @@ def _replaced(
     decision, largest = item.decision, np.finfo(float).max
     lowest, highest = np.maximum(decision.floor, -largest), np.full(len(plain), min(options.ceiling, largest))
     forecasts = np.minimum(np.maximum(plain, lowest[:, None]), highest[:, None])
-    sides = ndtri(0.5 + np.array(options.levels) / 200)[:, None, None] * np.array([[-1], [1]])
-    steps, low, high = decision.cumulative.shape[1], lowest[:, None, None, None], highest[:, None, None, None]
+    sides = ndtri(0.5 + np.array(item.layout.levels) / 200)[:, None, None] * np.array([[-1], [1]])
+    steps, is_whole = decision.cumulative.shape[1], decision.is_whole
     with np.errstate(over="ignore", invalid="ignore"):
-        bounds = np.minimum(np.maximum(forecasts[:, None, None] + sides * spreads[:, None, None], low), high)
+        distribution = forecasts[:, None, None] + sides * spreads[:, None, None].clip(max=largest)
+        read = item.layout.read(distribution, is_whole, forecasts, lowest, highest)
         totals = forecasts[:, :steps].cumsum(axis=1).clip(-largest, largest)
         apart = np.hypot.accumulate(spreads[:, :steps], axis=1)
-        total_bounds = in_order(totals[:, None, None] + sides * apart[:, None, None], totals, lowest, highest)
+        through = rounded(totals[:, None, None] + sides[item.layout.bands] * apart[:, None, None], is_whole)
+        total_bounds = in_order(through, read["bounds"], totals, lowest, highest)
     is_method = (np.array(item.methods) == method)[:, None]
     is_final = (np.arange(decision.spreads.shape[1]) == 0)[:, None]
     changes = {
@@ -102,7 +105,7 @@ def _replaced(
         "forecasts": plain,
         "typical": plain,
         "plain": plain,
-        "bounds": bounds,
+        **read,
         "cumulative": totals,
         "cumulative_bounds": total_bounds.clip(-largest, largest),
         "spreads": np.where(is_final, spreads[:, None], decision.spreads),

@@ -21,6 +21,8 @@ PEAK = 2.0
 PEAK_MARGIN = 1.2
 # Up to this share, zeros may be the edges of a season that moves by a period, and the network sizes them.
 RARE_ZEROS = 0.1
+# An outcome's range holds its extremes, so stretching fades out between these tails, toward the median.
+STRETCHED_TAILS = (0.1, 0.25)
 
 # Its chance, and the least and greatest value that it brings, or NaN. Each broadcasts to S, O, H.
 Outcome = tuple[Floats, Floats, Floats]
@@ -35,25 +37,37 @@ def open_outcomes(evidence: Evidence, forecasts: Floats) -> list[Outcome]:
     ]
 
 
-def around(forecasts: Floats, reach: Floats, outcomes: list[Outcome], levels: tuple[float, ...]) -> Floats:
+def around(forecasts: Floats, reach: Floats, levels: tuple[float, ...]) -> Floats:
     """Level by side (low, high) by S, O and H, before clipping. `reach` is S, O, H, side, tail."""
     reach = reach.copy()
     for outer in range(1, len(TAILS)):
         np.maximum(reach[..., outer], reach[..., outer - 1], out=reach[..., outer])
     bounds = np.empty((len(levels), 2, *forecasts.shape))
     for (low, high), level in zip(bounds, levels, strict=True):
-        tail = (100 - level) / 200
-        margins = (reach.reshape(-1, len(TAILS)) @ _interpolation(tail)).reshape(reach.shape[:-1])
+        margins = (reach.reshape(-1, len(TAILS)) @ _interpolation(tail_of(level))).reshape(reach.shape[:-1])
         low[:], high[:] = forecasts - margins[..., 0], forecasts + margins[..., 1]
+    return bounds
+
+
+def stretched(bounds: Floats, outcomes: list[Outcome], levels: tuple[float, ...]) -> Floats:
+    """The bounds of `around`, moved out toward the outcomes that are likelier than their tails."""
+    bounds = bounds.copy()
+    for (low, high), level in zip(bounds, levels, strict=True):
+        tail = tail_of(level)
         for chance, lowest, highest in outcomes:
             # Covered wholly if it is likelier than the tail, and not at all under half of that.
-            share = np.clip(2 * chance / tail - 1, 0, 1)
+            share = np.clip(2 * chance / tail - 1, 0, 1) * np.interp(tail, STRETCHED_TAILS, (1, 0))
             low += share * np.fmin(lowest - low, 0)
             high += share * np.fmax(highest - high, 0)
     # Two levels that are stretched to one outcome may round to either side of it.
     np.minimum.accumulate(bounds[:, 0], out=bounds[:, 0])
     np.maximum.accumulate(bounds[:, 1], out=bounds[:, 1])
     return bounds
+
+
+def tail_of(level: float) -> float:
+    """The chance of a value beyond either bound."""
+    return (100 - level) / 200
 
 
 def _interpolation(tail: float) -> Floats:

@@ -24,8 +24,16 @@ class Factors(QuantileFactors, total=False):
     far: QuantileFactors  # for cumulative bands: one more factor at the last steps
 
 
+class SlowFactors(TypedDict, total=False):
+    """For each kind of demand, factors of the `mean` and `variance` of a slow series' distribution."""
+
+    smooth: dict[str, float]
+    sparse: dict[str, float]
+
+
 class ErrorModel(Factors, total=False):
     """The factors of the single steps' bands, and the other corrections if the run needs them."""
 
+    slow: SlowFactors
     mean: dict[str, float]  # by kind of demand
     cumulative: Factors

@@ -11,12 +11,15 @@ import numpy as np
 
 from foresel_udf import priors
 from foresel_udf.arrays import Floats
+from foresel_udf.effects.transform import Transform
 from foresel_udf.histories.movement import MIN_CHANGE
 from foresel_udf.pipeline.expected import deviation_of, dispersion_inputs
 from foresel_udf.pipeline.intervals import factors
-from foresel_udf.pipeline.intervals.bands import around, open_outcomes
+from foresel_udf.pipeline.intervals.bands import open_outcomes
 from foresel_udf.pipeline.intervals.correction_model import TAILS, Factors
+from foresel_udf.pipeline.intervals.distribution import learned_bounds
 from foresel_udf.pipeline.intervals.factors import SCALED_TAIL
+from foresel_udf.pipeline.intervals.slow_demand import SlowDemand
 from foresel_udf.pipeline.intervals.widths import WidthInputs, summed_gaps
 from foresel_udf.priors import NamedInputs
 from foresel_udf.selectors.evidence import Evidence
@@ -89,8 +92,10 @@ def _farness(inputs: PathInputs) -> Floats:
     return np.minimum(np.arange(horizon) / max(3 * horizon // 4, 1), 1)
 
 
-def bounds_of(evidence: Evidence, inputs: PathInputs, model: Factors, levels: tuple[float, ...]) -> Floats:
-    """Level by side (low, high) by S, O and H, before clipping."""
+def bounds_of(
+    evidence: Evidence, inputs: PathInputs, demand: SlowDemand, model: Factors, levels: tuple[float, ...]
+) -> Floats:
+    """Level by side (low, high) by S, O and H, before clipping. `demand` is that of the single steps."""
     expected, outcomes = np.diff(inputs.totals, axis=2, prepend=0), []
     *lasting, (no_sale, nothing, _) = open_outcomes(evidence, expected)
     for chance, *ends in lasting:
@@ -99,19 +104,23 @@ def bounds_of(evidence: Evidence, inputs: PathInputs, model: Factors, levels: tu
     outcomes.append((no_sale ** np.arange(1, expected.shape[2] + 1), nothing, np.array(np.nan)))
     reach = factors.applied(_reach(inputs), evidence, inputs.widths, model)
     reach *= factors.by_tail(evidence, model.get("far", {}))[:, :, None] ** _farness(inputs)[:, None, None]
-    return around(inputs.totals, reach, outcomes, levels)
+    demand = demand.summed(inputs.totals, factors.normal_deviation(reach))
+    return learned_bounds(inputs.totals, reach, outcomes, demand, Transform(), levels)
 
 
-def in_order(bounds: Floats, totals: Floats, floor: Floats, ceiling: Floats) -> Floats:
-    """Series by level by side by step: within what the steps' bounds allow, and around `totals`.
+def in_order(bounds: Floats, of_steps: Floats, totals: Floats, floor: Floats, ceiling: Floats) -> Floats:
+    """Series by level by side by step: within what `floor` and `ceiling` allow, and around `totals`.
 
-    Where no value is negative, a bound on the total cannot fall from one step to the next.
+    They start as the bounds `of_steps`. Where no value is negative, a bound on the total is at least that of
+    any of its steps, and cannot fall from one step to the next.
     """
+    of_steps = of_steps[..., : totals.shape[1]]
+    bounds = np.concatenate([of_steps[..., :1], bounds[..., 1:]], axis=3)
     steps = np.arange(1, totals.shape[1] + 1)
     with np.errstate(over="ignore"):
         lowest, highest = (limit[:, None, None, None] * steps for limit in (floor, ceiling))
     bounds = np.minimum(np.maximum(bounds, lowest), highest)
-    bounds = np.where(lowest >= 0, np.maximum.accumulate(bounds, axis=3), bounds)
+    bounds = np.where(lowest >= 0, np.maximum.accumulate(np.maximum(bounds, of_steps), axis=3), bounds)
     bounds[:, :, 0] = np.minimum(bounds[:, :, 0], totals[:, None])
     bounds[:, :, 1] = np.maximum(bounds[:, :, 1], totals[:, None])
     return bounds

@@ -69,7 +69,7 @@ def correction_of(
     smooth = seen & ~(evidence.zeros > SPARSE)[..., None]
     model: ErrorModel = {"tails": list(TAILS), "errors": int(seen.sum())}
     independent, design_effect = (
-        _effective_sample_size(evidence, smooth),
+        effective_sample_size(evidence, smooth),
         _design_effect(evidence, errors, smooth),
     )
     model["scale"] = _fit_scale(errors, reach, inputs, smooth, independent)
@@ -94,7 +94,7 @@ def by_kind(evidence: Evidence, errors: Floats, reach: Floats, seen: Flags) -> Q
         skew_kept = SKEW_KEPT if kind == "smooth" else 1.0
         factors = _factors(
             draws,
-            _effective_sample_size(evidence, chosen),
+            effective_sample_size(evidence, chosen),
             _design_effect(evidence, errors, chosen),
             skew_kept,
         )
@@ -122,9 +122,14 @@ def applied(reach: Floats, evidence: Evidence, inputs: WidthInputs, model: Facto
     return _scaled(reach, evidence, inputs, model) * by_tail(evidence, model)[:, :, None]
 
 
+def normal_deviation(reach: Floats) -> Floats:
+    """S, O, H: the standard deviation of a normal error with as wide a band."""
+    return reach[..., TAILS.index(SCALED_TAIL)].mean(axis=3) / -ndtri(SCALED_TAIL)
+
+
 def spread_of(evidence: Evidence, reach: Floats) -> Floats:
-    """S, O, H: the standard deviation of a normal error with as wide a band. It has the effects put back."""
-    return reach[..., TAILS.index(SCALED_TAIL)].mean(axis=3) / -ndtri(SCALED_TAIL) * evidence.transform.factor
+    """`normal_deviation`, with the effects put back."""
+    return normal_deviation(reach) * evidence.transform.factor
 
 
 def _scaled(reach: Floats, evidence: Evidence, inputs: WidthInputs, model: Factors) -> Floats:
@@ -185,7 +190,7 @@ def _design_effect(evidence: Evidence, errors: Floats, seen: Flags) -> float:
     return 1 + (len(errors) - 1) * float(np.sqrt(correlation))
 
 
-def _effective_sample_size(evidence: Evidence, seen: Flags) -> float:
+def effective_sample_size(evidence: Evidence, seen: Flags) -> float:
     """About how many independent errors these are: the steps of one forecast miss together."""
     earliest = np.where(seen.any(axis=2), evidence.lengths, evidence.lengths[:, :1]).min(axis=1)
     stretches = (evidence.lengths[:, 0] - earliest) / np.sqrt(seen.shape[2])

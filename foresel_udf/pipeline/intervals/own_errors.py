@@ -24,7 +24,7 @@ def own_bounds(evidence: Evidence, forecasts: Floats, learned: Floats, levels: t
         counts, centre = np.isfinite(ordered).sum(axis=1), forecasts[:, origin]
         for position, level in enumerate(levels):
             rank = level / 100 * (counts + 1)
-            reach = np.nan_to_num(_at_rank(ordered, np.minimum(rank, counts)))
+            reach = np.nan_to_num(_at_rank(ordered, np.minimum(rank, counts))) * (level > 0)
             low, high = np.where(rank > counts, learned[position, :, :, origin], centre)
             bounds[position, 0, :, origin] = np.minimum(low, centre - reach)
             bounds[position, 1, :, origin] = np.maximum(high, centre + reach)
