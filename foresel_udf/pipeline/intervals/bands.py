@@ -49,14 +49,20 @@ def around(forecasts: Floats, reach: Floats, levels: tuple[float, ...]) -> Float
     return bounds
 
 
-def stretched(bounds: Floats, outcomes: list[Outcome], levels: tuple[float, ...]) -> Floats:
-    """The bounds of `around`, moved out toward the outcomes that are likelier than their tails."""
+def stretched(
+    bounds: Floats, outcomes: list[Outcome], levels: tuple[float, ...], *, exact: bool = False
+) -> Floats:
+    """The bounds of `around`, moved out toward the outcomes that are likelier than their tails.
+
+    An `exact` outcome has one value and no range, so it moves the inner bounds too.
+    """
     bounds = bounds.copy()
     for (low, high), level in zip(bounds, levels, strict=True):
         tail = tail_of(level)
+        kept = 1 if exact else np.interp(tail, STRETCHED_TAILS, (1, 0))
         for chance, lowest, highest in outcomes:
             # Covered wholly if it is likelier than the tail, and not at all under half of that.
-            share = np.clip(2 * chance / tail - 1, 0, 1) * np.interp(tail, STRETCHED_TAILS, (1, 0))
+            share = np.clip(2 * chance / tail - 1, 0, 1) * kept
             low += share * np.fmin(lowest - low, 0)
             high += share * np.fmax(highest - high, 0)
     # Two levels that are stretched to one outcome may round to either side of it.

@@ -84,7 +84,7 @@ def learned_bounds(
     """Level by side by S, O and H: with the effects put back, but neither clipped nor rounded."""
     *lasting, no_sale = outcomes
     bounds, anchors = (
-        transform.invert(stretched(around(forecasts, reach, some), [no_sale], some))
+        transform.invert(stretched(around(forecasts, reach, some), [no_sale], some, exact=True))
         for some in (levels, ANCHORS)
     )
     lasting = [(chance, transform.invert(low), transform.invert(high)) for chance, low, high in lasting]

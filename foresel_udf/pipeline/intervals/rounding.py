@@ -5,11 +5,15 @@ import numpy as np
 from foresel_udf.arrays import Flags, Floats
 from foresel_udf.selectors.evidence import Evidence
 
+# Beyond this, a double has no room for a fraction.
+LARGEST_COUNT = 2.0**53
+
 
 def whole_numbers(evidence: Evidence) -> Flags:
     """S: whether all of a series' values are whole numbers."""
     values = evidence.values * np.repeat(evidence.unit, np.diff(evidence.offsets))
-    return ~np.logical_or.reduceat(np.abs(values - np.rint(values)) > 0, evidence.offsets[:-1])
+    is_other = (np.abs(values - np.rint(values)) > 0) | (np.abs(values) > LARGEST_COUNT)
+    return ~np.logical_or.reduceat(is_other, evidence.offsets[:-1])
 
 
 def rounded(values: Floats, is_whole: Flags) -> Floats:

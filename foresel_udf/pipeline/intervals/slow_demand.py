@@ -44,6 +44,8 @@ MEMORY = 40.0
 WINDOW = 200
 # With this many short cycles, changes from cycle to cycle count instead if they are smaller.
 MIN_CYCLES = 3
+# The largest value may be an accident, so it counts as at most this many times the second largest.
+MAX_PEAK = 2.0
 
 # For the logarithm of each factor that a cohort learns: its prior standard deviation, and half its limit.
 FACTORS = {"mean": (0.05, 0.15), "variance": (0.3, 0.4)}
@@ -211,12 +213,17 @@ def _dispersion(y: Floats, lag: int) -> float:
 
     The prior is one more sale of the usual size, between two zeros.
     """
+    largest, second = 0.0, 0.0
+    for value in y:
+        if value > second:
+            largest, second = max(largest, value), min(largest, value)
+    cap = MAX_PEAK * second if second else largest
     decay, squares, total, sales = np.exp(-1 / MEMORY), 0.0, 0.0, 0.0
     for t in range(len(y)):
         squares, total, sales = decay * squares, decay * total, decay * sales
         if y[t] > 0:
-            total, sales = total + y[t], sales + 1
+            total, sales = total + min(y[t], cap), sales + 1
         if t >= lag and y[t] >= 0 and y[t - lag] >= 0:
-            squares += (y[t] - y[t - lag]) ** 2 / 2
+            squares += (min(y[t], cap) - min(y[t - lag], cap)) ** 2 / 2
     size = total / sales if sales else 0.0
     return (squares + size * size) / (total + size) if sales else 0.0
