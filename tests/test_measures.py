@@ -79,6 +79,10 @@ def test_msis_leaves_out_a_scale_of_zero():
     assert measures.msis([5, 0, 12], 2, 10, [4, 0, 0], 95) == 2
 
 
+def test_pinball_weighs_a_shortfall_by_the_percentage_and_an_excess_by_the_rest():
+    assert measures.pinball([0, 5, 12, np.nan], 10, 4, 90) == pytest.approx((1 + 0.5 + 1.8) / 3 / 4)
+
+
 def test_ranks_agree_with_scipy_on_ties():
     losses = np.random.default_rng(1).integers(0, 4, (50, 6))
     expected = stats.rankdata(losses, axis=1)

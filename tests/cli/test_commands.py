@@ -38,6 +38,13 @@ def test_run_publishes_what_the_library_gives(foresel, monthly_sales, assert_sam
     assert_same(found.assign(ds=pd.to_datetime(found["ds"])), expected)
 
 
+def test_quantiles_come_from_flags_or_the_file(foresel, tmp_path):
+    (tmp_path / "quantiles.toml").write_text("quantiles = [10, 97.5]")
+    for number, given in enumerate(["--quantiles 10 --quantiles 97.5", "--config quantiles.toml"]):
+        assert foresel(f"run {QUICK} --output out{number} {given}").code == 0
+        assert list(fs.load(f"out{number}").forecasts.filter(like="q_")) == ["q_10", "q_97_5"]
+
+
 def test_a_published_run_id_is_not_computed_again(foresel, monkeypatch):
     first = foresel(f"run {QUICK} --output out --run-id june --json --quiet")
     assert first.err == ""
