@@ -33,6 +33,7 @@ nav:
       - docs/files.md
       - docs/drivers.md
       - docs/totals.md
+      - docs/quantiles.md
       - docs/tables.md
       - docs/publishing.md
       - docs/selectors.md
