@@ -15,13 +15,16 @@ import numpy as np
 
 from foresel_udf.adjustments.adjustment import Adjustment, Forecasts, Totals, moved
 from foresel_udf.adjustments.bounds import Bounds
-from foresel_udf.adjustments.totals.adding import plan_for_totals, totals_of
-from foresel_udf.adjustments.totals.aligning import Extent, aligned
+from foresel_udf.adjustments.totals.adding import totals_of
+from foresel_udf.adjustments.totals.aligning import aligned
 from foresel_udf.adjustments.totals.nodes import cells_of, churn_at, nodes_of
-from foresel_udf.arrays import Floats, Ints, concatenated
+from foresel_udf.adjustments.totals.plans import plan_for_derived, plan_for_totals
+from foresel_udf.adjustments.totals.repeats import repeats_of_series, with_repeats
+from foresel_udf.arrays import Floats, concatenated
 from foresel_udf.hierarchy.choosing import MAX_MINT_NODES, Reconciliation, choose
 from foresel_udf.hierarchy.churn import shrunk_to_sums
-from foresel_udf.hierarchy.reconcilers import Cells, Nodes
+from foresel_udf.hierarchy.reconcilers import SUMS, Cells, Nodes
+from foresel_udf.hierarchy.roster import ITS_SERIES, Roster
 from foresel_udf.hierarchy.solving import ByTotal, Members, SumOf, summed
 from foresel_udf.hierarchy.structure import Membership, Structure, key_hashes
 from foresel_udf.options import Options
@@ -44,18 +47,21 @@ RESULT_CELLS = 500_000
 TOTAL_HASHES = "totals"
 _DECIDED, _MEMBERS = "decided", "members"
 
+# With the sums of `_final`, for each total that is no repeat.
+_Solved = tuple[Reconciliation, Floats]
+
 
 @dataclass(frozen=True)
 class _Placing:
     """What every worker needs to place its series among the totals."""
 
     plan: Plan
-    hashes: Ints
+    roster: Roster
     cells: Cells
     unit: float  # near the size of the grand total, so that squares stay finite
 
     def members(self, item: Decided) -> Members:
-        membership = Membership.of(np.searchsorted(self.hashes, item.batch.by_series[TOTAL_HASHES]))
+        membership = Membership.of(self.roster.find(item.batch.by_series[TOTAL_HASHES]))
         with np.errstate(over="ignore"):
             bounds = item.decision.floor / self.unit, self.plan.options.ceiling / self.unit
         nodes = nodes_of(item, self.cells)
@@ -86,51 +92,65 @@ class Reconciling(Adjustment):
         return self._splits, [replace(plan, span=self._extent.span) for plan in plans]
 
     def adjust(self, forecasts: Forecasts, plan: Plan, held: ExitStack) -> Forecasts:
-        own = plan_for_totals(plan)
-        summed_up = kept(totals_of(self._splits, self._extent, plan.options), held)
-        bounded = Bounds().adjust(Forecasts(*decisions_of(summed_up, [own], held)[0]), own, held)
-        series, totals = _reconcile(forecasts.series, kept(bounded.series, held), self._extent, plan, held)
-        cautions = forecasts.cautions + self._extent.cautions()
-        return replace(forecasts, series=series, totals=totals, cautions=cautions)
-
-
-def _reconcile(
-    decided: Shards[Decided | Rejected], totals: Shards[Any], extent: Extent, plan: Plan, held: ExitStack
-) -> tuple[Shards[Decided | Rejected], Totals]:
-    placing = _Placing(plan, extent.hashes, cells_of(plan, len(extent.hashes), extent.series), 1.0)
-    nodes, levels = _on_the_driver(totals, placing)
-    unit = float(np.ldexp(1.0, np.frexp(np.abs(nodes.forecasts).max())[1]))
-    nodes, placing = nodes.over(unit), replace(placing, unit=unit)
-    series = kept(decided.map_together(partial(_with_members, placing=placing)), held)
-    members = kept(series.named(_MEMBERS), held)
-    if max(extent.series, len(levels)) * len(placing.cells.origins) <= ONE_WORKER_NUMBERS:
-        together = members.map(lambda part: [Named("", [part])]).exchange(_in_blocks)
-        solved = together.reduce(
-            partial(_solve_here, placing=placing, totals=nodes, levels=levels),
-            lambda one, _: one,
-            "Reconciling",
+        roster, structure = self._extent.roster, Structure.of(plan.options)
+        placing = _Placing(plan, roster, cells_of(plan, max(roster.distinct, 1), self._extent.series), 1.0)
+        totals, nodes = [], None
+        if roster.reconciled:
+            totals.append(kept(self._forecast(range(roster.reconciled), plan_for_totals(plan), held), held))
+            nodes = _on_the_driver(totals[0], placing)
+            placing = replace(placing, unit=float(np.ldexp(1.0, np.frexp(np.abs(nodes.forecasts).max())[1])))
+        series = kept(forecasts.series.map_together(partial(_with_members, placing=placing)), held)
+        found, sums = Reconciliation({SUMS: 1.0}, {}, []), np.empty(0)
+        if nodes:
+            members = kept(series.named(_MEMBERS), held)
+            found, sums = _reconcile(members, self._extent.series, placing, nodes.over(placing.unit))
+        if derived := range(roster.reconciled, roster.distinct):
+            totals.append(self._forecast(derived, plan_for_derived(plan), held))
+        decided = series.named(_DECIDED).map(partial(_move_series, placing=placing, found=found))
+        totals = [
+            one.map(partial(_move_totals, placing=placing, sums=sums)).map(
+                partial(with_repeats, roster=roster, structure=structure)
+            )
+            for one in totals
+        ]
+        if (roster.originals == ITS_SERIES).any():
+            totals.append(decided.map(partial(repeats_of_series, roster=roster, structure=structure)))
+        joined = reduce(lambda one, other: one.union(other), totals)
+        return replace(
+            forecasts,
+            series=decided,
+            totals=Totals(joined, np.bincount(roster.levels), found),
+            cautions=forecasts.cautions + self._extent.cautions(),
         )
-        assert solved is not None
-    else:
-        solved = _solve(partial(_by_workers, members, placing), None, placing, nodes, levels)
-    found, sums = solved
-    totals = totals.map(partial(_move_totals, placing=placing, sums=sums))
-    decided = series.named(_DECIDED).map(partial(_move_series, placing=placing, found=found))
-    return decided, Totals(totals, np.bincount(levels), found)
+
+    def _forecast(self, positions: range, plan: Plan, held: ExitStack) -> Shards[Any]:
+        """The totals at those positions, as series of their own."""
+        summed_up = kept(totals_of(self._splits, self._extent, plan.options, positions), held)
+        return Bounds().adjust(Forecasts(*decisions_of(summed_up, [plan], held)[0]), plan, held).series
 
 
-def _on_the_driver(totals: Shards[Decided], placing: _Placing) -> tuple[Nodes, Ints]:
-    """The totals in the order of their hashes, and the level of each."""
+def _reconcile(members: Shards[Members], series: int, placing: _Placing, totals: Nodes) -> _Solved:
+    if max(series, placing.roster.distinct) * len(placing.cells.origins) > ONE_WORKER_NUMBERS:
+        return _solve(partial(_by_workers, members, placing), None, placing, totals)
+    together = members.map(lambda part: [Named("", [part])]).exchange(_in_blocks)
+    solved = together.reduce(
+        partial(_solve_here, placing=placing, totals=totals), lambda one, _: one, "Reconciling"
+    )
+    assert solved is not None
+    return solved
+
+
+def _on_the_driver(totals: Shards[Decided], placing: _Placing) -> Nodes:
+    """The totals in the order of their positions."""
     parts = totals.map(partial(_of_totals, placing=placing))
     lists: list[Any] = parts.reduce_by_name(operator.add, "Forecasting totals")
-    hashes, levels, nodes = zip(*chain.from_iterable(lists), strict=True)
-    order = np.argsort(np.concatenate(hashes))
-    return concatenated(nodes).take(order), np.concatenate(levels)[order]
+    positions, nodes = zip(*chain.from_iterable(lists), strict=True)
+    return concatenated(nodes).take(np.argsort(np.concatenate(positions)))
 
 
 def _of_totals(item: Decided, placing: _Placing) -> Iterator[Named]:
-    hashes, levels = key_hashes(item.keys), Structure.of(placing.plan.options).levels_in(item.keys)
-    yield Named(str(hashes[0]), [(hashes, levels, nodes_of(item, placing.cells))])
+    positions = placing.roster.find(key_hashes(item.keys))
+    yield Named(str(positions[0]), [(positions, nodes_of(item, placing.cells))])
 
 
 def _with_members(items: Iterable[Decided | Rejected], placing: _Placing) -> Iterator[Named]:
@@ -146,17 +166,15 @@ def _with_members(items: Iterable[Decided | Rejected], placing: _Placing) -> Ite
         yield Named(_MEMBERS, Members.join(parts))
 
 
-def _solve(
-    sum_of: SumOf, series: Nodes | None, placing: _Placing, totals: Nodes, levels: Ints
-) -> tuple[Reconciliation, Floats]:
-    """Also, by total, the sums of `_final`."""
+def _solve(sum_of: SumOf, series: Nodes | None, placing: _Placing, totals: Nodes) -> _Solved:
     sums = sum_of(
-        lambda members: np.column_stack([members.nodes.sizes, members.nodes.forecasts, members.churn])
+        lambda members: np.column_stack([members.nodes.sizes, members.nodes.forecasts, members.churn]),
+        len(totals.sizes),
     )
     sizes, forecasts, churn = np.split(sums, [1, 1 + len(placing.cells.origins)], axis=1)
     totals = shrunk_to_sums(replace(totals, sizes=sizes[:, 0]), forecasts, churn[:, placing.cells.origins])
-    found = choose(totals, levels, placing.cells, sum_of, series)
-    return found, sum_of(partial(_final, placing=placing, found=found))
+    found = choose(totals, placing.roster, placing.cells, sum_of, series)
+    return found, sum_of(partial(_final, placing=placing, found=found), placing.roster.distinct)
 
 
 def _in_blocks(groups: list[list[Members]]) -> list[Members]:
@@ -168,20 +186,20 @@ def _in_blocks(groups: list[list[Members]]) -> list[Members]:
     return blocks
 
 
-def _solve_here(
-    blocks: list[Members], placing: _Placing, totals: Nodes, levels: Ints
-) -> tuple[Reconciliation, Floats]:
-    def sum_of(function: Callable[[Members], Floats]) -> Floats:
-        parts = (summed(block, function, len(levels)) for block in blocks)
+def _solve_here(blocks: list[Members], placing: _Placing, totals: Nodes) -> _Solved:
+    def sum_of(function: Callable[[Members], Floats], count: int) -> Floats:
+        parts = (summed(block, function, count) for block in blocks)
         return reduce(ByTotal.merge, parts).whole().values
 
     nodes = [block.nodes for block in blocks]
     are_few = sum(len(own.sizes) for own in nodes) <= MAX_MINT_NODES
-    return _solve(sum_of, concatenated(nodes) if are_few else None, placing, totals, levels)
+    return _solve(sum_of, concatenated(nodes) if are_few else None, placing, totals)
 
 
-def _by_workers(members: Shards[Members], placing: _Placing, function: Callable[[Members], Floats]) -> Floats:
-    count, size = len(placing.hashes), max(RESULT_CELLS // len(placing.cells.origins), 1)
+def _by_workers(
+    members: Shards[Members], placing: _Placing, function: Callable[[Members], Floats], count: int
+) -> Floats:
+    size = max(RESULT_CELLS // len(placing.cells.origins), 1)
     of_part = partial(summed, function=function, count=count)
     if count <= size:
         sums = members.reduce(of_part, ByTotal.merge, "Reconciling")
@@ -209,7 +227,7 @@ def _move_series(
 
 
 def _move_totals(item: Decided, placing: _Placing, sums: Floats) -> Iterator[Decided]:
-    own, options = sums[np.searchsorted(placing.hashes, key_hashes(item.keys))], placing.plan.options
+    own, options = sums[placing.roster.find(key_hashes(item.keys))], placing.plan.options
     forecasts, cumulative = np.hsplit(own[:, 2:], [options.horizon])
     # A total that has never been negative keeps its floor of 0, unless its series take it below.
     lowest = np.maximum(own[:, 0], np.minimum(item.decision.floor, forecasts.min(axis=1)))

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from foresel_udf.arrays import Flags, Floats, Ints, concatenated
+from foresel_udf.arrays import Flags, Floats, concatenated
 from foresel_udf.hierarchy.reconcilers import (
     MIN_ERRORS,
     MINT,
@@ -17,6 +17,7 @@ from foresel_udf.hierarchy.reconcilers import (
     Nodes,
     shrinkage_of,
 )
+from foresel_udf.hierarchy.roster import ITS_SERIES, Roster
 from foresel_udf.hierarchy.solving import Members, Solution, SumOf, solve
 
 # MinT estimates a correlation for every pair of nodes, which few errors cannot do for more nodes than this.
@@ -44,22 +45,30 @@ class Reconciliation:
         return sum((self.shares[one.case.reconciler] * one.capped(members) for one in self.solutions), plain)
 
 
-def choose(totals: Nodes, levels: Ints, cells: Cells, sum_of: SumOf, series: Nodes | None) -> Reconciliation:
-    """`levels` is by total, and 0 for the grand total. `series` are all of them, if they are at hand."""
+def choose(
+    totals: Nodes, roster: Roster, cells: Cells, sum_of: SumOf, series: Nodes | None
+) -> Reconciliation:
+    """`totals` are those that are reconciled. `series` are all of them, if they are at hand."""
     names = [name for name in RECONCILERS if name != MINT]
     everyone = None
-    if series and len(series.sizes) + len(levels) <= MAX_MINT_NODES and cells.known_at(0).sum() >= MIN_ERRORS:
+    if (
+        series
+        and len(series.sizes) + len(totals.sizes) <= MAX_MINT_NODES
+        and cells.known_at(0).sum() >= MIN_ERRORS
+    ):
         names, everyone = [*names, MINT], concatenated([totals, series])
     errors = {}
     if origins := np.unique(cells.origins)[1:].tolist():
         trials = [_case(name, cells, origin, everyone) for name in names for origin in origins]
         solutions = solve(trials, totals, sum_of, TRIAL_TOLERANCE, MAX_ITERATIONS)
         by_name = [solutions[start : start + len(origins)] for start in range(0, len(trials), len(origins))]
-        errors = dict(zip([SUMS, *names], _errors(by_name, totals, levels, cells, sum_of), strict=True))
-    shares = shares_of({name: float(np.mean(by_level)) for name, by_level in errors.items()})
+        errors = dict(zip([SUMS, *names], _errors(by_name, roster, cells, sum_of), strict=True))
+    # A level that only repeats others does not count again. The series' comes last.
+    counted = [*np.unique(roster.levels[: roster.distinct]), -1]
+    shares = shares_of({name: float(by_level[counted].mean()) for name, by_level in errors.items()})
     final = [_case(name, cells, 0, everyone) for name in names if name in shares]
     solved = solve(final, totals, sum_of, TOLERANCE, MAX_ITERATIONS) if final else []
-    return Reconciliation(shares, errors, solved)
+    return Reconciliation(shares, {name: one.tolist() for name, one in errors.items()}, solved)
 
 
 def shares_of(errors: dict[str, float]) -> dict[str, float]:
@@ -82,25 +91,28 @@ def _case(name: str, cells: Cells, origin: int, everyone: Nodes | None) -> Case:
     return Case(MINT, cells, origin, shrinkage_of(everyone.errors(known)))
 
 
-def _errors(
-    trials: list[list[Solution]], totals: Nodes, levels: Ints, cells: Cells, sum_of: SumOf
-) -> list[list[float]]:
-    """The WAPE by level of plain sums, and then of each reconciler's trials."""
-    past, count = cells.origins > 0, len(trials) + 1
-    sums = sum_of(partial(_tried, trials=trials, past=past))
-    forecasts = sums[:, count + 1 :].reshape(len(levels), count, -1)
-    errors = np.abs(totals.actuals[:, None, past] - forecasts).sum(axis=2)
-    by_total = np.column_stack([errors, np.abs(totals.actuals[:, past]).sum(axis=1)])
-    # The grand total holds every series, so its row has the sums of their own errors.
-    of_totals = [by_total[levels == level].sum(axis=0) for level in np.unique(levels)]
-    by_level = np.array([*of_totals, *sums[levels == 0, : count + 1]])
-    return (100 * by_level[:, :-1] / np.where(by_level[:, -1:] > 0, by_level[:, -1:], np.inf)).T.tolist()
+def _errors(trials: list[list[Solution]], roster: Roster, cells: Cells, sum_of: SumOf) -> Floats:
+    """The WAPE of plain sums, and then of each reconciler's trials: by level, and last of the series."""
+    past, count = cells.origins > 0, len(trials) + 2
+    # The sums of the series' absolute errors, which are those of a total that has one series.
+    by_total = sum_of(partial(_absolute_errors, trials=trials, past=past), len(roster))
+    of_series = by_total[roster.levels == 0]
+    errors = sum_of(partial(_signed_errors, trials=trials, past=past), roster.distinct)
+    by_total[: roster.distinct] = np.abs(errors).reshape(roster.distinct, count, -1).sum(axis=2)
+    twins = np.flatnonzero(roster.originals != ITS_SERIES)
+    by_total[roster.distinct + twins] = by_total[roster.originals[twins]]
+    of_totals = [by_total[roster.levels == level].sum(axis=0) for level in np.unique(roster.levels)]
+    by_level = np.array([*of_totals, *of_series])
+    return (100 * by_level[:, :-1] / np.where(by_level[:, -1:] > 0, by_level[:, -1:], np.inf)).T
 
 
-def _tried(members: Members, trials: list[list[Solution]], past: Flags) -> Floats:
-    """Side by side: each candidate's absolute error, the size of the actuals, and each one's forecasts."""
+def _signed_errors(members: Members, trials: list[list[Solution]], past: Flags) -> Floats:
+    """Side by side: the errors of plain sums, those of each reconciler, and the actuals."""
     actuals = members.nodes.actuals[:, past]
     forecasts = [members.nodes.forecasts[:, past]]
     forecasts += [np.hstack([one.capped(members) for one in solutions]) for solutions in trials]
-    errors = [np.abs(actuals - one).sum(axis=1) for one in (*forecasts, 0.0)]
-    return np.column_stack([*errors, *forecasts])
+    return np.hstack([actuals - one for one in (*forecasts, 0.0)])
+
+
+def _absolute_errors(members: Members, trials: list[list[Solution]], past: Flags) -> Floats:
+    return np.abs(_signed_errors(members, trials, past)).reshape(-1, len(trials) + 2, past.sum()).sum(axis=2)

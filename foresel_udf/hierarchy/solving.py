@@ -78,12 +78,13 @@ class ByTotal:
         return self
 
 
-# One pass: a function of some series, by series and any, added up by total.
-SumOf = Callable[[Callable[[Members], Floats]], Floats]
+# One pass: a function of some series, by series and any, added up for the first so many totals.
+SumOf = Callable[[Callable[[Members], Floats], int], Floats]
 
 
 def summed(members: Members, function: Callable[[Members], Floats], count: int) -> ByTotal:
-    return ByTotal(members.membership.up(function(members)), members.membership.totals, count)
+    membership = members.membership.first(count)
+    return ByTotal(membership.up(function(members)), membership.totals, count)
 
 
 @dataclass(frozen=True)
@@ -135,15 +136,17 @@ def _solve(
 ) -> list[Solution]:
     edges = np.cumsum([0, *(case.columns.sum() for case in cases)])
     spans = [slice(*edges[number : number + 2]) for number in range(len(cases))]
-    own, sums = _terms(totals, cases), sum_of(partial(_terms_of_members, cases=cases))
-    width = edges[-1]
+    width, count = edges[-1], len(totals.sizes)
+    own, sums = _terms(totals, cases), sum_of(partial(_terms_of_members, cases=cases), count)
     incoherence, of_members = own[:, :width] - sums[:, :width], sums[:, width : 2 * width]
     variances = np.maximum(own[:, width : 2 * width], LEAST_VARIANCE * of_members)
     ranks = np.cumsum([case.covariance(totals).factors.shape[1] for case in cases])
     factors = np.split((own - sums)[:, 2 * width :], ranks[:-1], axis=1)
 
     def product(direction: Floats) -> Floats:
-        result = variances * direction + sum_of(partial(_spread_down, cases=cases, direction=direction))
+        result = variances * direction + sum_of(
+            partial(_spread_down, cases=cases, direction=direction), count
+        )
         for span, factor in zip(spans, factors, strict=True):
             result[:, span] += factor @ (factor.T @ direction[:, span])
         return result

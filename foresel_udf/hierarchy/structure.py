@@ -71,10 +71,20 @@ class Membership:
         columns = np.repeat(np.arange(len(by_level)), by_level.shape[1])
         return Membership(by_level, totals, sparse.csr_matrix((np.ones(len(rows)), (rows, columns))))
 
+    def first(self, count: int) -> "Membership":
+        """Of the first `count` among all totals."""
+        kept = int(np.searchsorted(self.totals, count))
+        return (
+            self
+            if kept == len(self.totals)
+            else Membership(self.by_level, self.totals[:kept], self.matrix[:kept])
+        )
+
     def up(self, by_series: Floats) -> Floats:
         """For each of these totals, the sum over its members here."""
         return self.matrix @ by_series
 
     def down(self, by_total: Floats) -> Floats:
-        """For each series, the sum over its totals. `by_total` has a row for each of all totals."""
-        return self.matrix.T @ by_total[self.totals]
+        """For each series, the sum over its totals. `by_total` has rows for the first of all totals."""
+        own = self.first(len(by_total))
+        return own.matrix.T @ by_total[own.totals]

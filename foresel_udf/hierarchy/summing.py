@@ -1,6 +1,6 @@
 """The histories of totals, from those of their series. All series end on the same period."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,6 +23,8 @@ ENDED_SHARE = 0.25
 
 # In `Batch.by_series`: whether its rows have stopped for good.
 ENDED = "ended"
+# The same, of a total: the place of any one of its series.
+MEMBER = "member"
 # What is added up for each period.
 _VALUE = 0  # with absent values filled. In the horizon, those that a backtest withholds.
 _BALANCE = 1  # the size of the values that are known, less that of those that were filled
@@ -78,6 +80,7 @@ class PartialSums:
 
     keys: Texts
     hashes: Ints
+    places: Texts  # of any one of its series
     lengths: Ints  # periods of history
     sums: Floats  # by period, each total's history and then its horizon; by the columns above
     labels: Texts  # total by per-series input that totals have, by 2: its least and greatest text, or ""
@@ -85,7 +88,7 @@ class PartialSums:
     def take(self, index: Ints, horizon: int) -> "PartialSums":
         reach = self.lengths + horizon
         positions, _ = spans(offsets_of(reach)[index], reach[index])
-        by_total = (self.keys[index], self.hashes[index], self.lengths[index])
+        by_total = (self.keys[index], self.hashes[index], self.places[index], self.lengths[index])
         return PartialSums(*by_total, self.sums[positions], self.labels[index])
 
 
@@ -95,8 +98,10 @@ def _of_totals(batch: Batch) -> tuple[list[PerSeries], list[PerPeriod]]:
     return by_series, [one for one in PER_PERIOD if one.option in batch.by_period]
 
 
-def partial_sums(batch: Batch, withheld: Floats, structure: Structure) -> Iterator[PartialSums]:
-    """One for each level. `withheld` is series by step, or empty."""
+def partial_sums(
+    batch: Batch, withheld: Floats, structure: Structure, is_wanted: Callable[[Ints], Flags]
+) -> Iterator[PartialSums]:
+    """By level, the totals whose hashes are wanted. `withheld` is series by step, or empty."""
     lengths, values, known = np.diff(batch.offsets), filled(batch), ~np.isnan(batch.values)
     by_series, by_period = _of_totals(batch)
     cells = np.hstack([np.empty((batch.reach[-1], 0)), *(one.of(batch) for one in by_period)])
@@ -112,9 +117,12 @@ def partial_sums(batch: Batch, withheld: Floats, structure: Structure) -> Iterat
     labels = np.full((len(lengths), len(by_series), 2), "", object)
     for column, one in enumerate(by_series):
         labels[:, column] = np.where(one.of(batch).astype(bool), one.of(batch), "")[:, None]
-    keys = structure.totals_of(HIERARCHY.of(batch))
+    places, horizon = HIERARCHY.of(batch), batch.future.shape[1]
+    keys = structure.totals_of(places)
     for level_keys, hashes in zip(keys.T, key_hashes(keys).T, strict=True):
-        yield _added(PartialSums(level_keys, hashes, lengths, terms, labels), batch.future.shape[1])
+        rows, wanted = PartialSums(level_keys, hashes, places, lengths, terms, labels), is_wanted(hashes)
+        if wanted.any():
+            yield _added(rows if wanted.all() else rows.take(np.flatnonzero(wanted), horizon), horizon)
 
 
 def _ahead(reach: Ints, horizon: int) -> Ints:
@@ -136,7 +144,7 @@ def _added(rows: PartialSums, horizon: int) -> PartialSums:
     _add_spans(rows.sums, offsets_of(reach), ends - reach, sums)
     extremes = enumerate((np.minimum, np.maximum))
     labels = np.stack([pick.reduceat(rows.labels[order, :, side], heads) for side, pick in extremes], axis=2)
-    return PartialSums(rows.keys[order[heads]], hashes, lengths, sums, labels)
+    return PartialSums(rows.keys[order[heads]], hashes, rows.places[order[heads]], lengths, sums, labels)
 
 
 @kernel
@@ -177,7 +185,8 @@ def as_batch(totals: PartialSums, longest: Batch) -> tuple[Batch, Floats]:
             one.option: np.array([one.of_total(*two) for two in totals.labels[:, column]], object)
             for column, one in enumerate(by_series)
             if one.of_total
-        },
+        }
+        | {MEMBER: totals.places},
         by_period=cells,
         words={},
     )

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 from foresel_udf.hierarchy.choosing import choose, shares_of
 from foresel_udf.hierarchy.reconcilers import Case, Cells, Nodes, shrinkage_of
+from foresel_udf.hierarchy.roster import Roster
 from foresel_udf.hierarchy.solving import ByTotal, Members, solve, summed
 from foresel_udf.hierarchy.structure import Membership
 
@@ -33,7 +34,9 @@ class Problem:
         errors = noise[:, None] * (random.normal(size=actuals.shape) + 0.7 * random.normal(size=len(PAST)))
         spreads = np.sqrt((errors[:, PAST] ** 2).mean(axis=1, keepdims=True)).repeat(len(PAST), axis=1)
         self.nodes = Nodes(actuals + errors, spreads, actuals, sizes)
-        self.totals = self.nodes.take(np.arange(self.count))
+        every = np.arange(self.count)
+        self.totals = self.nodes.take(every)
+        self.roster = Roster(every, every, self.levels, self.count, self.count, every[:0])
 
     def members(self, rows=slice(None), lowest=-np.inf):
         index = np.arange(SERIES)[rows]
@@ -41,10 +44,10 @@ class Problem:
         nothing = np.empty((len(index), 0))
         return Members(nodes, membership, np.full(len(index), lowest), np.inf, nothing, nothing)
 
-    def sum_of(self, function):
+    def sum_of(self, function, count):
         """In three parts, as workers hold them."""
         parts = (self.members(slice(start, None, 3)) for start in range(3))
-        return reduce(ByTotal.merge, map(partial(summed, function=function, count=self.count), parts)).values
+        return reduce(ByTotal.merge, map(partial(summed, function=function, count=count), parts)).values
 
     def solved(self, name):
         case = Case(name, CELLS, 0, shrinkage_of(self.nodes.errors(PAST)))
@@ -82,7 +85,7 @@ def test_a_series_stays_within_its_bounds():
 def test_earlier_origins_choose(seed):
     def chosen(**noises):
         problem = Problem(seed, **noises)
-        return choose(problem.totals, problem.levels, CELLS, problem.sum_of, problem.members().nodes)
+        return choose(problem.totals, problem.roster, CELLS, problem.sum_of, problem.members().nodes)
 
     poor_totals, poor_series = chosen(total_noise=30), chosen(series_noise=30)
     assert set(poor_totals.errors) == {"sums", "volume", "variance", "mint"}

@@ -3,20 +3,22 @@
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
-from foresel_udf.arrays import Ints
 from foresel_udf.errors import ForeselError
+from foresel_udf.hierarchy.roster import Census, Roster
 from foresel_udf.hierarchy.structure import Structure, key_hashes
 from foresel_udf.hierarchy.summing import absent_at_end, has_ended, with_endings
 from foresel_udf.options import Options
 from foresel_udf.pipeline.intake import NO_ROWS, check_rejected
 from foresel_udf.pipeline.splits import Split, Splits, known_of
+from foresel_udf.selectors.evidence import SPARSE
 from foresel_udf.series.batch import Batch, Rejected, take
 from foresel_udf.series.counts import SeriesCounts, id_text
 from foresel_udf.series.inputs.hierarchy import HIERARCHY
+from foresel_udf.series.keys import hashes_of
 from foresel_udf.series.reasons import AFTER_CUTOFF
 
 # The driver holds some 30 numbers for each total and step, and sends them to every worker.
@@ -35,7 +37,7 @@ _CAUTIONS = {
 class Extent:
     """What a hierarchy spans."""
 
-    hashes: Ints  # of its totals, in order
+    census: Census  # of its totals
     longest: Batch | None = None  # its longest series, whose times the totals take
     series: int = 0
     notes: SeriesCounts = field(default_factory=SeriesCounts)  # by the names in _CAUTIONS
@@ -46,15 +48,19 @@ class Extent:
         if len(both) == 2:
             _check_alike(*both)
         longest = min(both, key=lambda batch: (-len(batch.values), batch.keys[0]), default=None)
-        hashes = np.union1d(self.hashes, other.hashes)
-        _check_count(len(hashes), longest)
+        census = self.census.merge(other.census)
+        _check_count(len(census.hashes), longest)
         counts = self.notes.merge(other.notes), self.causes.merge(other.causes)
-        return Extent(hashes, longest, self.series + other.series, *counts)
+        return Extent(census, longest, self.series + other.series, *counts)
 
     @property
     def span(self) -> int:
         assert self.longest is not None
         return len(self.longest.values)
+
+    @cached_property
+    def roster(self) -> Roster:
+        return Roster.of(self.census)
 
     def cautions(self) -> tuple[str, ...]:
         return tuple(
@@ -80,7 +86,7 @@ def _ended(split: Split) -> Iterator[Split]:
 
 
 def _extent_of(item: Batch | Rejected, structure: Structure) -> Extent:
-    extent = Extent(np.empty(0, np.int64), series=len(item.keys))
+    extent = Extent(Census.empty(), series=len(item.keys))
     if isinstance(item, Rejected):
         extent.causes.add_reasons("rejected", item.keys, item.reasons)
         extent.notes.add("rejected", item.keys[item.reasons != AFTER_CUTOFF])
@@ -89,8 +95,10 @@ def _extent_of(item: Batch | Rejected, structure: Structure) -> Extent:
     unlike = np.flatnonzero((item.future != extent.longest.future).any(axis=1))
     if len(unlike):
         _check_alike(extent.longest, take(item, unlike[:1]))
-    extent.hashes = np.unique(key_hashes(structure.totals_of(HIERARCHY.of(item))))
-    _check_count(len(extent.hashes), extent.longest)
+    totals = key_hashes(structure.totals_of(HIERARCHY.of(item)))
+    zeros = np.add.reduceat(item.values == 0, item.offsets[:-1], dtype=np.int64)
+    extent.census = Census.of(totals, hashes_of(item.keys), zeros > SPARSE * np.diff(item.offsets))
+    _check_count(len(extent.census.hashes), extent.longest)
     absent = absent_at_end(item)
     ended, gaps = (
         has_ended(item, absent),

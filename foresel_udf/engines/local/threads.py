@@ -48,6 +48,9 @@ class LocalShards(Shards[Item]):
             start += count
         return self._of(joined)
 
+    def union(self, other: "LocalShards[Item]") -> "LocalShards[Item]":
+        return self._of([*self._tasks, *other._tasks])
+
     def keep(self) -> "LocalShards[Item]":
         return self._of(cache(task) for task in self._tasks)
 

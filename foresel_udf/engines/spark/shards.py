@@ -23,7 +23,7 @@ from foresel_udf.engines.spark.items import (
     write_items,
 )
 from foresel_udf.engines.spark.scratch import Scratch
-from foresel_udf.engines.spark.snapshot import FINGERPRINT_ROWS, Snapshot, with_fingerprint
+from foresel_udf.engines.spark.snapshot import FINGERPRINT_ROWS, Snapshot, united, with_fingerprint
 from foresel_udf.engines.spark.stage import watched
 from foresel_udf.engines.spark.udf import Stream, pickled_steps, udf_of
 
@@ -107,6 +107,9 @@ class SparkShards:
 
     def map_together(self, function: Stream) -> "SparkShards":
         return self._then(function)
+
+    def union(self, other: "SparkShards") -> "SparkShards":
+        return SparkShards(self.partitioning, united(self.pieces(), other.pieces()), reader=read_items)
 
     def keep(self) -> "SparkShards":
         return SparkShards(self.partitioning, Kept(self), reader=read_items)

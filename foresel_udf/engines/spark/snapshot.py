@@ -46,6 +46,18 @@ def hash_of(frame: Any, columns: Iterable[str]) -> str:
     return f"hash({', '.join(f'float({name})' if types[name] == 'double' else name for name in columns)})"
 
 
+def united(one: Any, other: Any) -> Any:
+    """The pieces of both. Twice one's fingerprint less the other's is the input's, unless either changed."""
+
+    def times(pieces: Any, factor: int) -> Any:
+        part = f"binary(string({factor} * CAST(string(piece) AS DECIMAL(30, 0))))"
+        return pieces.selectExpr(
+            "item", "name", "position", f"if({FINGERPRINT_ROWS}, {part}, piece) AS piece"
+        )
+
+    return times(one, 2).union(times(other, -1))
+
+
 def with_fingerprint(steps: tuple[Stream, ...], batches: Iterable[Any]) -> Iterator[pd.DataFrame]:
     """On a worker: the pieces that `steps` make of the batches, then the fingerprint of the batches."""
     parts = []
