@@ -6,9 +6,10 @@ import numpy as np
 
 from foresel_udf.arrays import Flags, Ints, concatenated
 
-# A total of at most this many series, most of them intermittent, is nearly as noisy as they are.
+# Where most series are intermittent, a total of at most this many is nearly as noisy as they are. Such
+# totals tell their series little, and would crowd the large ones out of the calibration that totals share.
 FEW_SERIES = 10
-# Up to this many such totals cost little, and are forecast as the others are.
+# Up to this many of them are forecast as the others are.
 FEW_TOTALS = 200
 # In `Roster.originals`: the total is its only series.
 ITS_SERIES = -1
@@ -70,8 +71,9 @@ class Roster:
         _, heads, owners = np.unique(census.fingerprints[by_level], return_index=True, return_inverse=True)
         originals, is_single = by_level[heads][owners][np.argsort(by_level)], census.sizes == 1
         is_repeat = is_single | (originals != np.arange(len(originals)))
-        is_derived = ~is_repeat & (census.sizes <= FEW_SERIES) & (2 * census.intermittent > census.sizes)
-        is_derived &= (census.levels > 0) & (is_derived.sum() > FEW_TOTALS)
+        is_small = ~is_repeat & (census.sizes <= FEW_SERIES) & (census.levels > 0)
+        are_noisy = 2 * census.intermittent[is_small].sum() > census.sizes[is_small].sum()
+        is_derived = is_small & are_noisy & (is_small.sum() > FEW_TOTALS)
         order = np.lexsort((is_derived, is_repeat))
         positions, distinct = np.argsort(order), int((~is_repeat).sum())
         copied = np.where(is_single, ITS_SERIES, positions[originals])[order[distinct:]]

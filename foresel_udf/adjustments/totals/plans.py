@@ -4,12 +4,13 @@ from dataclasses import replace
 
 from foresel_udf.pipeline.plan import Plan
 
-# A derived total takes only its bands from its own forecast. So it gets one method, and no effects.
+# A derived total takes only its bands from its own forecast. So it gets one method, two earlier
+# origins and no effects.
 _BANDS_ONLY = {
     "selector": "mean",
     "methods": ("seasonal_rate",),
     "extra_methods": (),
-    "origins": None,
+    "origins": 2,
     "intervals": "learned",
     "features": (),
     "weights": "none",

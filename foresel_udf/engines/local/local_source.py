@@ -26,7 +26,7 @@ from foresel_udf.engines.local.conversion import (
     write_times,
 )
 from foresel_udf.engines.local.local_side_table import LocalSideTable
-from foresel_udf.engines.local.threads import LocalShards
+from foresel_udf.engines.local.threads import LocalShards, UnstoredShards
 from foresel_udf.engines.packing import SideRows, WholeSeries
 from foresel_udf.errors import ForeselError
 from foresel_udf.hierarchy.structure import Structure
@@ -35,7 +35,7 @@ from foresel_udf.options import Options
 from foresel_udf.output.free_names import total_labels
 from foresel_udf.series.inputs.declaration import SideTable
 from foresel_udf.series.inputs.registry import describing_names, period_names, series_names, unfit_of
-from foresel_udf.series.keys import plain
+from foresel_udf.series.keys import Labels, plain
 from foresel_udf.series.rows import Rows
 from foresel_udf.series.source import KEY, TIME, TOTAL
 
@@ -47,6 +47,8 @@ class LocalSource:
     """Reads the frame and never changes it. Series come out in the order of their ids."""
 
     def __init__(self, frame: pd.DataFrame, options: Options, side_tables: Mapping[SideTable, Any]) -> None:
+        # Arrow keeps what reading the table has freed, which numpy cannot use.
+        pa.default_memory_pool().release_unused()
         found = labelled(frame, options.time_col)
         check_columns([name for name, _ in found], options)
         if not len(frame):
@@ -62,7 +64,7 @@ class LocalSource:
         self._categories = [name for name, column in by_period.items() if holds_words(column)]
         cells = {name: cell_array(column, unfit_of(name, options)) for name, column in by_period.items()}
         self._cells = PeriodCells.of(times, cells, self._categories)
-        self._labels = {name: ranked(self._columns[name]) for name in series_names(options)}
+        self._labels = {name: _compact(ranked(self._columns[name])) for name in series_names(options)}
         for name, labels in self._labels.items():
             check_cells(name, labels.distinct.type, unfit_of(name, options))
         self._side_tables = {table: self._joined(table, frame) for table, frame in side_tables.items()}
@@ -84,7 +86,7 @@ class LocalSource:
             labels=self._labels,
             side_tables=self._side_tables,
         )
-        return LocalShards(whole.batches(self._options, BATCHES_PER_CORE * cores()))
+        return UnstoredShards(whole.batches(self._options, BATCHES_PER_CORE * cores()))
 
     def frame(self, tables: Any, schema: pa.Schema) -> pd.DataFrame:
         table = pa.concat_tables([*tables.each(lambda part: part)] or [schema.empty_table()])
@@ -134,6 +136,11 @@ class LocalSource:
             labels[name] = with_nulls(self._columns[name].iloc[examples], ranks[-1][of_row])
         order = np.lexsort((*ranks[::-1], Structure.of(self._options).levels_in(keys)))
         return np.argsort(order)[of_row], labels
+
+
+def _compact(labels: Labels) -> Labels:
+    """With ranks of the smallest signed type, since each row has one for each column."""
+    return Labels(labels.ranks.astype(np.min_scalar_type(-len(labels.distinct))), labels.distinct)
 
 
 def _cells(column: pa.ChunkedArray) -> Any:

@@ -114,6 +114,13 @@ class LocalShards(Shards[Item]):
         return list(merged.values())
 
 
+class UnstoredShards(LocalShards[Item]):
+    """Copies of what is in memory already. Few passes read them, so each makes them anew."""
+
+    def keep(self) -> LocalShards[Item]:
+        return self
+
+
 def _unchanged() -> None:
     pass
 
