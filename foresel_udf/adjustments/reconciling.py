@@ -159,7 +159,9 @@ def _with_members(items: Iterable[Decided | Rejected], placing: _Placing) -> Ite
     for item in items:
         if isinstance(item, Decided):
             hashes = {TOTAL_HASHES: key_hashes(structure.totals_of(HIERARCHY.of(item.batch)))}
-            item = replace(item, batch=replace(item.batch, by_series=item.batch.by_series | hashes))
+            # The regressors are a fifth of an item, and have done their work.
+            batch = replace(item.batch, by_series=item.batch.by_series | hashes, by_period={})
+            item = replace(item, batch=batch)
             parts.append(placing.members(item))
         yield Named(_DECIDED, item)
     if parts:

@@ -28,7 +28,7 @@ from foresel_udf.pipeline.plan import Plan
 SHOWN_BY_LEVEL = 10
 SHOWN = 100
 
-# A total's level, its negated size and its key, by which it is ranked; and its entry in `shown`.
+# A total's level, its negated size and its key, by which it is ranked; and its entry in `shown`, in arrays.
 Shown = tuple[int, float, str, dict[str, Any]]
 
 
@@ -52,6 +52,7 @@ def largest(one: list[Shown], other: list[Shown]) -> list[Shown]:
 
 def record_of(found: Totals, shown: list[Shown], plan: Plan) -> dict[str, Any]:
     names, chosen = Structure.of(plan.options).names, found.reconciliation
+    entries = [{name: _plain(value, plan) for name, value in entry.items()} for *_, entry in shown]
     return {
         "totals": int(found.counts.sum()),
         "levels": [
@@ -62,8 +63,8 @@ def record_of(found: Totals, shown: list[Shown], plan: Plan) -> dict[str, Any]:
             for name in sorted(chosen.shares, key=lambda n: -chosen.shares[n])
         },
         "errors": {name: np.round(errors, 6).tolist() for name, errors in chosen.errors.items()},
-        "axis": max((entry["history_times"] for *_, entry in shown), key=len, default=[]),
-        "shown": [_with_recent_times(entry, plan) for *_, entry in shown],
+        "axis": max((entry["history_times"] for entry in entries), key=len, default=[]),
+        "shown": [_with_recent_times(entry, plan) for entry in entries],
     }
 
 
@@ -93,12 +94,17 @@ def _entry(item: Decided, at: int, structure: Structure, plan: Plan) -> dict[str
     return {
         "level": level,
         "labels": [cell for name, cell in zip(structure.columns, cells, strict=True) if name in kept],
-        "history_times": as_text(batch.times[recent], plan.clock),
-        "history": _plain(batch.values[recent]),
-        "times": as_text(batch.future[at, :MAX_STEPS], plan.clock),
-        **{name: _plain(values[:MAX_STEPS]) for name, values in zip(names, by_step, strict=True)},
+        "history_times": batch.times[recent].copy(),
+        "history": batch.values[recent].copy(),
+        "times": batch.future[at, :MAX_STEPS].copy(),
+        **{name: values[:MAX_STEPS].copy() for name, values in zip(names, by_step, strict=True)},
     }
 
 
-def _plain(values: Any) -> list[float | None]:
+def _plain(values: Any, plan: Plan) -> Any:
+    """An array of times or numbers as JSON holds it. It is slow, so only the chosen totals get it."""
+    if not isinstance(values, np.ndarray):
+        return values
+    if values.dtype.kind == "i":
+        return as_text(values, plan.clock)
     return [float(f"{value:.6g}") if np.isfinite(value) else None for value in values]

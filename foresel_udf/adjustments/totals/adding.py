@@ -17,17 +17,20 @@ from foresel_udf.pipeline.splits import Split, Splits, Withheld
 from foresel_udf.series.batch import Batch, Rejected
 from foresel_udf.series.source import Named
 
-# Totals are dealt into batches of about this many periods, and into at most this many batches.
-BATCH_PERIODS = 25_000
+# Totals are dealt into about this many batches, as long as each has between so many periods,
+BATCHES = 32
+BATCH_PERIODS = (25_000, 100_000)
+# and into at most this many.
 MAX_BATCHES = 4000
 
 
 def totals_of(splits: Splits, extent: Extent, options: Options, positions: range | None = None) -> Splits:
-    """All totals, or those at these positions in the roster. They get the series' drivers if the options have any."""
+    """All totals, or those at these positions. They get drivers if the options have any."""
     assert extent.longest is not None
     roster = extent.roster
     positions = range(len(roster)) if positions is None else positions
-    count = min(1 + len(positions) * extent.span // BATCH_PERIODS, MAX_BATCHES)
+    periods = len(positions) * extent.span
+    count = min(1 + periods // int(np.clip(periods // BATCHES, *BATCH_PERIODS)), MAX_BATCHES)
     is_wanted = partial(_is_among, roster=roster, positions=positions)
     dealt = splits.map_together(partial(_deal, options=options, is_wanted=is_wanted, count=count))
     whole = dealt.exchange(partial(summing.merged, horizon=options.horizon))

@@ -26,6 +26,7 @@ from foresel_udf.engines.local.conversion import (
     write_times,
 )
 from foresel_udf.engines.local.local_side_table import LocalSideTable
+from foresel_udf.engines.local.memory import return_freed
 from foresel_udf.engines.local.threads import LocalShards, UnstoredShards
 from foresel_udf.engines.packing import SideRows, WholeSeries
 from foresel_udf.errors import ForeselError
@@ -41,18 +42,20 @@ from foresel_udf.series.source import KEY, TIME, TOTAL
 
 # Several batches each, so that no core waits long for another at the end.
 BATCHES_PER_CORE = 8
+# From this many rows on, what reading and the passes have freed is worth returning.
+MANY_ROWS = 1_000_000
 
 
 class LocalSource:
     """Reads the frame and never changes it. Series come out in the order of their ids."""
 
     def __init__(self, frame: pd.DataFrame, options: Options, side_tables: Mapping[SideTable, Any]) -> None:
-        # Arrow keeps what reading the table has freed, which numpy cannot use.
-        pa.default_memory_pool().release_unused()
         found = labelled(frame, options.time_col)
         check_columns([name for name, _ in found], options)
         if not len(frame):
             raise ForeselError("The table has no rows. Check the input and any filter on it.")
+        self._return_freed = return_freed if len(frame) >= MANY_ROWS else lambda: None
+        self._return_freed()
         wanted = {*options.id_col, options.time_col, options.value_col, *describing_names(options)}
         self._options = options
         self._columns = {name: column().rename(name) for name, column in found if name in wanted}
@@ -71,12 +74,13 @@ class LocalSource:
 
     @cached_property
     def _series(self) -> tuple[Ints, Ints, Texts]:
-        return identify([self._columns[name] for name in self._options.id_col])
+        owner, examples, keys = identify([self._columns[name] for name in self._options.id_col])
+        return owner.astype(np.min_scalar_type(len(keys))), examples, keys
 
     def pack(self) -> LocalShards[Rows]:
         owner, _, keys = self._series
         # numpy sorts 16-bit numbers by radix, in linear time.
-        order = np.argsort(owner.astype(np.min_scalar_type(len(keys))), kind="stable")
+        order = np.argsort(owner, kind="stable")
         whole = WholeSeries(
             keys=keys,
             offsets=offsets_of(np.bincount(owner)),
@@ -86,9 +90,12 @@ class LocalSource:
             labels=self._labels,
             side_tables=self._side_tables,
         )
-        return UnstoredShards(whole.batches(self._options, BATCHES_PER_CORE * cores()))
+        batches = whole.batches(self._options, BATCHES_PER_CORE * cores())
+        self._return_freed()
+        return UnstoredShards(batches)
 
     def frame(self, tables: Any, schema: pa.Schema) -> pd.DataFrame:
+        self._return_freed()
         table = pa.concat_tables([*tables.each(lambda part: part)] or [schema.empty_table()])
         _, examples, keys = self._series
         series = _positions(table[KEY], keys) if KEY in table.column_names else None

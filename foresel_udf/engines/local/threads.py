@@ -10,6 +10,7 @@ from functools import cache, partial
 from typing import Any, TypeVar
 
 from foresel_udf import progress
+from foresel_udf.engines.local.memory import return_freed
 from foresel_udf.kernels.cores import cores
 from foresel_udf.series.source import Named, Shards
 
@@ -17,6 +18,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 PROGRESS_SECONDS = 10.0
+# After a pass of this length, returning the memory that it freed costs next to nothing.
+LONG_PASS_SECONDS = 1.0
 # Joining more tasks than this into one would make progress jerky.
 MAX_TOGETHER = 32
 # Tasks in hand for each core: enough that none idles, and few enough that results do not pile up.
@@ -82,7 +85,8 @@ class LocalShards(Shards[Item]):
         if len(tasks) == 1:  # a small table is done before a thread would have started
             yield from tasks[0]()
             return
-        workers, reported = cores(), time.monotonic()
+        workers = cores()
+        started = reported = time.monotonic()
         with ThreadPoolExecutor(workers) as threads:
             running: deque[Future[list[Result]]] = deque()
             try:
@@ -97,6 +101,8 @@ class LocalShards(Shards[Item]):
                         _log.info("%s: %d%%", stage, 100 * (done + 1) // len(tasks), extra=progress.AS_TEXT)
             finally:
                 threads.shutdown(cancel_futures=True)
+        if time.monotonic() - started > LONG_PASS_SECONDS:
+            return_freed()
 
     def reduce(
         self, function: Callable[[Item], Result], merge: Callable[[Result, Result], Result], stage: str
