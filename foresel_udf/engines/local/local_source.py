@@ -58,7 +58,7 @@ class LocalSource:
         self._return_freed()
         wanted = {*options.id_col, options.time_col, options.value_col, *describing_names(options)}
         self._options = options
-        self._columns = {name: column().rename(name) for name, column in found if name in wanted}
+        self._columns = {name: _named(column(), name) for name, column in found if name in wanted}
         self._format, times = read_times(self._columns[options.time_col])
         self._format.check(options)
         self._values = read_values(self._columns[options.value_col])
@@ -143,6 +143,13 @@ class LocalSource:
             labels[name] = with_nulls(self._columns[name].iloc[examples], ranks[-1][of_row])
         order = np.lexsort((*ranks[::-1], Structure.of(self._options).levels_in(keys)))
         return np.argsort(order)[of_row], labels
+
+
+def _named(column: pd.Series, name: str) -> pd.Series:
+    """Before pandas 3, `rename` would copy the values."""
+    view = column.copy(deep=False)
+    view.name = name
+    return view
 
 
 def _compact(labels: Labels) -> Labels:
