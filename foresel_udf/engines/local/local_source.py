@@ -26,7 +26,8 @@ from foresel_udf.engines.local.conversion import (
     write_times,
 )
 from foresel_udf.engines.local.local_side_table import LocalSideTable
-from foresel_udf.engines.local.threads import LocalShards
+from foresel_udf.engines.local.memory import return_freed
+from foresel_udf.engines.local.threads import LocalShards, UnstoredShards
 from foresel_udf.engines.packing import SideRows, WholeSeries
 from foresel_udf.errors import ForeselError
 from foresel_udf.hierarchy.structure import Structure
@@ -35,12 +36,14 @@ from foresel_udf.options import Options
 from foresel_udf.output.free_names import total_labels
 from foresel_udf.series.inputs.declaration import SideTable
 from foresel_udf.series.inputs.registry import describing_names, period_names, series_names, unfit_of
-from foresel_udf.series.keys import plain
+from foresel_udf.series.keys import Labels, plain
 from foresel_udf.series.rows import Rows
 from foresel_udf.series.source import KEY, TIME, TOTAL
 
 # Several batches each, so that no core waits long for another at the end.
 BATCHES_PER_CORE = 8
+# From this many rows on, what reading and the passes have freed is worth returning.
+MANY_ROWS = 1_000_000
 
 
 class LocalSource:
@@ -51,9 +54,11 @@ class LocalSource:
         check_columns([name for name, _ in found], options)
         if not len(frame):
             raise ForeselError("The table has no rows. Check the input and any filter on it.")
+        self._return_freed = return_freed if len(frame) >= MANY_ROWS else lambda: None
+        self._return_freed()
         wanted = {*options.id_col, options.time_col, options.value_col, *describing_names(options)}
         self._options = options
-        self._columns = {name: column().rename(name) for name, column in found if name in wanted}
+        self._columns = {name: _named(column(), name) for name, column in found if name in wanted}
         self._format, times = read_times(self._columns[options.time_col])
         self._format.check(options)
         self._values = read_values(self._columns[options.value_col])
@@ -62,19 +67,20 @@ class LocalSource:
         self._categories = [name for name, column in by_period.items() if holds_words(column)]
         cells = {name: cell_array(column, unfit_of(name, options)) for name, column in by_period.items()}
         self._cells = PeriodCells.of(times, cells, self._categories)
-        self._labels = {name: ranked(self._columns[name]) for name in series_names(options)}
+        self._labels = {name: _compact(ranked(self._columns[name])) for name in series_names(options)}
         for name, labels in self._labels.items():
             check_cells(name, labels.distinct.type, unfit_of(name, options))
         self._side_tables = {table: self._joined(table, frame) for table, frame in side_tables.items()}
 
     @cached_property
     def _series(self) -> tuple[Ints, Ints, Texts]:
-        return identify([self._columns[name] for name in self._options.id_col])
+        owner, examples, keys = identify([self._columns[name] for name in self._options.id_col])
+        return owner.astype(np.min_scalar_type(len(keys))), examples, keys
 
     def pack(self) -> LocalShards[Rows]:
         owner, _, keys = self._series
         # numpy sorts 16-bit numbers by radix, in linear time.
-        order = np.argsort(owner.astype(np.min_scalar_type(len(keys))), kind="stable")
+        order = np.argsort(owner, kind="stable")
         whole = WholeSeries(
             keys=keys,
             offsets=offsets_of(np.bincount(owner)),
@@ -84,9 +90,12 @@ class LocalSource:
             labels=self._labels,
             side_tables=self._side_tables,
         )
-        return LocalShards(whole.batches(self._options, BATCHES_PER_CORE * cores()))
+        batches = whole.batches(self._options, BATCHES_PER_CORE * cores())
+        self._return_freed()
+        return UnstoredShards(batches)
 
     def frame(self, tables: Any, schema: pa.Schema) -> pd.DataFrame:
+        self._return_freed()
         table = pa.concat_tables([*tables.each(lambda part: part)] or [schema.empty_table()])
         _, examples, keys = self._series
         series = _positions(table[KEY], keys) if KEY in table.column_names else None
@@ -134,6 +143,18 @@ class LocalSource:
             labels[name] = with_nulls(self._columns[name].iloc[examples], ranks[-1][of_row])
         order = np.lexsort((*ranks[::-1], Structure.of(self._options).levels_in(keys)))
         return np.argsort(order)[of_row], labels
+
+
+def _named(column: pd.Series, name: str) -> pd.Series:
+    """Before pandas 3, `rename` would copy the values."""
+    view = column.copy(deep=False)
+    view.name = name
+    return view
+
+
+def _compact(labels: Labels) -> Labels:
+    """With ranks of the smallest signed type, since each row has one for each column."""
+    return Labels(labels.ranks.astype(np.min_scalar_type(-len(labels.distinct))), labels.distinct)
 
 
 def _cells(column: pa.ChunkedArray) -> Any:
