@@ -3,7 +3,8 @@
 DATA holds item_tasks.json and a Parquet file for each task. Each table is forecast at five cutoffs: its own,
 and earlier ones a horizon apart. --earlier moves all five before its own. Make every design choice in that
 mode. --hierarchy adds totals, --spellings writes `m5_store` in other ways, and --draw FOLDER plots the series
-on which a moving average does best against us.
+on which a moving average does best against us. --peers scores seven tables at their own cutoffs alone, on
+the series that Chronos-2 and LightGBM were scored on.
 """
 
 import argparse
@@ -25,6 +26,19 @@ WINDOWS = {"D": 28, "7D": 13, "MS": 6}
 # A forecast is absurd if it is over this many times the most that its series ever sold, and over this.
 ABSURD = (3, 10)
 DRAWN = (5, 4)
+DECILES = list(range(10, 100, 10))
+# The peers were scored on this many series of each table: those whose ids have the least hashes.
+PEER_SERIES = 240
+# The error and the quantile loss of Chronos-2, and of one untuned LightGBM over the table.
+PEERS = {
+    "m5_store": {"chronos": (95.05, 53.05), "lightgbm": (93.32, 52.65)},
+    "m5_foods": {"chronos": (106.96, 61.57), "lightgbm": (104.99, 59.91)},
+    "m5_months": {"chronos": (47.97, 32.72), "lightgbm": (45.72, 31.72)},
+    "vn2": {"chronos": (67.77, 41.18), "lightgbm": (65.18, 39.61)},
+    "stallion": {"chronos": (18.20, 12.07), "lightgbm": (17.55, 11.86)},
+    "gifts": {"chronos": (97.92, 55.74), "lightgbm": (83.67, 51.25)},
+    "fresh": {"chronos": (36.70, 24.38), "lightgbm": (34.73, 23.33)},
+}
 
 
 @dataclass(frozen=True)
@@ -39,11 +53,11 @@ class Task:
     availability: str | None
 
     @staticmethod
-    def load(folder: Path, name: str, earlier: bool) -> "Task":
+    def load(folder: Path, name: str, earlier: bool, cutoffs: int = CUTOFFS) -> "Task":
         given = json.loads((folder / "item_tasks.json").read_text())[name]
         data, own = pd.read_parquet(folder / f"{name}.parquet"), list(pd.to_datetime(given["cutoffs"]))
         times, own_used = np.unique(data["ds"]), [] if earlier else own
-        first, count = np.searchsorted(times, np.datetime64(own[0])), CUTOFFS - len(own_used)
+        first, count = np.searchsorted(times, np.datetime64(own[0])), max(cutoffs - len(own_used), 0)
         stride = min(given["horizon"], (first - given["horizon"]) // (count + 1))
         before = times[first - given["horizon"] - stride * np.arange(count)]
         return Task(
@@ -80,6 +94,8 @@ class Task:
             holidays=self.holidays,
             origin="common",
             point="mean",
+            attributes=self.attributes,
+            quantiles=DECILES,
             **options,
         )
         recent = past[past["ds"] >= np.unique(past["ds"])[-WINDOWS[self.freq] :][0]]
@@ -107,14 +123,31 @@ def row_of(rows: pd.DataFrame) -> dict[str, float]:
     highest = rows.filter(["forecast", "unreconciled"]).max(axis=1)
     flags = rows.assign(absurd=highest > np.maximum(ABSURD[0] * rows["most"], ABSURD[1]))
     each, scored = flags.groupby(["unique_id", "cutoff"])[["absurd", "caught"]].any(), rows.dropna(subset="y")
+    misses = scored[["y"]].to_numpy() - scored[[f"q_{percent}" for percent in DECILES]].to_numpy()
+    losses = np.maximum(misses * DECILES, misses * np.subtract(DECILES, 100)).mean(axis=1)
     return {
         "series": len(each),
         "rmse": 100 * errors_of(rows, "forecast").sum() / scored["y"].abs().sum(),
         "moving_average": 100 * errors_of(rows, "average").sum() / scored["y"].abs().sum(),
+        "quantile_loss": 2 * losses.sum() / scored["y"].abs().sum(),
         "total": scored["forecast"].sum() / scored["y"].sum(),
         "absurd": each["absurd"].sum(),
         "caught": each["caught"].sum(),
     }
+
+
+def against_peers(folder: Path, names: list[str]) -> pd.DataFrame:
+    table = {}
+    for name in names:
+        task = Task.load(folder, name, earlier=False, cutoffs=0)
+        ids, rows = np.unique(task.data["unique_id"]), forecasts_of(task)
+        row = row_of(rows[rows["unique_id"].isin(ids[np.argsort(pd.util.hash_array(ids))[:PEER_SERIES]])])
+        ours = pd.Series(row)[["rmse", "quantile_loss"]]
+        table[name] = pd.concat(
+            [ours, *((ours / peer).add_suffix(f"_over_{of}") for of, peer in PEERS[name].items())]
+        )
+    found = pd.DataFrame(table)
+    return found.assign(geometric_mean=np.exp(np.log(found).mean(axis=1))).T
 
 
 def spellings_of(task: Task) -> pd.Series:
@@ -157,13 +190,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("tables", nargs="*", help="by default, all")
-    for flag in ("--earlier", "--hierarchy", "--spellings"):
+    for flag in ("--earlier", "--hierarchy", "--spellings", "--peers"):
         parser.add_argument(flag, action="store_true")
     parser.add_argument("--draw", type=Path)
     chosen, table = parser.parse_args(), {}
     logging.getLogger("foresel").setLevel(logging.ERROR)
     if chosen.spellings:
         print(spellings_of(Task.load(chosen.data, "m5_store", chosen.earlier)).to_string())
+        return
+    if chosen.peers:
+        print(
+            against_peers(chosen.data, chosen.tables or list(PEERS)).to_string(float_format="{:.4f}".format)
+        )
         return
     for name in chosen.tables or json.loads((chosen.data / "item_tasks.json").read_text()):
         task, options = Task.load(chosen.data, name, chosen.earlier), {}

@@ -131,9 +131,8 @@ def remove_effects(setting: EffectSetting, learned: CalendarEffects, series: Int
     if setting.borrows_week and any("week" in one for one in pooled):
         phase = setting.phases.phase[positions]
         weeks = setting.weeks(values, phase, offsets[:-1], offsets[:-1] + lengths)
-        week = _borrowed_weeks(setting, weeks, pooled, np.where(offset == 0, chosen, -1), series)[
-            owner, phase
-        ]
+        by_phase = _borrowed_weeks(setting, weeks, pooled, np.where(offset == 0, chosen, -1), series)
+        week = by_phase[owner, phase]
         values, factor, usual = Transform(week).informative(values), factor * week, usual * week[ahead]
     values = _with_a_value(values[known], setting.values[positions[known]], lengths)
     bounds, steps = offsets_of(lengths), None

@@ -1,4 +1,4 @@
-"""Which totals need a forecast of their own, from a census of their members."""
+"""Which totals need a forecast of their own, from counts of their members."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ ITS_SERIES = -1
 
 
 @dataclass(frozen=True)
-class Census:
+class TotalCounts:
     """By total, in the order of their hashes. All sums are whole, so no order of adding changes them."""
 
     hashes: Ints
@@ -26,27 +26,27 @@ class Census:
     fingerprints: Ints  # the sum of their hashes, which wraps around
 
     @staticmethod
-    def of(totals: Ints, series: Ints, intermittent: Flags) -> "Census":
+    def of(totals: Ints, series: Ints, intermittent: Flags) -> "TotalCounts":
         """`totals` has the hashes of the totals by series and level, and `series` their own."""
         count, levels = totals.shape
         by_series = (np.ones(count, np.int64), intermittent.astype(np.int64), series)
-        rows = Census(
+        rows = TotalCounts(
             totals.ravel(), np.tile(np.arange(levels), count), *(s.repeat(levels) for s in by_series)
         )
         return rows._added()
 
     @staticmethod
-    def empty() -> "Census":
-        return Census(*np.empty((5, 0), np.int64))
+    def empty() -> "TotalCounts":
+        return TotalCounts(*np.empty((5, 0), np.int64))
 
-    def merge(self, other: "Census") -> "Census":
+    def merge(self, other: "TotalCounts") -> "TotalCounts":
         return concatenated([self, other])._added()
 
-    def _added(self) -> "Census":
+    def _added(self) -> "TotalCounts":
         order = np.argsort(self.hashes, kind="stable")
         hashes, heads = np.unique(self.hashes[order], return_index=True)
         sums = (np.add.reduceat(s[order], heads) for s in (self.sizes, self.intermittent, self.fingerprints))
-        return Census(hashes, self.levels[order[heads]], *sums)
+        return TotalCounts(hashes, self.levels[order[heads]], *sums)
 
 
 @dataclass(frozen=True)
@@ -65,20 +65,20 @@ class Roster:
     originals: Ints  # by repeat: the position of the total that it copies, or ITS_SERIES
 
     @staticmethod
-    def of(census: Census) -> "Roster":
+    def of(counts: TotalCounts) -> "Roster":
         """Of totals with the same members, the one at the coarsest level is the original."""
-        by_level = np.argsort(census.levels, kind="stable")
-        _, heads, owners = np.unique(census.fingerprints[by_level], return_index=True, return_inverse=True)
-        originals, is_single = by_level[heads][owners][np.argsort(by_level)], census.sizes == 1
+        by_level = np.argsort(counts.levels, kind="stable")
+        _, heads, owners = np.unique(counts.fingerprints[by_level], return_index=True, return_inverse=True)
+        originals, is_single = by_level[heads][owners][np.argsort(by_level)], counts.sizes == 1
         is_repeat = is_single | (originals != np.arange(len(originals)))
-        is_small = ~is_repeat & (census.sizes <= FEW_SERIES) & (census.levels > 0)
-        are_noisy = 2 * census.intermittent[is_small].sum() > census.sizes[is_small].sum()
+        is_small = ~is_repeat & (counts.sizes <= FEW_SERIES) & (counts.levels > 0)
+        are_noisy = 2 * counts.intermittent[is_small].sum() > counts.sizes[is_small].sum()
         is_derived = is_small & are_noisy & (is_small.sum() > FEW_TOTALS)
         order = np.lexsort((is_derived, is_repeat))
         positions, distinct = np.argsort(order), int((~is_repeat).sum())
         copied = np.where(is_single, ITS_SERIES, positions[originals])[order[distinct:]]
         reconciled = distinct - int(is_derived.sum())
-        return Roster(census.hashes, positions, census.levels[order], reconciled, distinct, copied)
+        return Roster(counts.hashes, positions, counts.levels[order], reconciled, distinct, copied)
 
     def __len__(self) -> int:
         return len(self.hashes)

@@ -28,6 +28,7 @@ class Candidate(ABC, Generic[Model]):
     model: str  # one line for `foresel methods` and the manual
     source: str
     parameters: tuple[str, ...] = ()
+    gives_mean: bool = False  # it forecasts the expected value of any series, and not a typical one
     surveys: bool = False  # it reads `Origins.survey`, which costs a pass over the table
 
     def learn(self, table: Shards[Origins]) -> Model | None:

@@ -13,6 +13,7 @@
     backtest   series, mase, seasonal_naive_mase, coverage {level: percent}; None where nothing was scored
     learned    [{calendar, group, series, methods, learned}]: the calibration, without its intervals
                or `auto`'s correction, which are large and which the report does not show
+    relied_on  {calendar: {topic: share}}: what the global model's inputs were worth; absent without one
     sample     series [sampled series], lists {name in `attention.LISTS`: [position in series]},
                stakes {list: [the volume at stake]}, axes [[time]]
     advice     [line]: options that would plainly help
@@ -41,6 +42,7 @@ import pyarrow as pa
 
 from foresel_udf.arrays import Floats
 from foresel_udf.jit import cache_caution
+from foresel_udf.methods.table import global_trees
 from foresel_udf.output import last_period, tables
 from foresel_udf.output.advice import holiday_advice
 from foresel_udf.output.attention import EVENTS
@@ -165,6 +167,9 @@ def record_of(
         for (name, is_final), c in part.failures.largest_first()
     ]
     sample = sample_of(part.candidates, clock, plan)
+    forests = calibration.models.get(global_trees.NAME, {})
+    relied_on = {calendar: global_trees.reliance_of(own) for calendar, own in forests.items()}
+    optional = ({"failures": failures} if extras else {}) | ({"relied_on": relied_on} if relied_on else {})
     return {
         "format_version": FORMAT_VERSION,
         "version": VERSION,
@@ -186,7 +191,7 @@ def record_of(
         "learned": [_shown(entry) for entry in calibration.ensembles],
         "sample": sample,
         "advice": [] if plan.options.has_holidays else holiday_advice(sample),
-    } | ({"failures": failures} if extras else {})
+    } | optional
 
 
 def _shown(entry: CohortEntry) -> dict[str, Any]:

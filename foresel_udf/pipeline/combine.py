@@ -21,11 +21,12 @@ class Combined:
     unbounded: Floats  # S, H: those of the final origin, before they were clipped
     disagreement: Floats  # S, O, H: the methods' weighted mean distance from the forecast
     breadth: Floats  # S, O: 1 less the sum of the squared weights at the first step, so 0 for one method
+    typical_share: Floats  # S, O, H: the weight of the methods that forecast a typical value, not the mean
     fell_back: Flags  # S
 
     def latest(self, count: int) -> "Combined":
         """The first `count` origins."""
-        by_origin = ("forecasts", "disagreement", "breadth")
+        by_origin = ("forecasts", "disagreement", "breadth", "typical_share")
         return replace(self, **{name: getattr(self, name)[:, :count] for name in by_origin})
 
 
@@ -49,12 +50,14 @@ def combine(evidence: Evidence, pool: tuple[str, ...], learned: Learned, plan: P
     candidates -= forecasts[:, :, None]
     disagreement = np.einsum("somh,somh->soh", weights, np.abs(candidates, out=candidates)) / total
     breadth = np.where(lacking, 0, 1 - ((weights[..., 0] / total[..., :1]) ** 2).sum(axis=2))
+    of_means = weights[:, :, [plan.candidate(name).gives_mean for name in methods]].sum(axis=2)
     return Combined(
         weights=final,
         forecasts=evidence.transform.clipped(forecasts, partial(clip, evidence=evidence, plan=plan)),
         unbounded=forecasts[:, 0],
         disagreement=disagreement,
         breadth=breadth,
+        typical_share=1 - of_means / total,
         fell_back=lacking[:, 0],
     )
 

@@ -60,6 +60,7 @@ class MeanInputs:
 
     deviation: Floats  # S, O, H: of a value from its level
     unit: Floats  # S, O, H: of the network's output
+    typical_share: Floats  # S, O, H: see `Combined`
     of_origin: NamedInputs  # S, O
     of_step: NamedInputs  # S, O, H
 
@@ -99,7 +100,8 @@ def mean_inputs(evidence: Evidence, combined: Combined, widths: WidthInputs) -> 
         for name, at in _MEANS.items()
     }
     of_origin = widths.of_origin + dispersion_inputs(evidence)
-    return MeanInputs(deviation, unit, of_origin, widths.of_step + NamedInputs.of(distances))
+    of_step = widths.of_step + NamedInputs.of(distances)
+    return MeanInputs(deviation, unit, combined.typical_share, of_origin, of_step)
 
 
 def network_weight(evidence: Evidence) -> Floats:
@@ -117,7 +119,7 @@ def distance_to_mean(evidence: Evidence, inputs: MeanInputs, model: dict[str, fl
     found = outputs_of(priors.network("mean"), by_case(inputs.of_origin), by_case(inputs.of_step))
     found = bounded(found).reshape(inputs.unit.shape)
     found = _by_cycle(evidence, found)  # the network takes a quiet weekday for a forecast that is too low
-    found *= network_weight(evidence)[..., None]
+    found *= network_weight(evidence)[..., None] * inputs.typical_share
     correction = np.where(evidence.zeros > SPARSE, model.get("sparse", 0.0), model.get("smooth", 0.0))
     return inputs.unit * (found + correction[..., None])
 

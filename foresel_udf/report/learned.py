@@ -3,6 +3,7 @@
 import math
 import statistics
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 from foresel_udf.features.registry import FEATURES
@@ -23,15 +24,38 @@ _ERRORS = "Standard errors are in brackets."
 
 def cohorts(record: dict[str, Any]) -> tuple[list[tuple[str, list[Panel]]], int]:
     """The title and panels of the largest cohorts that learned anything, and how many more did."""
-    entries = sorted((entry for entry in record["learned"] if entry["learned"]), key=lambda e: -e["series"])
+    entries = sorted(
+        (entry for entry in record["learned"] if _has_learned(entry, record)), key=lambda e: -e["series"]
+    )
     shown = []
     for entry in entries[:COHORTS_SHOWN]:
         group = "" if entry["group"] is None else f" of {label(entry['group'])}"
         learned, length = entry["learned"], _typical_length(record, entry["calendar"])
         penalties = [*_criterion(learned, length), *_resampled(learned, length)]
         panels = [*penalties, *_equations(learned), *_blend(learned)]
+        if entry["group"] is None:
+            panels[:0] = _reliance(record.get("relied_on", {}).get(entry["calendar"], {}))
         shown.append((f"{entry['series']:,} {entry['calendar']} series{group}", panels))
     return shown, len(entries) - len(shown)
+
+
+def _has_learned(entry: dict[str, Any], record: dict[str, Any]) -> bool:
+    return bool(entry["learned"]) or (
+        entry["group"] is None and entry["calendar"] in record.get("relied_on", {})
+    )
+
+
+def _reliance(shares: dict[str, float]) -> Iterator[Panel]:
+    if shares:
+        note = (
+            "Each kind of input's share of the error that the trees removed. They read the histories without "
+            "the effects of drivers, so those are not among them."
+        )
+        yield Panel(
+            "What the global model relied on",
+            note,
+            charts.bars(dict(islice(shares.items(), INPUTS_SHOWN)), ".0%"),
+        )
 
 
 def _typical_length(record: dict[str, Any], calendar: str) -> int:

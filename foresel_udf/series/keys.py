@@ -42,7 +42,7 @@ class Labels(NamedTuple):
         return self.distinct.take(self.ranks[rows])
 
 
-def hashes_of(keys: Texts) -> Ints:
+def hashes_of(keys: Texts | Ints) -> Ints:
     return (pd.util.hash_array(keys, categorize=False) >> np.uint64(1)).astype(np.int64)
 
 

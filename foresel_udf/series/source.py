@@ -38,6 +38,9 @@ class Shards(Protocol[Item]):
     def map_together(self, function: Callable[[Iterable[Item]], Iterable[Result]]) -> "Shards[Result]":
         """As `map`, but `function` gets a stream of as many items as the engine sees fit."""
 
+    def union(self, other: Any) -> "Shards[Item]":
+        """These items and those of `other`, which are shards of the same engine."""
+
     def keep(self) -> "Shards[Item]":
         """The same items, computed once however often they are read, until `release`."""
 

@@ -1,4 +1,4 @@
-"""Slow items get their table's and their group's effects. The oracle is the rate that the counts came from."""
+"""Slow items get their table's and their group's effects. The oracle is the rate behind the counts."""
 
 import numpy as np
 import pandas as pd

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import foresel_udf as fs
 from foresel_udf.hierarchy import roster as rosters
-from foresel_udf.hierarchy.roster import ITS_SERIES, Census, Roster
+from foresel_udf.hierarchy.roster import ITS_SERIES, Roster, TotalCounts
 from foresel_udf.series.keys import hashes_of
 from tests.hierarchy.chain import CHEAP, assert_adds_up, assert_nested, chain
 
@@ -37,8 +37,8 @@ def test_the_kinds_of_totals_however_the_series_are_split(monkeypatch, intermitt
     monkeypatch.setattr(rosters, "FEW_TOTALS", 1)
     totals = np.array([[9, 8, 1], [9, 8, 1], [9, 7, 2], [9, 7, 3]])
     series, flags = hashes_of(np.array(list("abcd"), object)), np.full(4, intermittent)
-    parts = (Census.of(totals[rows], series[rows], flags[rows]) for rows in ([0, 2], [3], [1]))
-    roster = Roster.of(reduce(Census.merge, parts, Census.empty()))
+    parts = (TotalCounts.of(totals[rows], series[rows], flags[rows]) for rows in ([0, 2], [3], [1]))
+    roster = Roster.of(reduce(TotalCounts.merge, parts, TotalCounts.empty()))
     assert (roster.reconciled, roster.distinct, len(roster)) == (reconciled, 3, 6)
     assert roster.find(np.array([9]))[0] < reconciled
     copied = roster.originals[roster.find(np.array([1, 2, 3])) - roster.distinct]

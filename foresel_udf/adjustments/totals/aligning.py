@@ -8,7 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from foresel_udf.errors import ForeselError
-from foresel_udf.hierarchy.roster import Census, Roster
+from foresel_udf.hierarchy.roster import Roster, TotalCounts
 from foresel_udf.hierarchy.structure import Structure, key_hashes
 from foresel_udf.hierarchy.summing import absent_at_end, has_ended, with_endings
 from foresel_udf.options import Options
@@ -37,7 +37,7 @@ _CAUTIONS = {
 class Extent:
     """What a hierarchy spans."""
 
-    census: Census  # of its totals
+    totals: TotalCounts
     longest: Batch | None = None  # its longest series, whose times the totals take
     series: int = 0
     notes: SeriesCounts = field(default_factory=SeriesCounts)  # by the names in _CAUTIONS
@@ -48,10 +48,10 @@ class Extent:
         if len(both) == 2:
             _check_alike(*both)
         longest = min(both, key=lambda batch: (-len(batch.values), batch.keys[0]), default=None)
-        census = self.census.merge(other.census)
-        _check_count(len(census.hashes), longest)
+        totals = self.totals.merge(other.totals)
+        _check_count(len(totals.hashes), longest)
         counts = self.notes.merge(other.notes), self.causes.merge(other.causes)
-        return Extent(census, longest, self.series + other.series, *counts)
+        return Extent(totals, longest, self.series + other.series, *counts)
 
     @property
     def span(self) -> int:
@@ -60,7 +60,7 @@ class Extent:
 
     @cached_property
     def roster(self) -> Roster:
-        return Roster.of(self.census)
+        return Roster.of(self.totals)
 
     def cautions(self) -> tuple[str, ...]:
         return tuple(
@@ -86,7 +86,7 @@ def _ended(split: Split) -> Iterator[Split]:
 
 
 def _extent_of(item: Batch | Rejected, structure: Structure) -> Extent:
-    extent = Extent(Census.empty(), series=len(item.keys))
+    extent = Extent(TotalCounts.empty(), series=len(item.keys))
     if isinstance(item, Rejected):
         extent.causes.add_reasons("rejected", item.keys, item.reasons)
         extent.notes.add("rejected", item.keys[item.reasons != AFTER_CUTOFF])
@@ -97,8 +97,8 @@ def _extent_of(item: Batch | Rejected, structure: Structure) -> Extent:
         _check_alike(extent.longest, take(item, unlike[:1]))
     totals = key_hashes(structure.totals_of(HIERARCHY.of(item)))
     zeros = np.add.reduceat(item.values == 0, item.offsets[:-1], dtype=np.int64)
-    extent.census = Census.of(totals, hashes_of(item.keys), zeros > SPARSE * np.diff(item.offsets))
-    _check_count(len(extent.census.hashes), extent.longest)
+    extent.totals = TotalCounts.of(totals, hashes_of(item.keys), zeros > SPARSE * np.diff(item.offsets))
+    _check_count(len(extent.totals.hashes), extent.longest)
     absent = absent_at_end(item)
     ended, gaps = (
         has_ended(item, absent),

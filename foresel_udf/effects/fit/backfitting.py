@@ -171,10 +171,8 @@ def fit_cases(
         guessed = guessed_of(values, data.reliability[start : start + n], terms, matrix, width)
         for of_term in guessed.unreliability:
             out.unreliability[case] = max(out.unreliability[case], of_term)
-        slope_prior, lift_prior = (
-            _shifted(priors.slopes[prior], cases.shifts[case], not offset),
-            priors.lifts[prior],
-        )
+        slope_prior = _shifted(priors.slopes[prior], cases.shifts[case], not offset)
+        lift_prior = priors.lifts[prior]
         model = _CaseModel(matrix, guessed, indicators, data.rest_phase[start:stop], slope_prior, lift_prior)
         noise, covariance = np.nan, np.zeros((len(terms.main), width))
         if priors.suffices[prior] and is_slow(state):

@@ -39,7 +39,8 @@ def group_effects(deviations: Deviations, labels: Mapping[str, Texts]) -> dict[s
     most = min(MAX_GROUPS, MAX_NUMBERS // deviations.values.shape[1])
     columns = {name: _largest_groups(texts, most) for name, texts in labels.items()}
     columns = {name: (names, group) for name, (names, group) in columns.items() if names}
-    effects, tried = {}, len(columns)
+    effects: dict[str, dict[str, np.ndarray]] = {}
+    tried = len(columns)
     while columns and len(effects) < MAX_COLUMNS:
         fitted = {name: shrunk_means(deviations, group, tried) for name, (_, group) in columns.items()}
         explained = {

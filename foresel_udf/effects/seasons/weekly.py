@@ -127,7 +127,8 @@ def _spread(gaps: Floats, precision: Floats) -> float:
 
 def _indices(weeks: Weeks) -> _Indices:
     count, bins = len(weeks.starts), weeks.bins
-    own = _Indices(*np.zeros((2, count, bins)), np.full(count, np.inf), np.zeros((count, FOLDS, bins)))
+    deviations, shares = np.zeros((2, count, bins))
+    own = _Indices(deviations, shares, np.full(count, np.inf), np.zeros((count, FOLDS, bins)))
     _fill_indices(weeks, own)
     return own
 

@@ -1,4 +1,4 @@
-"""Boosted regression trees as plain data. scikit-learn grows them on the driver, and a kernel applies them."""
+"""Boosted regression trees as plain data. scikit-learn grows them, and a kernel applies them."""
 
 import base64
 from typing import TypedDict

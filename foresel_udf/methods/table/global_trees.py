@@ -4,7 +4,7 @@ It forecasts each value as a multiple of its series' recent level, directly at e
 two dates, and an origin uses the latest that is not after it. So no origin that judges it was trained on.
 """
 
-from collections import Counter
+from collections import defaultdict
 from functools import partial
 from typing import TypedDict
 
@@ -21,7 +21,7 @@ from foresel_udf.series.slots import slots_at
 from foresel_udf.series.source import Shards
 
 NAME = "global_trees"
-# The earlier model stops this many horizons before the end, or this share of the usual length if that is less.
+# The earlier model stops this many horizons before the end, or this share of the usual length if less.
 JUDGED_HORIZONS = 3
 JUDGED_SHARE = 0.25
 # It only earns the weight, so it gets this share of the cases.
@@ -44,7 +44,7 @@ class GlobalTrees(Candidate[Forests]):
     name = NAME
     model = "Boosted trees that learn from all the table's series, and from groups that share an attribute"
     source = "Friedman (2001); Montero-Manso and Hyndman (2021)"
-    surveys = True
+    gives_mean = surveys = True
 
     def learn(self, table: Shards[Origins]) -> Forests:
         drawn, learned = table.reduce(_draw, _merge, "Learning") or {}, Forests()
@@ -77,10 +77,11 @@ class GlobalTrees(Candidate[Forests]):
 
 def reliance_of(vintages: list[DatedForest]) -> dict[str, float]:
     """By topic, the largest first: its inputs' share of the loss that the latest trees removed."""
-    forest, shares = vintages[-1]["forest"], Counter[str]()
+    forest, shares = vintages[-1]["forest"], defaultdict[str, float](float)
     for name, gain in zip(forest["inputs"], forest["gains"], strict=True):
         shares[topic_of(name)] += gain
-    return {topic: round(share, 4) for topic, share in shares.most_common() if share}
+    largest_first = sorted(shares.items(), key=lambda pair: -pair[1])
+    return {topic: round(share, 4) for topic, share in largest_first if share}
 
 
 def _draws(census: Census, spans: Spans, horizon: int) -> list[Draw]:

@@ -29,7 +29,7 @@ TERMS = {
 GLOBAL_TERMS = {"constant": (0.0, 1.0), "step": (0.0, 0.5), "own_record": (0.5, 0.5), "distance": (0.0, 0.5)}
 # It is judged at a few dates, as trained on less, and its errors on all series come from one fit. So they
 # count as at most this many independent cases.
-GLOBAL_CASES = 50
+GLOBAL_CASES = 5
 # The distance at which that term is 0.
 USUAL_DISTANCE = 0.5
 # Beyond this distance the odds fall as this power of it. So a rare blow-up, which no earlier origin has
@@ -38,7 +38,7 @@ WILD_DISTANCE = 5.0
 WILD_POWER = 3.0
 # The expected constant rises by this much for each factor of e by which it errs less across the table.
 TABLE_RECORD = 6.0
-GLOBAL_RECORD = 6.0
+GLOBAL_RECORD = 0.0
 # A record counts with its cube too, times this. So a slight lead means little, and a tenfold one all.
 DECISIVE = 0.5
 # A ratio of errors counts as at most this logarithm.
