@@ -85,8 +85,10 @@ class Task:
 
     def forecast(self, past: pd.DataFrame, later: pd.DataFrame, **options: Any) -> pd.DataFrame:
         """Beside the actuals, the moving average, the most ever sold, and what the last check caught."""
-        if self.regressors:
-            options |= {"regressors": self.regressors, "future": later[[*KEYS, *self.regressors]]}
+        # The peers too were told the share in stock as a regressor, and that all would be in stock.
+        in_stock = {self.availability: 1} if self.availability else {}
+        if regressors := [*self.regressors, *in_stock]:
+            options |= {"regressors": regressors, "future": later.assign(**in_stock)[[*KEYS, *regressors]]}
         run = fs.forecast(
             past,
             self.horizon,

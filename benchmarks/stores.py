@@ -82,7 +82,7 @@ def ours(window: Window, id_col: str) -> dict[str, float]:
     table, task, ids = window.table(), window.task, id_col.split(",")
     ahead = table["ds"] > window.cutoff
     actuals, table.loc[ahead, "y"] = table.loc[ahead, "y"], np.nan
-    options = {name: task[name] for name in ("horizon", "regressors", "holidays")}
+    options = {name: task[name] for name in ("horizon", "regressors", "holidays", "attributes")}
     forecast = partial(fs.forecast, id_col=id_col, hierarchy=HIERARCHY, **options)
     forecast(table[table["item_id"].isin(table["item_id"].unique()[:WARM_UP_ITEMS])])
     made, costs = _measured(lambda: forecast(table).forecasts)

@@ -1,6 +1,7 @@
 """A scheduled run: it reuses the last calibration, scores earlier runs, and publishes."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -38,7 +39,8 @@ def refresh(
 ) -> Run:
     """Forecast as `forecast` does, and publish to `target` with an `accuracy` table of its earlier runs.
 
-    The last run's calibration is reused while it fits and is under `max_calibration_age` days old.
+    The last run's calibration is reused while it fits and is under `max_calibration_age` days old. Its
+    global model is trained again each time.
 
     Args:
         data: A table, as for `forecast`.
@@ -130,7 +132,9 @@ def _forecast(
 ) -> tuple[Run, str | None]:
     """Only a pass over the data shows whether its drivers have changed, or it has a new calendar."""
     if last is not None and why_not is None:
-        outcome = job.forecast(source, Plan.of(Options.parse(given | {"calibration": last})), plan)
+        # A model of None is learned again. The weights that it earned stay.
+        reused = replace(last, models=dict.fromkeys(last.models))
+        outcome = job.forecast(source, Plan.of(Options.parse(given | {"calibration": reused})), plan)
         unknown = [calendar for calendar in outcome.record["calendars"] if last.find(calendar, None) is None]
         if outcome.outdated or not unknown:
             return Run.of(outcome), outcome.outdated

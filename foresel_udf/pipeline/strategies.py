@@ -51,7 +51,7 @@ def decisions_of(splits: Splits, plans: Sequence[Plan], held: ExitStack) -> list
         # The table may have a calendar that the calibration lacks, whose series share effects too.
         if plan.options.has_drivers or saved.models:
             plan = informed(known_of(splits), plans)[0][0]
-        return [apply_saved(splits, replace(saved, effects=plan.effects), plan)]
+        return [apply_saved(splits, replace(saved, effects=plan.effects, models=plan.models), plan)]
     plans, cohorts = informed(known_of(splits), plans)
     if (
         len(plans) == 1
@@ -79,7 +79,8 @@ def informed(batches: Batches, plans: Sequence[Plan]) -> tuple[list[Plan], list[
         with_shared_effects(batches, counts, plans[0]),
         [plan_cohorts(counts, one) for one in plans],
     )
-    table, models = batches.map(partial(_at_the_end, plan=plan)), dict(plan.models)
+    table = batches.map(partial(_at_the_end, plan=plan))
+    models = {name: model for name, model in plan.models.items() if model is not None}
     for name in sorted({name for own in cohorts for cohort in own.values() for name in cohort.pool}):
         if name not in models and (learned := plan.candidate(name).learn(table)) is not None:
             models[name] = as_stored(learned)

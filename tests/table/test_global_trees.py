@@ -83,6 +83,16 @@ def test_saved_trees_read_the_groups_as_they_are_today():
     assert (after != before).mean() > 0.5
 
 
+def test_a_refresh_keeps_the_weights_and_grows_the_trees_anew(tmp_path):
+    options = {"attributes": "brand", "freq": "W-MON"}
+    first = fs.refresh(PAST[PAST["ds"] < PAST["ds"].max()], tmp_path, 4, **options).calibration
+    second = fs.refresh(PAST, tmp_path, 4, **options)
+    assert second.record["refresh"]["reused_calibration"]
+    assert second.calibration.ensembles == first.ensembles
+    before, after = (one.models[NAME]["weekly"][-1] for one in (first, fs.load(tmp_path).calibration))
+    assert after["as_of"] == before["as_of"] + 1 and after["forest"] != before["forest"]
+
+
 def test_the_trees_that_format_2_saved_give_the_forecasts_that_they_gave():
     saved = json.loads((Path(__file__).parent / "trees_of_format_2.json").read_text())
     run = fs.forecast(PAST, calibration=saved["calibration"], **ALONE)
