@@ -30,7 +30,8 @@ class Run(_run.Run):
 
     Attributes:
         forecasts: A row per series and step, with the forecast and its intervals. With drivers it also
-            has `baseline`, the forecast had they been as usual. `hierarchy` and `cumulative` add columns too.
+            has `baseline`, the forecast had they been as usual. `quantiles`, `hierarchy` and `cumulative`
+            add columns too.
         series: A row per series: its status, leading method, calendar, repairs and past errors.
         weights: A row per series and method that has a weight, with that method's own forecasts.
             With the option `weights`, "summary" leaves out those forecasts, and "none" makes it None.
@@ -86,8 +87,10 @@ def forecast(
     methods: Iterable[str] | str | None = None,
     extra_methods: Any | Iterable[Any] | str | None = (),
     levels: float | Iterable[float] | str | None = (80.0, 95.0),
+    quantiles: float | Iterable[float] | str | None = (),
     intervals: Literal["learned", "own"] | None = "learned",
     pool_by: Any = (),
+    attributes: Any = (),
     regressors: Any = (),
     future: Any = None,
     holidays: str | None = None,
@@ -144,8 +147,10 @@ def forecast(
         extra_methods: Your own candidates: functions, statsforecast models, module:name or
             chronos:model.
         levels: Prediction intervals, in percent.
+        quantiles: Quantiles to add, in percent. 50 is the median.
         intervals: Bands learned across series, or with a sliding selector each series' own.
         pool_by: Columns that mark groups of series to calibrate apart.
+        attributes: Columns that say which series are alike, such as a brand.
         regressors: Columns known in advance: numbers, flags or categories.
         future: A frame or location with the horizon's regressors.
         holidays: Whose holidays apply, such as US, DE-BY or GB-ENG.
@@ -187,8 +192,10 @@ def calibrate(
     methods: Iterable[str] | str | None = None,
     extra_methods: Any | Iterable[Any] | str | None = (),
     levels: float | Iterable[float] | str | None = (80.0, 95.0),
+    quantiles: float | Iterable[float] | str | None = (),
     intervals: Literal["learned", "own"] | None = "learned",
     pool_by: Any = (),
+    attributes: Any = (),
     regressors: Any = (),
     future: Any = None,
     holidays: str | None = None,
@@ -239,8 +246,10 @@ def calibrate(
         extra_methods: Your own candidates: functions, statsforecast models, module:name or
             chronos:model.
         levels: Prediction intervals, in percent.
+        quantiles: Quantiles to add, in percent. 50 is the median.
         intervals: Bands learned across series, or with a sliding selector each series' own.
         pool_by: Columns that mark groups of series to calibrate apart.
+        attributes: Columns that say which series are alike, such as a brand.
         regressors: Columns known in advance: numbers, flags or categories.
         future: A frame or location with the horizon's regressors.
         holidays: Whose holidays apply, such as US, DE-BY or GB-ENG.
@@ -284,8 +293,10 @@ def backtest(
     methods: Iterable[str] | str | None = None,
     extra_methods: Any | Iterable[Any] | str | None = (),
     levels: float | Iterable[float] | str | None = (80.0, 95.0),
+    quantiles: float | Iterable[float] | str | None = (),
     intervals: Literal["learned", "own"] | None = "learned",
     pool_by: Any = (),
+    attributes: Any = (),
     regressors: Any = (),
     future: Any = None,
     holidays: str | None = None,
@@ -341,8 +352,10 @@ def backtest(
         extra_methods: Your own candidates: functions, statsforecast models, module:name or
             chronos:model.
         levels: Prediction intervals, in percent.
+        quantiles: Quantiles to add, in percent. 50 is the median.
         intervals: Bands learned across series, or with a sliding selector each series' own.
         pool_by: Columns that mark groups of series to calibrate apart.
+        attributes: Columns that say which series are alike, such as a brand.
         regressors: Columns known in advance: numbers, flags or categories.
         future: A frame or location with the horizon's regressors.
         holidays: Whose holidays apply, such as US, DE-BY or GB-ENG.
@@ -386,8 +399,10 @@ def refresh(
     methods: Iterable[str] | str | None = None,
     extra_methods: Any | Iterable[Any] | str | None = (),
     levels: float | Iterable[float] | str | None = (80.0, 95.0),
+    quantiles: float | Iterable[float] | str | None = (),
     intervals: Literal["learned", "own"] | None = "learned",
     pool_by: Any = (),
+    attributes: Any = (),
     regressors: Any = (),
     future: Any = None,
     holidays: str | None = None,
@@ -422,7 +437,8 @@ def refresh(
 ) -> Run:
     """Forecast as `forecast` does, and publish to `target` with an `accuracy` table of its earlier runs.
 
-    The last run's calibration is reused while it fits and is under `max_calibration_age` days old.
+    The last run's calibration is reused while it fits and is under `max_calibration_age` days old. Its
+    global model is trained again each time.
 
     Args:
         data: A table, as for `forecast`.
@@ -447,8 +463,10 @@ def refresh(
         extra_methods: Your own candidates: functions, statsforecast models, module:name or
             chronos:model.
         levels: Prediction intervals, in percent.
+        quantiles: Quantiles to add, in percent. 50 is the median.
         intervals: Bands learned across series, or with a sliding selector each series' own.
         pool_by: Columns that mark groups of series to calibrate apart.
+        attributes: Columns that say which series are alike, such as a brand.
         regressors: Columns known in advance: numbers, flags or categories.
         future: A frame or location with the horizon's regressors.
         holidays: Whose holidays apply, such as US, DE-BY or GB-ENG.
