@@ -15,11 +15,11 @@ from foresel_udf.series.slots import slots_at
 
 # A model gets this many cases for each value of the table, within these limits.
 CASES_PER_VALUE = 0.2
-CASES = (40_000, 200_000)
+CASES = (100_000, 200_000)
 # They come from a sample with about this many values, whose effects are fitted for the purpose.
 SAMPLE_VALUES = 1_500_000
 # A value this many years before the cutoff is drawn half as often.
-HALF_LIFE = 1.0
+HALF_LIFE = 2.0
 # No value counts as more than this many times its level.
 MAX_RATIO = 50.0
 

@@ -10,8 +10,8 @@ from foresel_udf.errors import ForeselError
 from foresel_udf.jit import kernel
 from foresel_udf.kernels.cores import single_threaded
 
-TREES = 80
-LEARNING_RATE = 0.12
+TREES = 120
+LEARNING_RATE = 0.08
 BINS = 63
 LEAF_CASES = 200
 # A tree gets a leaf for so many distinct values that it learns from, within these limits.

@@ -10,8 +10,10 @@ import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
 from foresel_udf.methods.origins import Origins
+from foresel_udf.methods.table.forest import BINS
 from foresel_udf.methods.table.groups import TABLE, attributes_of
 from foresel_udf.methods.table.spans import Spans
+from foresel_udf.series.keys import HASH_RANGE
 from foresel_udf.series.slots import slots_of
 from foresel_udf.times import dates
 from foresel_udf.times.dates import DAY, MONTH
@@ -148,6 +150,8 @@ class Windows:
                     latest = running.mean(group, now - max(spans.level // 6, 1), now)
                     yield f"group_change:{name}", latest / level
                     yield f"group_size:{name}", np.log(level) - size
+                    if len(means.groups) <= BINS:  # the trees can then tell each from the others
+                        yield f"group_label:{name}", means.groups[used][group] / HASH_RANGE
 
     def _last_year(self, running: _Running, rows: Ints, origin: Ints, target: Ints, near: int) -> Floats:
         """Around the target a year earlier, against the level that the origin then had."""

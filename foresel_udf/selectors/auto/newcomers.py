@@ -1,4 +1,4 @@
-"""How much of the weight goes to methods that the prior has never met: those of `extra_methods`.
+"""How much of the weight goes to methods that the prior has never met: the global model, and `extra_methods`.
 
 The prior's own combination is one candidate, with the score 0. Each newcomer is another, whose score is
 fitted to the errors of the blend across the table. So a newcomer changes nothing among the known methods.
@@ -25,8 +25,8 @@ TERMS = {
     # The logarithm of how far it lies from the combination, in recent changes.
     "distance": (0.0, 0.5),
 }
-# The global model's. A plain average with it is hard to beat, and a series' own record of it is mostly noise.
-GLOBAL_TERMS = {"constant": (0.0, 1.0), "step": (0.0, 0.5), "own_record": (0.5, 0.5), "distance": (0.0, 0.5)}
+# The global model starts from a plain average, which is hard to beat. Its lead across the table adds nothing.
+GLOBAL_TERMS = TERMS | {"constant": (0.0, 1.0)}
 # It is judged at a few dates, as trained on less, and its errors on all series come from one fit. So they
 # count as at most this many independent cases.
 GLOBAL_CASES = 5
@@ -38,7 +38,6 @@ WILD_DISTANCE = 5.0
 WILD_POWER = 3.0
 # The expected constant rises by this much for each factor of e by which it errs less across the table.
 TABLE_RECORD = 6.0
-GLOBAL_RECORD = 0.0
 # A record counts with its cube too, times this. So a slight lead means little, and a tenfold one all.
 DECISIVE = 0.5
 # A ratio of errors counts as at most this logarithm.
@@ -103,9 +102,7 @@ class Rivals:
             2, 0, 1
         )
         is_global = np.array(evidence.methods) == global_trees.NAME
-        usual[:, 0] += np.where(is_global, GLOBAL_RECORD, TABLE_RECORD) * _table_leads(
-            errors, squared, available
-        )
+        usual[~is_global, 0] += TABLE_RECORD * _table_leads(errors, squared, available)[~is_global]
         spread[is_global] /= np.sqrt(1 + available[:, is_global].sum() / GLOBAL_CASES)
         step_weights = seen / seen.sum(axis=1, keepdims=True)
 
