@@ -73,9 +73,9 @@ def is_returned_one_in_a_tuple(y):
     "function", [makes_one, is_returned_one, is_returned_one_through_a_module, is_returned_one_in_a_tuple]
 )
 def test_a_kernel_of_ours_that_owns_an_array_must_say_so(function):
+    assert allocating_kernel(ours(function))(np.ones(3)) == 3
     with pytest.raises(TypingError, match=f"{function.__name__} makes an array.*@allocating_kernel"):
-        kernel(ours(function))(np.ones(3))
-    assert allocating_kernel(function)(np.ones(3)) == 3
+        kernel(function)(np.ones(3))
 
 
 def test_so_must_one_that_returns_a_part_of_its_argument():

@@ -128,14 +128,15 @@ class _Remembering:
 
     _signatures: ClassVar[dict[Any, Any]] = {}
 
-    def __init__(self, context: Any) -> None:
-        self._context = context
+    def __init__(self, context: Any, counts_references: bool) -> None:
+        self._context, self._counts_references = context, counts_references
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._context, name)
 
     def resolve_function_type(self, function: Any, args: Any, keywords: Any) -> Any:
-        call = function, tuple(args), tuple(dict(keywords).items())
+        # A call that makes an array is refused where references go uncounted, so the two are kept apart.
+        call = function, tuple(args), tuple(dict(keywords).items()), self._counts_references
         if self._signatures.get(call) is None:
             self._signatures[call] = self._context.resolve_function_type(function, args, keywords)
         return self._signatures[call]
@@ -146,7 +147,7 @@ class _ForCalling(compiler.Compiler):
 
     def define_pipelines(self) -> Any:
         state = self.state
-        state.typingctx = _Remembering(state.typingctx)
+        state.typingctx = _Remembering(state.typingctx, state.flags.nrt)
         state.flags.enable_ssa = False  # LLVM does that again. Without it, a variable has one type.
         state.library = self.library(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()

@@ -46,8 +46,9 @@ def test_each_group_gets_its_own_week_and_an_idle_attribute_gets_none(aisles):
 
 def test_the_borrowed_week_is_reported_as_season(aisles):
     run, rows = aisles
-    parts = run.breakdown.merge(AISLES.query("aisle == 'aisle 0'")[["unique_id", "ds"]])
-    sums = parts.pivot_table("amount", "ds", "part", "sum")
+    parts = run.breakdown.merge(AISLES.query("aisle == 'aisle 0'")[["unique_id"]].drop_duplicates())
+    amounts = pd.DataFrame(parts["step_amounts"].tolist(), parts["part"], np.unique(rows["ds"]))
+    sums = amounts.groupby("part").sum().T
     assert_allclose(sums["season"] / sums["level"], WEEKEND[sums.index.dayofweek] - 1, atol=0.12)
     assert_allclose(sums.sum(axis=1), rows.query("aisle == 'aisle 0'").groupby("ds")["forecast"].sum())
 
@@ -123,9 +124,10 @@ def test_slow_items_lose_nothing_without_backfitting_and_keep_a_peak_of_their_ow
     def ratios(times, items):
         return at_weekends(times, items) * np.where((items == 0) & (times.day == 18), 30, 1)
 
-    table = draw(10, ratios, 60)
+    table = draw(10, ratios, 60, 420, rate=1.5)
     run, rows = forecast(table, 7)
     assert latest(run)["suffices"]
+    assert (table.query("unique_id == 'item 0000'")["y"] == 0).mean() > 0.1
     peak = rows.loc[rows["rate"].idxmax()]
     assert peak["forecast"] > 0.4 * peak["rate"]
     monkeypatch.setattr(vintages, "SUFFICIENT_SERIES", 1000)

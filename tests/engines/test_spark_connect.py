@@ -64,7 +64,7 @@ def fitted(monkeypatch, tmp_path):
 
     def logged(item, **arguments):
         with log.open("a") as file:
-            file.write("".join(f"{key}\n" for key in item.keys))
+            file.write("".join(f"{key}\n" for key in item.known.keys))
         return strategies._gather(item, **arguments)
 
     def on_workers(function, **arguments):

@@ -22,7 +22,7 @@ def test_batches_give_what_the_model_says_of_each_history_alone(monkeypatch):
     shapes = [(40, 3), (7, 3), (300, 5), (41, 3), (90, 3)]
     questions = [Question(1e9 + 1e8 * random.normal(size=n), horizon, 1) for n, horizon in shapes]
     monkeypatch.setattr(pretrained, "BATCH_HISTORIES", 3)
-    for question, found in zip(questions, pretrained.Chronos(NAME).forecasts(questions), strict=True):
+    for question, found in zip(questions, pretrained.Chronos(NAME).answers(questions), strict=True):
         median = model.predict_quantiles(torch.tensor(question.y / 1e9), question.horizon, [0.5])[0]
         assert_allclose(found, 1e9 * median.numpy().ravel(), rtol=1e-4)
 

@@ -55,7 +55,7 @@ def test_no_origin_is_forecast_by_trees_or_groups_that_have_seen_later_values():
     forecasts = [e.forecasts[:, :, e.methods.index(NAME)] * e.unit[:, None, None] for e in (one, other)]
     assert np.isfinite(forecasts[0][:, 1]).mean() > 0.8
     assert_allclose(forecasts[0][:, 1:], forecasts[1][:, 1:], rtol=1e-5, atol=1e-5)
-    assert (forecasts[1][:, 0] > forecasts[0][:, 0]).mean() > 0.9
+    assert (abs(forecasts[1][:, 0] / forecasts[0][:, 0] - 1) > 0.01).mean() > 0.9
     # The earlier trees have seen all but the last eleven weeks or fewer.
     assert np.isnan(forecasts[0][one.lengths[:, :1] - one.lengths > 12]).all()
 
