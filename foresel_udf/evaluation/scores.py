@@ -13,7 +13,7 @@ from foresel_udf.adjustments.reconciling import Reconciling
 from foresel_udf.arrays import Floats, Texts
 from foresel_udf.hierarchy.structure import Structure
 from foresel_udf.histories.movement import naive_error
-from foresel_udf.methods.registry import BENCHMARK, FALLBACK
+from foresel_udf.methods.method import BENCHMARK, FALLBACK
 from foresel_udf.nesting import SERIES
 from foresel_udf.options import level_name
 from foresel_udf.pipeline.decision import Decided

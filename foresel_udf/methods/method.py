@@ -30,6 +30,11 @@ MIN_VARIANCE = 1e-14
 CONSTANT_VARIANCE = MIN_VARIANCE**1.5
 # Added in recursions so that a decaying term never becomes a denormal number, which is slow.
 JITTER = 1e-100
+# The method that errors are compared with.
+BENCHMARK = "seasonal_naive"
+# The method that can forecast any series.
+FALLBACK = "naive"
+BESIDE_POOL = (BENCHMARK, FALLBACK)
 
 
 @dataclass(frozen=True)
@@ -53,15 +58,19 @@ class Method(Candidate[None]):
 
     def forecast(self, origins: Origins, learned: None) -> Prediction:
         fixed = origins.fixed if self.holds else None
+        spared = origins.needs_rates_only & (not self.sparse and self.name not in BESIDE_POOL)
         held = self.run(fixed.views, origins.options)[1][fixed.serves, PARAMETERS:] if fixed else None
-        forecasts, fits = self.run(origins.views, origins.options, held)
+        forecasts, fits = self.run(origins.views, origins.options, held, spared)
         _keep_between(forecasts, *origins.plausible)
         return Prediction(origins.removed.at_steps(forecasts), fits)
 
-    def run(self, views: Views, options: Options, held: Floats | None = None) -> tuple[Floats, Floats]:
+    def run(
+        self, views: Views, options: Options, held: Floats | None = None, spared: Flags | None = None
+    ) -> tuple[Floats, Floats]:
         """Fit every history of `views`, and forecast `options.horizon` steps.
 
         `held` has parameters, a row per history, which a method that `holds` keeps instead of fitting.
+        Histories that are `spared` are not fitted.
 
         Returns the forecasts (history by step, in units of each history's scale) and the fits (history
         by LIKELIHOOD and parameters). The forecasts of a history that the method refuses are NaN.
@@ -73,6 +82,8 @@ class Method(Candidate[None]):
         if held is not None and self.holds:
             fits[:, PARAMETERS:] = held
         usable = shown.usable & (np.diff(shown.offsets) >= self.min_length)
+        if spared is not None:
+            usable &= ~spared
         compiled_for(_run_each, _RUN_EACH)(
             self.kernel,
             shown.values,

@@ -19,6 +19,8 @@ from foresel_udf.series.batch import Batch
 
 # A forecast is implausible this many ranges of its history outside it, and more for far steps.
 IMPLAUSIBLE = 5.0
+# From this share of zeros on, closed days and an off season aside, a history shows no trend or lag.
+MOSTLY_ZEROS = 0.5
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Origins:
     tried: Flags  # by series: whether a user's own methods are run at its earlier origins too
     fits_once: bool = False  # earlier origins keep the parameters of the oldest
     survey: Survey | None = None  # of the calendar's table, if a candidate in its pool asks for one
+    leans_on_table: bool = False  # the global model has joined the default pool
 
     @property
     def batch(self) -> Batch:
@@ -102,6 +105,12 @@ class Origins:
         return measure(
             views.histories, views.repaired.histories, views[View.SHRUNK].values, self.options.horizon
         )
+
+    @kept_property
+    def needs_rates_only(self) -> Flags:
+        """By history: whether the global model and the rates of demand carry it, so that others need not."""
+        zeros = np.minimum(self.movement.zeros, self.movement.stray_zeros)
+        return self.leans_on_table & (zeros >= MOSTLY_ZEROS) & ~self.views.histories.negative
 
     @kept_property
     def plausible(self) -> tuple[Floats, Floats]:

@@ -18,10 +18,6 @@ from foresel_udf.methods.candidate import Candidate
 from foresel_udf.methods.method import Method
 from foresel_udf.methods.table import global_trees
 
-# The method that errors are compared with.
-BENCHMARK = "seasonal_naive"
-# The method that can forecast any series.
-FALLBACK = "naive"
 # Simplest first: pools are put in this order, so a tie goes to the simpler method.
 _FAMILIES = (
     simple,

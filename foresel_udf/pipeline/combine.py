@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from foresel_udf.arrays import Flags, Floats
-from foresel_udf.methods.registry import FALLBACK
+from foresel_udf.methods.method import FALLBACK
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.selectors.evidence import Evidence
 from foresel_udf.selectors.selector import Learned

@@ -119,9 +119,10 @@ def distance_to_mean(evidence: Evidence, inputs: MeanInputs, model: dict[str, fl
     found = outputs_of(priors.network("mean"), by_case(inputs.of_origin), by_case(inputs.of_step))
     found = bounded(found).reshape(inputs.unit.shape)
     found = _by_cycle(evidence, found)  # the network takes a quiet weekday for a forecast that is too low
-    found *= network_weight(evidence)[..., None] * inputs.typical_share
+    found *= network_weight(evidence)[..., None]
     correction = np.where(evidence.zeros > SPARSE, model.get("sparse", 0.0), model.get("smooth", 0.0))
-    return inputs.unit * (found + correction[..., None])
+    # The global model aims at the mean, and has since been trained on the periods that gave the correction.
+    return inputs.unit * inputs.typical_share * (found + correction[..., None])
 
 
 def _by_cycle(evidence: Evidence, values: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from foresel_udf.arrays import Flags, Floats, Ints
 from foresel_udf.effects.by_driver import Stretch
 from foresel_udf.effects.reported import FinalEffects
-from foresel_udf.methods.registry import FALLBACK
+from foresel_udf.methods.method import FALLBACK
 from foresel_udf.pipeline.splits import NOTHING_WITHHELD, Withheld
 from foresel_udf.selectors.evidence import Evidence
 from foresel_udf.series.batch import Batch

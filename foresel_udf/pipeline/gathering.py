@@ -6,6 +6,7 @@ which all origins share, so that their errors compare.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,12 +20,12 @@ from foresel_udf.histories.dispersion import dispersion_of
 from foresel_udf.histories.outline import outline_of
 from foresel_udf.histories.views import View
 from foresel_udf.methods.candidate import Prediction
-from foresel_udf.methods.method import LIKELIHOOD, PARAMETERS
+from foresel_udf.methods.method import BESIDE_POOL, LIKELIHOOD, PARAMETERS
 from foresel_udf.methods.origins import Origins
 from foresel_udf.methods.registry import simplest_first
 from foresel_udf.pipeline.failures import failures_of
 from foresel_udf.pipeline.gathered import FinalFacts, Gathered, PackedEvidence, Season
-from foresel_udf.pipeline.plan import BESIDE_POOL, Plan
+from foresel_udf.pipeline.plan import Plan
 from foresel_udf.selectors.evidence import Evidence, values_after
 from foresel_udf.series.batch import Batch, take
 from foresel_udf.series.keys import HASH_RANGE, hashes_of
@@ -58,7 +59,7 @@ def gather(batch: Batch, plans: Sequence[Plan], in_sample: Flags | None = None) 
     for index in np.split(np.arange(len(lengths)), np.flatnonzero(np.diff(chunks)) + 1):
         origins = max(2, int((lengths[index] > 0).sum(axis=1).max()))
         chunk = batch if len(index) == len(lengths) else take(batch, index)
-        yield _gather_chunk(chunk, lengths[index, :origins], methods, names, plans[0])
+        yield _gather_chunk(chunk, lengths[index, :origins], methods, names, plans)
 
 
 def _ending_with(lengths: Ints, oldest: Ints) -> Ints:
@@ -80,10 +81,11 @@ def origins_of(batch: Batch, lengths: Ints, plan: Plan) -> Origins:
 
 
 def _gather_chunk(
-    batch: Batch, lengths: Ints, methods: tuple[str, ...], names: tuple[str, ...], plan: Plan
+    batch: Batch, lengths: Ints, methods: tuple[str, ...], names: tuple[str, ...], plans: Sequence[Plan]
 ) -> Gathered:
     """`names` are the features that the selectors read."""
-    origins = origins_of(batch, lengths, plan)
+    plan, leans = plans[0], all(one.leans_on_table(batch.calendar, batch.periods) for one in plans)
+    origins = replace(origins_of(batch, lengths, plan), leans_on_table=leans)
     predictions = {name: plan.candidate(name).forecast(origins, plan.models.get(name)) for name in methods}
     evidence = _in_one_unit(origins, predictions, names).with_effects(origins)
     shown = evidence.features[:, 0]

@@ -11,7 +11,7 @@ from scipy.special import ndtri, stdtrit
 from foresel_udf.arrays import Flags, Floats
 from foresel_udf.hierarchy.summing import ENDED
 from foresel_udf.histories.movement import naive_error
-from foresel_udf.methods.registry import BENCHMARK, FALLBACK
+from foresel_udf.methods.method import BENCHMARK, FALLBACK
 from foresel_udf.options import Options
 from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.intervals.bands import DEGREES_OF_FREEDOM

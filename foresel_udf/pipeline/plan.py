@@ -12,7 +12,7 @@ from foresel_udf.errors import ForeselError, unknown_name
 from foresel_udf.features.registry import resolve
 from foresel_udf.methods.candidate import Candidate
 from foresel_udf.methods.extra.resolving import resolve_extras
-from foresel_udf.methods.registry import BENCHMARK, CANDIDATES, FALLBACK, simplest_first
+from foresel_udf.methods.registry import CANDIDATES, simplest_first
 from foresel_udf.methods.table.groups import Survey
 from foresel_udf.options import Options
 from foresel_udf.pipeline.calibration import LEARNED_UNDER, Calibration
@@ -23,7 +23,6 @@ from foresel_udf.series.inputs.registry import check_roles
 from foresel_udf.times.clock import Clock
 
 # These are fitted whatever the pool is.
-BESIDE_POOL = (BENCHMARK, FALLBACK)
 # Options that a saved calibration supplies unless the caller sets them.
 INHERITED = tuple(name for name in LEARNED_UNDER if name not in ("horizon", "freq", "season_length"))
 
@@ -120,6 +119,12 @@ class Plan:
         if self.calibration and (whole := self.calibration.find(calendar, None)):
             return tuple(whole["methods"])
         return _pool_of(self.options, self.selector, periods, calendar in self.suited)
+
+    def leans_on_table(self, calendar: str, periods: tuple[float, ...]) -> bool:
+        """Whether the global model is in the pool unasked. Methods that a user names are all fitted."""
+        return not self.options.methods and bool(
+            {*self.selector.table_pool} & {*self.pool(calendar, periods)}
+        )
 
     @property
     def samples_extras(self) -> bool:

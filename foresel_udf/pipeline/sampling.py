@@ -8,8 +8,9 @@ import numpy as np
 from foresel_udf.arrays import Flags, Ints
 from foresel_udf.errors import ForeselError
 from foresel_udf.histories.cutting import window_of
+from foresel_udf.methods.method import BESIDE_POOL
 from foresel_udf.methods.table.census import Census
-from foresel_udf.pipeline.plan import BESIDE_POOL, Plan
+from foresel_udf.pipeline.plan import Plan
 from foresel_udf.selectors.selector import Cohort
 from foresel_udf.series.batch import Batch, Rejected
 from foresel_udf.series.counts import SeriesCounts

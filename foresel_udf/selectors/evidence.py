@@ -11,8 +11,9 @@ from foresel_udf.arrays import Flags, Floats, Ints, offsets_of, spans
 from foresel_udf.effects.transform import Transform
 from foresel_udf.jit import kernel
 from foresel_udf.kernels.cores import on_all_cores
+from foresel_udf.methods.method import BENCHMARK
 from foresel_udf.methods.origins import Origins
-from foresel_udf.methods.registry import BENCHMARK, METHODS
+from foresel_udf.methods.registry import METHODS
 
 # How many origins back a series' own errors are read, for the default weights and for intervals.
 RECENT_ORIGINS = 5

@@ -7,7 +7,7 @@ import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
 from foresel_udf.errors import ForeselError
-from foresel_udf.jit import kernel
+from foresel_udf.jit import allocating_kernel
 from foresel_udf.kernels.cores import single_threaded
 
 TREES = 120
@@ -17,6 +17,8 @@ LEAF_CASES = 200
 # A tree gets a leaf for so many distinct values that it learns from, within these limits.
 VALUES_PER_LEAF = 1500
 LEAVES = (8, 31)
+# So many cases go through the trees together.
+BLOCK = 256
 
 # A case goes left if its input is at most `value`. At a leaf `input` is -1, and `value` is what it adds.
 _NODE = np.dtype(
@@ -75,11 +77,11 @@ def grow(inputs: dict[str, Floats], ratios: Floats, weights: Floats, distinct: i
 def predict(forest: Forest, inputs: dict[str, Floats]) -> Floats:
     """The expected ratios. The inputs broadcast together, and one that is absent counts as unknown."""
     shape = np.broadcast_shapes(*(values.shape for values in inputs.values()))
-    cases = np.empty((*shape, len(forest["inputs"])), np.float32)
-    for column, name in enumerate(forest["inputs"]):
-        cases[..., column] = inputs.get(name, np.nan)
+    cases = np.empty((len(forest["inputs"]), *shape), np.float32)
+    for row, name in enumerate(forest["inputs"]):
+        cases[row] = inputs.get(name, np.nan)
     logs = np.full(int(np.prod(shape)), float(forest["start"]))
-    _add_leaves(cases.reshape(len(logs), -1), *_unpacked(forest), logs)
+    _add_leaves(cases.reshape(len(cases), len(logs)), *_unpacked(forest), logs)
     return np.exp(logs).reshape(shape)
 
 
@@ -89,8 +91,8 @@ def _rounded_down(thresholds: Floats) -> Floats:
     return np.where(rounded > thresholds, np.nextafter(rounded, np.float32(-np.inf)), rounded)
 
 
-def _unpacked(forest: Forest) -> tuple[Ints, Ints, Floats]:
-    """The roots; by node its input and where left, right and unknown lead; and its value.
+def _unpacked(forest: Forest) -> tuple[Ints, np.ndarray, Floats]:
+    """The trees' offsets; by node its input and where left, right and unknown lead; and its value.
 
     The kernel checks no index, so a file that was changed is refused here.
     """
@@ -106,15 +108,30 @@ def _unpacked(forest: Forest) -> tuple[Ints, Ints, Floats]:
         raise ForeselError(_DAMAGED) from None
     if not (is_sound.all() and sizes.all() and sizes.sum() == len(nodes)):
         raise ForeselError(_DAMAGED)
-    return roots, np.column_stack([nodes["input"], children + first[:, None]]), nodes["value"].copy()
+    links = np.column_stack([nodes["input"], children + first[:, None]]).astype(np.int32)
+    return np.append(roots, len(nodes)), links, nodes["value"].copy()
 
 
-@kernel
-def _add_leaves(cases: Floats, roots: Ints, links: Ints, values: Floats, logs: Floats) -> None:
-    for case in range(len(logs)):
-        for tree in range(len(roots)):
-            node = roots[tree]
-            while links[node, 0] >= 0:
-                given = cases[case, links[node, 0]]
-                node = links[node, 1 + (given > values[node]) + 2 * (given != given)]
-            logs[case] += values[node]
+@allocating_kernel
+def _add_leaves(cases: Floats, roots: Ints, links: np.ndarray, values: Floats, logs: Floats) -> None:
+    """`cases` is input by case. Each node moves on a block's cases that are at it, in vector lanes."""
+    at = np.empty(BLOCK, np.int32)
+    for first in range(0, len(logs), BLOCK):
+        sums = logs[first : first + BLOCK]
+        for tree in range(len(roots) - 1):
+            for case in range(len(sums)):
+                at[case] = roots[tree]
+            for node in range(roots[tree], roots[tree + 1]):
+                if links[node, 0] < 0:
+                    continue
+                given, here, limit = (
+                    cases[links[node, 0], first : first + BLOCK],
+                    np.int32(node),
+                    values[node],
+                )
+                left, right, unknown = links[node, 1], links[node, 2], links[node, 3]
+                for case in range(len(sums)):
+                    child = left if given[case] <= limit else right if given[case] > limit else unknown
+                    at[case] = child if at[case] == here else at[case]
+            for case in range(len(sums)):
+                sums[case] += values[at[case]]

@@ -71,7 +71,9 @@ class GlobalTrees(Candidate[Forests]):
             windows = Windows(origins, histories, Spans.of(batch.periods).memory)
             rows, end = np.arange(len(histories))[:, None], np.full((len(histories), 1), windows.width)
             ratios = predict(vintages[number]["forest"], windows.inputs(rows, end, steps))
-            forecasts[histories] = ratios * windows.level(rows, end)
+            level = windows.level(rows, end)
+            # A year without a sale leaves nothing to multiply. Rare demand may return, so others must judge.
+            forecasts[histories] = np.where(level > 0, ratios * level, np.nan)
         return Prediction(origins.removed.at_steps(forecasts))
 
 
