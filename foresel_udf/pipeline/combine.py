@@ -22,11 +22,12 @@ class Combined:
     disagreement: Floats  # S, O, H: the methods' weighted mean distance from the forecast
     breadth: Floats  # S, O: 1 less the sum of the squared weights at the first step, so 0 for one method
     typical_share: Floats  # S, O, H: the weight of the methods that forecast a typical value, not the mean
+    typical: Floats  # S, O, H: the combination of those methods alone, if they have any weight
     fell_back: Flags  # S
 
     def latest(self, count: int) -> "Combined":
         """The first `count` origins."""
-        by_origin = ("forecasts", "disagreement", "breadth", "typical_share")
+        by_origin = ("forecasts", "disagreement", "breadth", "typical_share", "typical")
         return replace(self, **{name: getattr(self, name)[:, :count] for name in by_origin})
 
 
@@ -47,17 +48,24 @@ def combine(evidence: Evidence, pool: tuple[str, ...], learned: Learned, plan: P
     final = np.zeros(evidence.forecasts[:, 0].shape)
     final[:, [evidence.methods.index(name) for name in methods]] = weights[:, 0] / total[:, 0, None]
     final[lacking[:, 0], fallback] = 1
+    clipped = partial(evidence.transform.clipped, clip=partial(clip, evidence=evidence, plan=plan))
+    gives_mean = np.array([plan.candidate(name).gives_mean for name in methods])
+    typical = bounded = clipped(forecasts)
+    if gives_mean.any():
+        others = weights[:, :, ~gives_mean]
+        sums, own = np.einsum("somh,somh->soh", others, candidates[:, :, ~gives_mean]), others.sum(axis=2)
+        typical = clipped(np.divide(sums, own, out=forecasts.copy(), where=own > 0))
     candidates -= forecasts[:, :, None]
     disagreement = np.einsum("somh,somh->soh", weights, np.abs(candidates, out=candidates)) / total
     breadth = np.where(lacking, 0, 1 - ((weights[..., 0] / total[..., :1]) ** 2).sum(axis=2))
-    of_means = weights[:, :, [plan.candidate(name).gives_mean for name in methods]].sum(axis=2)
     return Combined(
         weights=final,
-        forecasts=evidence.transform.clipped(forecasts, partial(clip, evidence=evidence, plan=plan)),
+        forecasts=bounded,
         unbounded=forecasts[:, 0],
         disagreement=disagreement,
         breadth=breadth,
-        typical_share=1 - of_means / total,
+        typical_share=1 - weights[:, :, gives_mean].sum(axis=2) / total,
+        typical=typical,
         fell_back=lacking[:, 0],
     )
 

@@ -60,7 +60,6 @@ class MeanInputs:
 
     deviation: Floats  # S, O, H: of a value from its level
     unit: Floats  # S, O, H: of the network's output
-    typical_share: Floats  # S, O, H: see `Combined`
     of_origin: NamedInputs  # S, O
     of_step: NamedInputs  # S, O, H
 
@@ -88,7 +87,7 @@ def dispersion_inputs(evidence: Evidence) -> NamedInputs:
 
 
 def mean_inputs(evidence: Evidence, combined: Combined, widths: WidthInputs) -> MeanInputs:
-    forecasts, level = combined.forecasts, np.abs(evidence.dispersion[..., dispersion.MEAN, None])
+    forecasts, level = combined.typical, np.abs(evidence.dispersion[..., dispersion.MEAN, None])
     typical = deviation_of(evidence)[..., None]
     # The deviation of a seasonal series follows its season, and that of a closed period is 0.
     sizes = np.abs(forecasts)
@@ -101,7 +100,7 @@ def mean_inputs(evidence: Evidence, combined: Combined, widths: WidthInputs) -> 
     }
     of_origin = widths.of_origin + dispersion_inputs(evidence)
     of_step = widths.of_step + NamedInputs.of(distances)
-    return MeanInputs(deviation, unit, combined.typical_share, of_origin, of_step)
+    return MeanInputs(deviation, unit, of_origin, of_step)
 
 
 def network_weight(evidence: Evidence) -> Floats:
@@ -115,14 +114,13 @@ def bounded(outputs: Any) -> Any:
 
 
 def distance_to_mean(evidence: Evidence, inputs: MeanInputs, model: dict[str, float]) -> Floats:
-    """S, O, H: what to add to the combined forecast. The model may be empty."""
+    """S, O, H: what to add to `Combined.typical`. The model may be empty."""
     found = outputs_of(priors.network("mean"), by_case(inputs.of_origin), by_case(inputs.of_step))
     found = bounded(found).reshape(inputs.unit.shape)
     found = _by_cycle(evidence, found)  # the network takes a quiet weekday for a forecast that is too low
     found *= network_weight(evidence)[..., None]
     correction = np.where(evidence.zeros > SPARSE, model.get("sparse", 0.0), model.get("smooth", 0.0))
-    # The global model aims at the mean, and has since been trained on the periods that gave the correction.
-    return inputs.unit * inputs.typical_share * (found + correction[..., None])
+    return inputs.unit * (found + correction[..., None])
 
 
 def _by_cycle(evidence: Evidence, values: Floats) -> Floats:
@@ -140,13 +138,14 @@ def means_of(
 ) -> Floats:
     """S, O, H: the expected values, with their effects and within the bounds."""
     distance = distance_to_mean(evidence, mean_inputs(evidence, combined, widths), model.get("mean", {}))
-    return clip(evidence.transform.invert(combined.forecasts + distance), evidence, plan)
+    means = combined.forecasts + combined.typical_share * distance
+    return clip(evidence.transform.invert(means), evidence, plan)
 
 
 def fit(evidence: Evidence, combined: Combined) -> dict[str, float]:
     """The correction for `smooth` and for `sparse` series."""
     inputs = mean_inputs(evidence, combined, width_inputs(evidence, combined))
-    errors = evidence.actuals - combined.forecasts - distance_to_mean(evidence, inputs, {})
+    errors = evidence.actuals - combined.typical - distance_to_mean(evidence, inputs, {})
     seen, sparse = np.isfinite(errors), (evidence.zeros > SPARSE)[..., None]
     periods_back = evidence.lengths[:, :1, None] - evidence.lengths[..., None] - np.arange(errors.shape[2])
     known = evidence.lengths / evidence.lengths[:, :1]

@@ -49,6 +49,31 @@ def test_it_joins_a_large_table_of_weak_series_unasked_and_no_other():
     assert NAME not in pool(table(walks(240, 20)))
 
 
+def test_a_slow_item_is_fitted_by_few_methods_unless_they_are_named(run):
+    zeros = (PAST["y"] == 0).groupby(PAST["unique_id"]).agg(["mean", "size"]).query("size > 30")["mean"]
+    slow, brisk = zeros.index[zeros > 0.6], zeros.index[zeros < 0.2]
+    assert min(len(slow), len(brisk)) > 0
+    used = set(run.weights.query("unique_id in @slow")["method"])
+    assert {name for name in used if not name.endswith(("_rate", "naive"))} == {NAME}
+    assert "theta" in set(run.weights.query("unique_id in @brisk")["method"])
+    named = forecast(methods=[NAME, "theta"])
+    assert set(named.weights.query("method == 'theta'")["unique_id"]) >= set(slow)
+
+
+def test_rare_and_skewed_demand_keeps_its_mean_beside_the_trees():
+    random, ds = np.random.default_rng(0), pd.date_range("2020-01", periods=48, freq="MS")
+    rare, skewed = 10.0 * (random.random((100, 48)) < 0.1), random.exponential(1, (400, 48))
+    data = pd.DataFrame(np.vstack([rare, skewed]).T, ds).rename_axis(index="ds", columns="unique_id")
+    run = fs.forecast(data.stack().rename("y").reset_index(), 3, point="mean")
+    means = run.forecasts.groupby("unique_id")["forecast"].mean().sort_index()
+    assert means[100:].mean() == pytest.approx(1, abs=0.05)
+    silent = np.flatnonzero(~rare[:, -12:].any(axis=1) & rare.any(axis=1))
+    with_trees = set(run.weights.query("method == @NAME")["unique_id"])
+    assert len(with_trees) > 400
+    assert with_trees.isdisjoint(silent)
+    assert means[silent].mean() > 0.3
+
+
 def test_no_origin_is_forecast_by_trees_or_groups_that_have_seen_later_values():
     changed = PAST.assign(y=PAST["y"].mask(PAST["ds"] == PAST["ds"].max(), PAST["y"] + 30))
     one, other = (evidence_of(data, horizon=4, attributes="brand") for data in (PAST, changed))

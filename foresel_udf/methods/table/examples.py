@@ -21,7 +21,7 @@ SAMPLE_VALUES = 1_500_000
 # A value this many years before the cutoff is drawn half as often.
 HALF_LIFE = 2.0
 # No value counts as more than this many times its level.
-MAX_RATIO = 50.0
+MAX_RATIO = 200.0
 
 
 @dataclass(frozen=True)
