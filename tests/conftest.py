@@ -4,6 +4,7 @@ import gc
 import os
 import sys
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -69,6 +70,8 @@ def spark(tmp_path_factory):
             "spark.driver.memory": "1500m",
             "spark.driver.extraJavaOptions": BRIEF_JVM,
             **INTERPRETED,
+            # Workers import the tests' own methods, in whichever folder the first test started Java.
+            "spark.executorEnv.PYTHONPATH": str(Path(__file__).parents[1]),
             "spark.sql.shuffle.partitions": "2",
             "spark.sql.session.timeZone": "UTC",
             "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
