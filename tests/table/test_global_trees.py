@@ -68,10 +68,21 @@ def test_rare_and_skewed_demand_keeps_its_mean_beside_the_trees():
     means = run.forecasts.groupby("unique_id")["forecast"].mean().sort_index()
     assert means[100:].mean() == pytest.approx(1, abs=0.05)
     silent = np.flatnonzero(~rare[:, -12:].any(axis=1) & rare.any(axis=1))
-    with_trees = set(run.weights.query("method == @NAME")["unique_id"])
-    assert len(with_trees) > 400
-    assert with_trees.isdisjoint(silent)
+    assert run.weights.query("method == @NAME")["unique_id"].nunique() > 400
     assert means[silent].mean() > 0.3
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_a_silent_item_returns_if_it_was_rare_and_not_if_it_sold_steadily_and_ended(seed):
+    random, ds = np.random.default_rng(seed), pd.date_range("2020-01", periods=60, freq="MS")
+    rare = 12.5 * (random.random((700, 60)) < 0.08)
+    ended = random.poisson(20, (100, 60)) * (np.arange(60) < random.integers(12, 47, (100, 1)))
+    data = pd.DataFrame(np.vstack([rare, ended]).T, ds).rename_axis(index="ds", columns="unique_id")
+    run = fs.forecast(data.stack().rename("y").reset_index(), 3, point="mean")
+    means = run.forecasts.groupby("unique_id")["forecast"].mean().sort_index().to_numpy()
+    silent = np.flatnonzero(~rare[:, -12:].any(axis=1) & rare[:, -24:].any(axis=1))
+    assert means[silent].mean() > 0.8
+    assert means[700:].max() < 0.2
 
 
 def test_no_origin_is_forecast_by_trees_or_groups_that_have_seen_later_values():

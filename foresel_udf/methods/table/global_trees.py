@@ -72,7 +72,6 @@ class GlobalTrees(Candidate[Forests]):
             rows, end = np.arange(len(histories))[:, None], np.full((len(histories), 1), windows.width)
             ratios = predict(vintages[number]["forest"], windows.inputs(rows, end, steps))
             level = windows.level(rows, end)
-            # A year without a sale leaves nothing to multiply. Rare demand may return, so others must judge.
             forecasts[histories] = np.where(level > 0, ratios * level, np.nan)
         return Prediction(origins.removed.at_steps(forecasts))
 

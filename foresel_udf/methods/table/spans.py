@@ -42,7 +42,7 @@ class Spans:
 
     @property
     def memory(self) -> int:
-        """No input reads further back from its origin."""
+        """No window reaches further back from its origin."""
         return max(self.year + self.level, 4 * self.level, 8 * self.week)
 
     @property

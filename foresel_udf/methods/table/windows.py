@@ -22,6 +22,8 @@ from foresel_udf.times.dates import DAY, MONTH
 LONG_SHARE = 0.2
 # and this share of the year's mean added, so that a silent item still has one.
 YEAR_SHARE = 0.03
+# After a year without demand it is this share of the whole history's mean. The trees learn if demand returns.
+LIFE_SHARE = 0.3
 SEASON_YEARS = 2
 # What an input tells of, by the first word of its name. An attribute's inputs are named after it.
 TOPICS = {
@@ -44,6 +46,12 @@ def topic_of(name: str) -> str:
     return "the whole table" if attribute == TABLE else f"series of the same {attribute or 'level'}"
 
 
+def _sums(values: Floats, starts: Ints, counts: Ints) -> Floats:
+    """Of stretches that may be empty, and that stop before the last value."""
+    sums = np.add.reduceat(values, np.column_stack([starts, starts + counts]).ravel())
+    return np.where(counts > 0, sums[::2], 0)
+
+
 class _Running:
     """Means over any columns of a matrix with gaps."""
 
@@ -52,6 +60,9 @@ class _Running:
         self._totals, self._counts = np.zeros((2, len(values), values.shape[1] + 1))
         np.cumsum(np.where(known, values, 0), axis=1, dtype=float, out=self._totals[:, 1:])
         np.cumsum(known, axis=1, out=self._counts[:, 1:])
+
+    def total(self, rows: Ints, stop: Ints) -> Floats:
+        return self._totals[rows, stop]
 
     def mean(self, rows: Ints, start: Ints, stop: Ints) -> Floats:
         width = self._totals.shape[1]
@@ -73,10 +84,12 @@ class Windows:
         values = removed.values[removed.starts[histories, None] + places.clip(0)] / self._scale[:, None]
         self.values = np.where(places >= 0, values.clip(min=0), np.nan)
         self._own = _Running(self.values)
+        earlier = _sums(np.fmax(removed.values, 0), removed.starts[histories], places[:, 0].clip(0))
+        self._earlier_total = earlier / self._scale
         self._known = origins.lengths[origins.lengths > 0][histories]
 
     def level(self, rows: Ints, origin: Ints) -> Floats:
-        """What the model's forecast is a multiple of. It is 0 where a year has had no demand."""
+        """What the model's forecast is a multiple of. It is 0 until there has been demand."""
         spans = self.spans
         with np.errstate(invalid="ignore"):
             recent, long, year = (
@@ -84,7 +97,11 @@ class Windows:
                 for width in (spans.level, 4 * spans.level, spans.year)
             )
         level = (1 - LONG_SHARE) * np.where(np.isnan(recent), long, recent) + LONG_SHARE * long
-        return (level + YEAR_SHARE * year) * (year > 0)
+        life = (self._earlier_total[rows] + self._own.total(rows, origin)) / self._age(rows, origin)
+        return np.where(year > 0, level + YEAR_SHARE * year, LIFE_SHARE * life)
+
+    def _age(self, rows: Ints, origin: Ints) -> Ints:
+        return origin - self.width + self.lengths[rows]
 
     def size(self, rows: Ints, origin: Ints) -> Floats:
         """The logarithm of the level, in the data's units."""
@@ -101,9 +118,9 @@ class Windows:
         spans, values, level = self.spans, self.values, self.level(rows, origin)
         yield "size", self.size(rows, origin)
         yield "step", step
-        yield "age", np.minimum(origin - self.width + self.lengths[rows], spans.year)
+        yield "age", np.minimum(self._age(rows, origin), spans.year)
         last_sale = np.maximum.accumulate(np.where(values > 0, np.arange(self.width), 0), axis=1)
-        yield "zeros_run", origin - last_sale[rows, origin - 1]
+        yield "zeros_run", np.minimum(origin - last_sale[rows, origin - 1], spans.memory)
         start = origin - spans.level
         yield "zeros_share", _Running(1 - np.sign(values)).mean(rows, start, origin)
         yield "scatter", np.sqrt(_Running(values**2).mean(rows, start, origin)) / level
