@@ -33,7 +33,9 @@ WITHOUT = {
 
 
 def unrepaired(histories: views.Histories) -> breaks.Repaired:
-    return breaks.Repaired(histories, np.zeros((len(histories), breaks.COLUMNS)))
+    return breaks.Repaired(
+        histories, np.zeros((len(histories), breaks.COLUMNS)), np.zeros_like(histories.gaps)
+    )
 
 
 def variants() -> dict[str, tuple[dict[str, Any], AbstractContextManager]]:
