@@ -48,6 +48,12 @@ STAGES = {
     "Fit each series' effects": [("removal.py", "remove_effects")],
     "Breaks and seasons": [("views.py", "_show")],
     "Methods": [("jit.py", "call")],
+    "The global model": [
+        ("surveying.py", "with_surveys"),
+        ("windows.py", "inputs"),
+        ("forest.py", "grow"),
+        ("forest.py", "predict"),
+    ],
     "Learn the weights and bands": [
         ("calibrate.py", name) for name in ("_in_order", "_learn", "_error_model")
     ],
