@@ -83,9 +83,9 @@ def learned_bounds(
 ) -> Floats:
     """Level by side by S, O and H: with the effects put back, but neither clipped nor rounded."""
     *lasting, no_sale = outcomes
-    bounds, anchors = (
-        transform.invert(stretched(around(forecasts, reach, some), [no_sale], some, exact=True))
-        for some in (levels, ANCHORS)
-    )
+    found = {
+        some: transform.invert(stretched(around(forecasts, reach, some), [no_sale], some, exact=True))
+        for some in {levels, ANCHORS}
+    }
     lasting = [(chance, transform.invert(low), transform.invert(high)) for chance, low, high in lasting]
-    return stretched(blended(bounds, anchors, demand, levels), lasting, levels)
+    return stretched(blended(found[levels], found[ANCHORS], demand, levels), lasting, levels)

@@ -5,6 +5,7 @@ are an array: by input of the series, by end (first or last step), and by method
 """
 
 from dataclasses import dataclass
+from itertools import repeat
 from typing import TypedDict
 
 import numpy as np
@@ -102,7 +103,11 @@ def fit_correction(scored: Scored, cases: Cases, ridge: float, iterations: int) 
 
 def as_array(learned: Correction, methods: tuple[str, ...]) -> Floats:
     def table(part: ByInput, columns: tuple[str, ...]) -> Floats:
-        return np.array([[part.get(row, {}).get(column, 0.0) for column in columns] for row in SERIES_INPUTS])
+        found = np.zeros((len(SERIES_INPUTS), len(columns)))
+        for row, name in zip(found, SERIES_INPUTS, strict=True):
+            if name in part:
+                row[:] = list(map(part[name].get, columns, repeat(0.0)))
+        return found
 
     of_methods = table(learned.get("coefficients", {}), methods)
     middle = np.hstack([of_methods, table(learned.get("evidence", {}), METHOD_INPUTS)])
