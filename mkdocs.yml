@@ -18,6 +18,7 @@ nav:
       - docs/how-to/drivers.md
       - docs/how-to/totals.md
       - docs/how-to/stock-levels.md
+      - docs/how-to/range-change.md
       - docs/how-to/refresh.md
       - docs/report.md
       - docs/backtest.md
@@ -34,6 +35,9 @@ nav:
       - docs/drivers.md
       - docs/totals.md
       - docs/quantiles.md
+      - docs/availability.md
+      - docs/new-series.md
+      - docs/predecessors.md
       - docs/tables.md
       - docs/publishing.md
       - docs/selectors.md

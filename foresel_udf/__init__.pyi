@@ -92,7 +92,9 @@ def forecast(
     pool_by: Any = (),
     attributes: Any = (),
     regressors: Any = (),
+    availability: Any = None,
     future: Any = None,
+    predecessors: Any = None,
     holidays: str | None = None,
     holidays_col: Any = None,
     events: Any = None,
@@ -152,7 +154,9 @@ def forecast(
         pool_by: Columns that mark groups of series to calibrate apart.
         attributes: Columns that say which series are alike, such as a brand.
         regressors: Columns known in advance: numbers, flags or categories.
-        future: A frame or location with the horizon's regressors.
+        availability: A column with the share of each period in which the item could be sold.
+        future: A frame or location with the horizon's regressors, availability and new ids.
+        predecessors: A frame or location that says which series inherit which histories.
         holidays: Whose holidays apply, such as US, DE-BY or GB-ENG.
         holidays_col: A column with each series' own such code.
         events: A frame or file of your own named dates.
@@ -197,7 +201,9 @@ def calibrate(
     pool_by: Any = (),
     attributes: Any = (),
     regressors: Any = (),
+    availability: Any = None,
     future: Any = None,
+    predecessors: Any = None,
     holidays: str | None = None,
     holidays_col: Any = None,
     events: Any = None,
@@ -251,7 +257,9 @@ def calibrate(
         pool_by: Columns that mark groups of series to calibrate apart.
         attributes: Columns that say which series are alike, such as a brand.
         regressors: Columns known in advance: numbers, flags or categories.
-        future: A frame or location with the horizon's regressors.
+        availability: A column with the share of each period in which the item could be sold.
+        future: A frame or location with the horizon's regressors, availability and new ids.
+        predecessors: A frame or location that says which series inherit which histories.
         holidays: Whose holidays apply, such as US, DE-BY or GB-ENG.
         holidays_col: A column with each series' own such code.
         events: A frame or file of your own named dates.
@@ -298,7 +306,9 @@ def backtest(
     pool_by: Any = (),
     attributes: Any = (),
     regressors: Any = (),
+    availability: Any = None,
     future: Any = None,
+    predecessors: Any = None,
     holidays: str | None = None,
     holidays_col: Any = None,
     events: Any = None,
@@ -357,7 +367,9 @@ def backtest(
         pool_by: Columns that mark groups of series to calibrate apart.
         attributes: Columns that say which series are alike, such as a brand.
         regressors: Columns known in advance: numbers, flags or categories.
-        future: A frame or location with the horizon's regressors.
+        availability: A column with the share of each period in which the item could be sold.
+        future: A frame or location with the horizon's regressors, availability and new ids.
+        predecessors: A frame or location that says which series inherit which histories.
         holidays: Whose holidays apply, such as US, DE-BY or GB-ENG.
         holidays_col: A column with each series' own such code.
         events: A frame or file of your own named dates.
@@ -404,7 +416,9 @@ def refresh(
     pool_by: Any = (),
     attributes: Any = (),
     regressors: Any = (),
+    availability: Any = None,
     future: Any = None,
+    predecessors: Any = None,
     holidays: str | None = None,
     holidays_col: Any = None,
     events: Any = None,
@@ -468,7 +482,9 @@ def refresh(
         pool_by: Columns that mark groups of series to calibrate apart.
         attributes: Columns that say which series are alike, such as a brand.
         regressors: Columns known in advance: numbers, flags or categories.
-        future: A frame or location with the horizon's regressors.
+        availability: A column with the share of each period in which the item could be sold.
+        future: A frame or location with the horizon's regressors, availability and new ids.
+        predecessors: A frame or location that says which series inherit which histories.
         holidays: Whose holidays apply, such as US, DE-BY or GB-ENG.
         holidays_col: A column with each series' own such code.
         events: A frame or file of your own named dates.

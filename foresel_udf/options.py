@@ -43,7 +43,16 @@ MAX_ATTRIBUTES = 30
 # Stands for a lower_bound of minus infinity, which JSON cannot hold.
 NO_FLOOR = -sys.float_info.max
 _FLAG = TypeAdapter(bool)
-_COLUMN_OPTIONS = ("id_col", "pool_by", "attributes", "time_col", "value_col", "regressors", "holidays_col")
+_COLUMN_OPTIONS = (
+    "id_col",
+    "pool_by",
+    "attributes",
+    "time_col",
+    "value_col",
+    "regressors",
+    "holidays_col",
+    "availability",
+)
 
 
 def level_name(level: float) -> str:
@@ -77,7 +86,17 @@ class Options(OptionSet):
     pool_by: Names = Field((), description="Columns that mark groups of series to calibrate apart.")
     attributes: Names = Field((), description="Columns that say which series are alike, such as a brand.")
     regressors: Names = Field((), description="Columns known in advance: numbers, flags or categories.")
-    future: Any = Field(None, exclude=True, description="A frame or location with the horizon's regressors.")
+    availability: str | None = Field(
+        None, description="A column with the share of each period in which the item could be sold."
+    )
+    future: Any = Field(
+        None,
+        exclude=True,
+        description="A frame or location with the horizon's regressors, availability and new ids.",
+    )
+    predecessors: Any = Field(
+        None, exclude=True, description="A frame or location that says which series inherit which histories."
+    )
     holidays: str | None = Field(None, description="Whose holidays apply, such as US, DE-BY or GB-ENG.")
     holidays_col: str | None = Field(None, description="A column with each series' own such code.")
     events: Any = Field(None, exclude=True, description="A frame or file of your own named dates.")
@@ -286,13 +305,31 @@ class Options(OptionSet):
             raise ValueError(
                 f"{len(self.attributes)} attributes are too many. Give at most {MAX_ATTRIBUTES}."
             )
-        if self.future is not None and not self.regressors and self.calibration is None:
-            raise ValueError("Option future holds values of regressors, but none is named. Set regressors.")
+        reads_future = self.regressors or self.availability or self.has_peers or self.calibration is not None
+        if self.future is not None and not reads_future:
+            raise ValueError(
+                "Option future holds values of regressors, but none is named. Set regressors, "
+                "or else availability or attributes."
+            )
+        if self.availability in self.regressors:
+            raise ValueError(
+                f"Column {self.availability!r} is both availability and a regressor. Leave it out of "
+                "regressors."
+            )
         return self
 
     @property
     def hierarchy_columns(self) -> tuple[str, ...]:
         return columns_of(self.hierarchy)
+
+    @property
+    def has_peers(self) -> bool:
+        """Whether new series are forecast from those like them."""
+        return bool(self.attributes or self.hierarchy)
+
+    @property
+    def has_lineage(self) -> bool:
+        return self.predecessors is not None
 
     @property
     def ceiling(self) -> float:

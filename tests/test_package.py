@@ -22,7 +22,7 @@ ARCHITECTURE = (TESTS.parent / "docs/architecture.md").read_text("utf-8")
 ORDER = (
     *("version", "errors", "progress", "arrays", "priors", "kernels", "jit", "measures"),
     *("times", "nesting", "option_set", "options", "signatures", "series", "histories", "effects"),
-    *("methods", "features", "simulator", "selectors", "hierarchy"),
+    *("methods", "features", "simulator", "selectors", "hierarchy", "peers"),
     *("pipeline", "adjustments", "evaluation", "output", "job"),
     *("engines", "storage", "reading", "publishing", "report"),
     *("run", "api", "refreshing", "__init__", "cli", "__main__"),

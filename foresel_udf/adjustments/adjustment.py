@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy.special import ndtri
 
 from foresel_udf.arrays import Flags, Floats, Ints
 from foresel_udf.hierarchy.choosing import Reconciliation
 from foresel_udf.options import Options
 from foresel_udf.pipeline.calibration import Calibration
-from foresel_udf.pipeline.decision import Decided
+from foresel_udf.pipeline.decision import Decided, Decision
 from foresel_udf.pipeline.intervals.cumulative import in_order
 from foresel_udf.pipeline.intervals.distribution import shifted
 from foresel_udf.pipeline.intervals.rounding import rounded
@@ -38,6 +39,7 @@ class Forecasts:
     series: Shards[Decided | Rejected]
     totals: Totals | None = None
     cautions: tuple[str, ...] = ()
+    has_new_members: bool = False  # whether any series' forecast may differ from what totals know of it
 
 
 class Adjustment:
@@ -90,6 +92,54 @@ def moved(
     through = _along(decision.cumulative_bounds, cumulative - decision.cumulative, decision.is_whole)
     through = in_order(through, read["bounds"], cumulative, lowest, highest)
     return recorded(item, part, forecasts, **read, cumulative=cumulative, cumulative_bounds=through)
+
+
+def scaled(
+    item: Decided, part: str, forecasts: Floats, shares: Floats, ceiling: float, added: Floats | None = None
+) -> Decided:
+    """With these forecasts, and those `shares` of its uncertainty. All are by series and step.
+
+    `added` is the standard deviation of what has been added to it, whose errors last from step to step.
+    """
+    decision, steps = item.decision, item.decision.cumulative.shape[1]
+    sides = ndtri(0.5 + np.array(item.layout.levels) / 200)[:, None, None] * np.array([[-1], [1]])
+    gaps = (decision.distribution - decision.forecasts[:, None, None]) * shares[:, None, None]
+    means = np.diff(decision.cumulative, axis=1, prepend=0)
+    cumulative = (forecasts[:, :steps] + (means - decision.forecasts[:, :steps]) * shares[:, :steps]).cumsum(
+        axis=1
+    )
+    through = _total_gaps(decision, means, shares[:, :steps])
+    spreads = decision.spreads.copy()
+    spreads[:, :1] *= shares[:, None]
+    if added is not None:
+        gaps = _widened(gaps, sides * added[:, None, None])
+        through = _widened(through, sides[item.layout.bands] * added.cumsum(axis=1)[:, None, None, :steps])
+        spreads[:, :1] = np.hypot(spreads[:, :1], added[:, None])
+    floor = np.where((shares < 1).any(axis=1), np.minimum(decision.floor, 0), decision.floor)
+    highest = np.full(len(floor), ceiling)
+    read = item.layout.read(forecasts[:, None, None] + gaps, decision.is_whole, forecasts, floor, highest)
+    through = rounded(cumulative[:, None, None] + through, decision.is_whole)
+    found = read | {"cumulative": cumulative, "spreads": spreads, "floor": floor}
+    found["cumulative_bounds"] = in_order(through, read["bounds"], cumulative, floor, highest)
+    is_same = ((shares == 1) & (forecasts == decision.forecasts)).all(axis=1)
+    for name, new in found.items():
+        found[name] = np.where(is_same.reshape(-1, *[1] * (new.ndim - 1)), getattr(decision, name), new)
+    return recorded(item, part, forecasts, **found)
+
+
+def _total_gaps(decision: Decision, means: Floats, shares: Floats) -> Floats:
+    """From each cumulative forecast to its bounds: as for the number of steps that it is on sale for."""
+    gaps = decision.cumulative_bounds - decision.cumulative[:, None, None]
+    like = (np.ceil(shares.cumsum(axis=1) - 1e-9).astype(np.int64) - 1).clip(min=0)
+    whole, kept = np.take_along_axis(decision.cumulative, like, axis=1), (means * shares).cumsum(axis=1)
+    ratios = np.divide(kept, whole, out=1.0 * (shares.cumsum(axis=1) > 0), where=whole != 0)
+    return np.take_along_axis(gaps, like[:, None, None], axis=3) * np.abs(ratios)[:, None, None]
+
+
+def _widened(gaps: Floats, more: Floats) -> Floats:
+    """Independent errors add in squares. A bound on the other side of the forecast keeps that distance."""
+    outward = np.maximum(gaps * np.sign(more), 0)
+    return gaps + np.sign(more) * (np.hypot(outward, more) - outward)
 
 
 def recorded(item: Decided, part: str, forecasts: Floats, **others: Floats) -> Decided:

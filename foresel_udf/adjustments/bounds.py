@@ -9,7 +9,7 @@ from foresel_udf.pipeline.intervals.distribution import enclosing
 
 
 class Bounds(Adjustment):
-    """It comes first. The bands stay where they are, since they were learned on bounded forecasts."""
+    """The bands stay where they are, since they were learned on bounded forecasts."""
 
     part = "bounds"
 

@@ -17,6 +17,7 @@ from foresel_udf.adjustments.adjustment import Adjustment, Forecasts, Totals, mo
 from foresel_udf.adjustments.bounds import Bounds
 from foresel_udf.adjustments.totals.adding import totals_of
 from foresel_udf.adjustments.totals.aligning import aligned
+from foresel_udf.adjustments.totals.members import changes_of, following
 from foresel_udf.adjustments.totals.nodes import cells_of, churn_at, nodes_of
 from foresel_udf.adjustments.totals.plans import plan_for_derived, plan_for_totals
 from foresel_udf.adjustments.totals.repeats import repeats_of_series, with_repeats
@@ -34,6 +35,7 @@ from foresel_udf.pipeline.splits import Splits
 from foresel_udf.pipeline.strategies import decisions_of
 from foresel_udf.series.batch import Rejected
 from foresel_udf.series.inputs.hierarchy import HIERARCHY
+from foresel_udf.series.planned import UNOBSERVED
 from foresel_udf.series.source import Named, Shards, kept
 
 # Up to this many numbers, all series go to one worker, which solves without a pass for each iteration.
@@ -94,9 +96,13 @@ class Reconciling(Adjustment):
     def adjust(self, forecasts: Forecasts, plan: Plan, held: ExitStack) -> Forecasts:
         roster, structure = self._extent.roster, Structure.of(plan.options)
         placing = _Placing(plan, roster, cells_of(plan, max(roster.distinct, 1), self._extent.series), 1.0)
-        totals, nodes = [], None
+        totals, nodes, follow = [], None, _as_it_is
+        if forecasts.has_new_members:
+            forecasts = replace(forecasts, series=kept(forecasts.series, held))
+            follow = self._following(forecasts.series, placing)
         if roster.reconciled:
-            totals.append(kept(self._forecast(range(roster.reconciled), plan_for_totals(plan), held), held))
+            own = self._forecast(range(roster.reconciled), plan_for_totals(plan), held)
+            totals.append(kept(own.map(follow), held))
             nodes = _on_the_driver(totals[0], placing)
             placing = replace(placing, unit=float(np.ldexp(1.0, np.frexp(np.abs(nodes.forecasts).max())[1])))
         series = kept(forecasts.series.map_together(partial(_with_members, placing=placing)), held)
@@ -105,7 +111,7 @@ class Reconciling(Adjustment):
             members = kept(series.named(_MEMBERS), held)
             found, sums = _reconcile(members, self._extent.series, placing, nodes.over(placing.unit))
         if derived := range(roster.reconciled, roster.distinct):
-            totals.append(self._forecast(derived, plan_for_derived(plan), held))
+            totals.append(self._forecast(derived, plan_for_derived(plan), held).map(follow))
         decided = series.named(_DECIDED).map(partial(_move_series, placing=placing, found=found))
         totals = [
             one.map(partial(_move_totals, placing=placing, sums=sums)).map(
@@ -123,10 +129,22 @@ class Reconciling(Adjustment):
             cautions=forecasts.cautions + self._extent.cautions(),
         )
 
+    def _following(self, series: Shards[Decided | Rejected], placing: _Placing) -> Callable[..., Any]:
+        assert self._extent.longest is not None
+        roster, unit = placing.roster, float(np.nanmax(np.abs(self._extent.longest.values))) or 1.0
+        structure = Structure.of(placing.plan.options)
+        changes: Shards[Any] = series.map(partial(changes_of, roster=roster, structure=structure, unit=unit))
+        sums = _by_workers(changes, placing, operator.attrgetter("terms"), roster.distinct)
+        return partial(following, roster=roster, sums=sums, unit=unit)
+
     def _forecast(self, positions: range, plan: Plan, held: ExitStack) -> Shards[Any]:
         """The totals at those positions, as series of their own."""
         summed_up = kept(totals_of(self._splits, self._extent, plan.options, positions), held)
         return Bounds().adjust(Forecasts(*decisions_of(summed_up, [plan], held)[0]), plan, held).series
+
+
+def _as_it_is(item: Decided) -> list[Decided]:
+    return [item]
 
 
 def _reconcile(members: Shards[Members], series: int, placing: _Placing, totals: Nodes) -> _Solved:
@@ -160,7 +178,8 @@ def _with_members(items: Iterable[Decided | Rejected], placing: _Placing) -> Ite
         if isinstance(item, Decided):
             hashes = {TOTAL_HASHES: key_hashes(structure.totals_of(HIERARCHY.of(item.batch)))}
             # The regressors are a fifth of an item, and have done their work.
-            batch = replace(item.batch, by_series=item.batch.by_series | hashes, by_period={})
+            by_period = {name: cells for name, cells in item.batch.by_period.items() if name == UNOBSERVED}
+            batch = replace(item.batch, by_series=item.batch.by_series | hashes, by_period=by_period)
             item = replace(item, batch=batch)
             parts.append(placing.members(item))
         yield Named(_DECIDED, item)

@@ -5,6 +5,8 @@ from contextlib import ExitStack
 
 from foresel_udf.adjustments.adjustment import Adjustment, Forecasts
 from foresel_udf.adjustments.bounds import Bounds
+from foresel_udf.adjustments.launches.launches import Launches
+from foresel_udf.adjustments.on_sale import OnSale
 from foresel_udf.adjustments.reconciling import Reconciling
 from foresel_udf.options import Options
 from foresel_udf.pipeline import strategies
@@ -13,7 +15,7 @@ from foresel_udf.pipeline.plan import Plan
 from foresel_udf.pipeline.splits import Splits, known_of
 
 # One that follows `Reconciling` must itself keep the totals equal to their sums.
-ADJUSTMENTS: tuple[type[Adjustment], ...] = (Bounds, Reconciling)
+ADJUSTMENTS: tuple[type[Adjustment], ...] = (Launches, Bounds, OnSale, Reconciling)
 
 
 def adjustments_of(options: Options) -> list[Adjustment]:

@@ -44,6 +44,7 @@ class DriverFit:
     idle: Flags  # history by main signal: see `screening.py`
     ahead: Ints  # history by step: its place in the `estimates` that are by period
     applied: Floats  # by family of drivers, history and step: its factor, after shrinkage
+    past: Floats | None  # for peers: the same of all families, by period of the histories end to end
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,7 +115,10 @@ def remove_effects(setting: EffectSetting, learned: CalendarEffects, series: Int
         values = Transform(factor, offset[owner]).informative(values)
         idle = np.array([idle_of(one, setting.terms) for one in pooled])[chosen]
         applied = by_family[:DATES, later]
-        drivers = DriverFit(estimates, case=fit, shrinkage=shrinkage, idle=idle, ahead=later, applied=applied)
+        past = None
+        if setting.options.has_peers and setting.options.has_drivers:
+            past = np.where(is_fitted, by_family[:DATES].prod(axis=0)[np.maximum(at, 0)], 1.0)[known]
+        drivers = DriverFit(estimates, fit, shrinkage, idle, ahead=later, applied=applied, past=past)
     borrows = offset == 0
     if setting.seeks_short_seasons and (
         seasons := short_seasons(values, setting.walls[positions], offsets, lengths, setting.step)

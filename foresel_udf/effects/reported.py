@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from foresel_udf.arrays import Flags, Floats, Ints, Texts
+from foresel_udf.arrays import Flags, Floats, Ints, Texts, spans
 from foresel_udf.effects.by_driver import Driver, Stretch, driver_name, factors_by_driver, stretches_of
 from foresel_udf.effects.confounding import confounded
 from foresel_udf.effects.design import indicator_kinds as kinds
@@ -43,7 +43,7 @@ _NO_ROWS = EffectRows(np.empty(0, np.int64), np.empty(0, object), np.empty(0, ob
 
 @dataclass(frozen=True)
 class FinalEffects:
-    """Arrays broadcast to series by step. Without drivers, the last four are empty."""
+    """Arrays broadcast to series by step. Without drivers, the last five are empty."""
 
     usual: Transform  # had the drivers been as usual
     sure_factor: Floats  # of all effects, less two standard errors
@@ -51,6 +51,7 @@ class FinalEffects:
     stretches: tuple[Stretch, ...] = ()  # for charts: where drivers were at work
     rows: EffectRows = _NO_ROWS
     counts: dict[str, Ints] = field(default_factory=dict)  # by series, under every name in DRIVER_COUNTS
+    past: Floats | float = 1.0  # for peers: the drivers' factor for each value of the batch
 
     def without(self, chosen: Flags) -> "FinalEffects":
         """For a forecast of the `chosen` series that has none."""
@@ -63,8 +64,8 @@ class FinalEffects:
 _Listed = tuple[str, Texts, np.ndarray, Floats]
 
 
-def final_effects(setting: EffectSetting, removed: Removed, final: Ints) -> FinalEffects:
-    """`final` is each series' history at its final origin."""
+def final_effects(setting: EffectSetting, removed: Removed, final: Ints, starts: Ints) -> FinalEffects:
+    """`final` is each series' history at its final origin. The histories, end to end, have these `starts`."""
 
     def of_final(values: Any) -> Any:
         return values[final] if np.ndim(values) else values
@@ -81,6 +82,9 @@ def final_effects(setting: EffectSetting, removed: Removed, final: Ints) -> Fina
         stretches=tuple(stretches_of(setting, fit, final)),
         rows=_rows(setting, fit, final),
         counts=_counts(setting, fit.estimates, fit.case[final]),
+        past=1.0
+        if fit.past is None
+        else fit.past[spans(starts[final], setting.lengths)[0]].astype(np.float32),
     )
 
 

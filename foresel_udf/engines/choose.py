@@ -51,17 +51,19 @@ def with_ids(data: Any, options: Options) -> tuple[Any, dict[str, str]]:
     return as_long(table, options) if lacks_ids(table.names, options) else (data, {})
 
 
-def source_of(data: Any, options: Options, side_tables: Mapping[SideTable, Any] | None = None) -> FrameSource:
+def source_of(
+    data: Any, options: Options, side_tables: Mapping[SideTable, Any] | None = None, links: Any = None
+) -> FrameSource:
     """A pandas frame stays in this process, and a Spark frame in its session.
 
-    A side table is a pandas frame, or beside a Spark frame either kind.
+    A side table is a pandas frame, or beside a Spark frame either kind. So are the `links` of predecessors.
     """
     if isinstance(data, pd.DataFrame):
-        return LocalSource(data, options, side_tables or {})
+        return LocalSource(data, options, side_tables or {}, links)
     if is_spark_frame(data):
         from foresel_udf.engines.spark.spark_source import SparkSource
 
-        return SparkSource(data, options, side_tables or {})
+        return SparkSource(data, options, side_tables or {}, links)
     kind = type(data)
     if kind.__module__.startswith("pyspark.pandas"):
         remedy = "Convert it with .to_spark()."

@@ -15,8 +15,9 @@ from foresel_udf.series.inputs.declaration import LabelRows, SideTable
 from foresel_udf.series.inputs.registry import PER_PERIOD, PER_SERIES
 from foresel_udf.series.keys import Labels
 from foresel_udf.series.known import is_word
-from foresel_udf.series.rows import PeriodRows, Rows
+from foresel_udf.series.rows import LISTED, PeriodRows, Rows
 from foresel_udf.series.timeline import in_order
+from foresel_udf.times.clock import NEVER, NO_TIME
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,17 @@ class SideRows:
     cells: PeriodCells
     starts: Ints
     counts: Ints
+    lists_series: bool
+
+    def first_and_last(self) -> Ints:
+        """By series, its earliest and its latest time, or NO_TIME."""
+        rows, offsets = spans(self.starts, self.counts)
+        times, found = self.cells.times[rows], np.full((len(self.starts), 2), NO_TIME)
+        if (some := self.counts > 0).any():
+            first = np.minimum.reduceat(np.where(times == NO_TIME, NEVER, times), offsets[:-1][some])
+            found[some, 0] = np.where(first == NEVER, NO_TIME, first)
+            found[some, 1] = np.maximum.reduceat(times, offsets[:-1][some])
+        return found
 
 
 @dataclass(frozen=True)
@@ -39,10 +51,23 @@ class WholeSeries:
     cells: PeriodCells  # the times, and the columns that describe a period
     labels: dict[str, Labels]  # the columns that describe a series
     side_tables: dict[SideTable, SideRows]
+    in_table: bool = True
+
+    @staticmethod
+    def only_listed(
+        keys: Texts, counts: Ints, labels: dict[str, Labels], side_tables: dict[SideTable, SideRows]
+    ) -> "WholeSeries":
+        """Series that the data lacks. The `labels` are by the rows that list them, `counts` for each."""
+        size = int(counts.sum())
+        cells = PeriodCells(np.full(size, NO_TIME), {}, {})
+        rows = offsets_of(counts), np.arange(size), np.full(size, np.nan)
+        return WholeSeries(keys, *rows, cells, labels, side_tables, in_table=False)
 
     def batches(self, options: Options, wanted: int = 1) -> list[Callable[[], Rows]]:
         """About `wanted` of them, each made when it is called."""
-        by_series = {}
+        by_series: dict[str, np.ndarray] = {}
+        for side in self.side_tables.values():
+            by_series |= {LISTED: side.first_and_last()} if side.lists_series else {}
         for one in PER_SERIES:
             if names := one.names(options):
                 columns = {
@@ -72,6 +97,7 @@ class WholeSeries:
             values=self.values[rows],
             by_series={option: texts[series] for option, texts in by_series.items()},
             by_period=self._by_period(names_of, rows, np.diff(offsets), series),
+            in_table=self.in_table,
         )
 
     def _by_period(

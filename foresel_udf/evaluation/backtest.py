@@ -26,12 +26,14 @@ from foresel_udf.pipeline.intake import NO_ROWS, regular_batches
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.pipeline.splits import Split, Withheld
 from foresel_udf.selectors.evidence import values_after
-from foresel_udf.series.batch import Batch, Rejected, take
+from foresel_udf.series import planned
+from foresel_udf.series.batch import Batch, Rejected, Unlaunched, take
 from foresel_udf.series.reasons import AFTER_CUTOFF
 from foresel_udf.series.source import Source
 
 NOT_STARTED = "not started: the series has no value before the window, and is in no total there."
-NO_ACTUALS = "no actuals: the series has no value in the window."
+NO_ACTUALS = "no actuals: the series has no value in the window, or was not wholly available."
+REPLACED = "replaced: its sales are scored with those of its successor."
 TOO_SHORT = f"too short: fewer than {MIN_OBSERVATIONS} periods precede the window. Lower horizon or windows."
 
 
@@ -82,7 +84,8 @@ def score_windows(source: Source, plans: Sequence[Plan], windows: int) -> Backte
 def _split(item: Batch | Rejected, options: Options, window: int) -> Iterator[Split]:
     """Each series up to the window, as a run at that time would have had it."""
     if isinstance(item, Rejected):
-        yield Split(item)
+        is_new, later = isinstance(item, Unlaunched), AFTER_CUTOFF if options.hierarchy else TOO_SHORT
+        yield Split(Rejected(item.keys, np.full(len(item.keys), later, object), {}) if is_new else item)
         return
     lengths = np.maximum(np.diff(item.offsets) - window * options.horizon, 0)
     if (late := lengths == 0).any():
@@ -91,9 +94,12 @@ def _split(item: Batch | Rejected, options: Options, window: int) -> Iterator[Sp
     if len(begun := np.flatnonzero(~late)):
         actuals, in_totals = (
             values_after(values, item.offsets, lengths[:, None], options.horizon)[begun, 0]
-            for values in (item.values, filled(with_endings(item)) if options.hierarchy else item.values)
+            for values in (
+                planned.actuals(item),
+                filled(with_endings(item)) if options.hierarchy else item.values,
+            )
         )
-        yield Split(take(item, begun, lengths[begun]), Withheld(actuals, in_totals))
+        yield Split(planned.unplanned(take(item, begun, lengths[begun])), Withheld(actuals, in_totals))
 
 
 def _scores(found: Forecasts, plan: Plan, window: int) -> Scores:
@@ -115,9 +121,12 @@ def _of_series(item: Decided | Rejected, plan: Plan, window: int) -> Scores:
         scores.left_out.add_reasons(window, item.keys, np.where(is_late, NOT_STARTED, item.reasons))
         return scores
     is_short = (np.diff(item.batch.offsets) < MIN_OBSERVATIONS) & (not has_totals)
-    actuals = np.where(is_short[:, None], np.nan, item.withheld.actuals)
+    is_replaced = planned.is_replaced(item.batch)
+    actuals = np.where((is_short | is_replaced)[:, None], np.nan, item.withheld.actuals)
     out = np.isnan(actuals).all(axis=1)
-    scores.left_out.add_reasons(window, item.keys[out], np.where(is_short[out], TOO_SHORT, NO_ACTUALS))
+    scores.left_out.add_reasons(
+        window, item.keys[out], np.select([is_replaced, is_short], [REPLACED, TOO_SHORT], NO_ACTUALS)[out]
+    )
     if has_totals:
         scores.merge(score_levels(item, actuals, np.full(len(actuals), SERIES), plan))
     return scores.merge(score(item, actuals, plan, window))

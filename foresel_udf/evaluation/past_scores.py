@@ -10,6 +10,7 @@ import pyarrow as pa
 from foresel_udf import measures
 from foresel_udf.nesting import SERIES
 from foresel_udf.series.batch import Batch, Rejected
+from foresel_udf.series.planned import actuals
 
 # Each refresh stores the whole table, so it must not grow for ever.
 MAX_RUNS = 400
@@ -34,7 +35,7 @@ def actuals_of(item: Batch | Rejected, schema: pa.Schema) -> Iterator[pa.Table]:
     columns = [
         pa.DictionaryArray.from_arrays(owners, pa.array(item.keys, pa.string())),
         np.concatenate([item.times, item.future[:, 0]]),
-        np.concatenate([item.values, np.full(len(series), np.nan)]),
+        np.concatenate([actuals(item), np.full(len(series), np.nan)]),
         np.concatenate([is_open, current]),
     ]
     yield pa.table(columns, schema=schema)

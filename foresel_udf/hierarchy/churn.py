@@ -9,12 +9,11 @@ import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
 from foresel_udf.hierarchy.reconcilers import Nodes
+from foresel_udf.series.planned import MISSED_SALES
 
 # A total that has gained or lost this share of itself, net, is shrunk half way to the sum of its series.
 HALF_SHRUNK_AT = 0.05
-# A series has begun or ended if it would have sold this many times in the periods in which it did not.
-MISSED_SALES = 4.0
-# And it has ended only if its forecast is under this share of what it sold.
+# A series has ended only if its forecast is under this share of what it sold.
 LEFT = 0.2
 
 

@@ -14,6 +14,7 @@ from foresel_udf.series.inputs.declaration import PerPeriod, PerSeries
 from foresel_udf.series.inputs.hierarchy import HIERARCHY
 from foresel_udf.series.inputs.registry import PER_PERIOD, PER_SERIES
 from foresel_udf.series.known import is_word
+from foresel_udf.series.planned import is_out_of_stock, is_replaced
 
 # A series has ended once it has had no value for over this many periods, and a usual shock,
 ENDED_PERIODS = 3
@@ -44,7 +45,8 @@ def has_ended(batch: Batch, absent: Ints) -> Flags:
     gaps = np.diff(known, prepend=0) - 1
     gaps[heads] = 0
     usual = np.minimum(ENDED_GAPS * np.maximum.reduceat(gaps, heads), ENDED_SHARE * longest)
-    return absent > np.maximum(usual, max(min(usual_shock(longest), ENDED_SHARE * longest), ENDED_PERIODS))
+    is_long = absent > np.maximum(usual, max(min(usual_shock(longest), ENDED_SHARE * longest), ENDED_PERIODS))
+    return is_long & ~is_out_of_stock(batch)
 
 
 def with_endings(batch: Batch) -> Batch:
@@ -58,10 +60,13 @@ def with_endings(batch: Batch) -> Batch:
 
 
 def filled(batch: Batch) -> Floats:
-    """The values, each absent one taken from a short season earlier, or else from the period before."""
-    values = batch.values.copy()
+    """The values, each absent one taken from a short season earlier, or else from the period before.
+
+    A series that is replaced has 0, since its successors have its history.
+    """
+    values = np.where(np.repeat(is_replaced(batch), np.diff(batch.offsets)), 0.0, batch.values)
     _carry(values, batch.offsets, round(batch.periods[0]) if batch.periods else 1)
-    return values
+    return np.nan_to_num(values, copy=False)  # a new series has no value at all
 
 
 @allocating_kernel
@@ -108,7 +113,7 @@ def partial_sums(
     terms = np.zeros((len(cells), _CELLS + 2 * cells.shape[1]))
     terms[batch.past, :_CELLS] = np.column_stack([values, np.abs(values) * (2.0 * known - 1), known])
     if withheld.size:
-        terms[_ahead(batch.reach, withheld.shape[1]), _VALUE] = withheld
+        terms[batch.ahead, _VALUE] = withheld
     if by_period:
         is_number = np.isfinite(cells) & ~is_word(cells)
         sizes = np.add.reduceat(np.abs(values) / np.repeat(lengths, lengths), batch.offsets[:-1])
@@ -123,10 +128,6 @@ def partial_sums(
         rows, wanted = PartialSums(level_keys, hashes, places, lengths, terms, labels), is_wanted(hashes)
         if wanted.any():
             yield _added(rows if wanted.all() else rows.take(np.flatnonzero(wanted), horizon), horizon)
-
-
-def _ahead(reach: Ints, horizon: int) -> Ints:
-    return reach[1:, None] - horizon + np.arange(horizon)
 
 
 def merged(parts: Sequence[PartialSums], horizon: int) -> PartialSums:
@@ -190,4 +191,4 @@ def as_batch(totals: PartialSums, longest: Batch) -> tuple[Batch, Floats]:
         by_period=cells,
         words={},
     )
-    return batch, totals.sums[_ahead(batch.reach, horizon), _VALUE]
+    return batch, totals.sums[batch.ahead, _VALUE]

@@ -68,6 +68,14 @@ def whole(values: Floats, offsets: Ints, periods: tuple[float, ...] = ()) -> His
     return cut(values, offsets[:-1], np.diff(offsets), periods)
 
 
+def leading_zeros(values: Floats, offsets: Ints) -> Ints:
+    """By series: how many a history of all its periods leaves out."""
+    firsts, ends, trimmed = np.empty((3, len(offsets) - 1), np.int64)
+    values, negative = np.ascontiguousarray(values, np.float64), np.zeros(len(trimmed), bool)
+    _find_spans(values, offsets[:-1].copy(), np.diff(offsets), WINDOW, firsts, ends, trimmed, negative)
+    return trimmed
+
+
 @kernel
 def _find_spans(
     values: Floats,

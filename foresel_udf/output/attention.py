@@ -10,6 +10,7 @@ from foresel_udf.output import tables
 from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.series.keys import hashes_of
+from foresel_udf.series.planned import on_sale
 
 # The lists of what was found in histories, each with the column that puts a series there.
 EVENTS = {"ended": "ended_at", "shifted": "shifted_at", "shocked": "shock_from"}
@@ -40,15 +41,17 @@ def _stakes(item: Decided, columns: dict[str, Any], plan: Plan) -> dict[str, Flo
     recent = item.batch.values[positions]
     low, high = (extreme.reduceat(recent, offsets[:-1])[:, None] for extreme in (np.fmin, np.fmax))
     outside = np.maximum(np.maximum(low - decision.forecasts, decision.forecasts - high), 0)
+    shares = on_sale(item.batch)
+    outside, errors = outside * (shares == 1), decision.error * shares.sum(axis=1)
     is_far = outside.max(axis=1) > FAR * (high - low + 1e-6 * np.abs(high))[:, 0]
-    is_large = (decision.error > decision.benchmark_error) | (decision.error * horizon > LARGE_ERROR * volume)
+    is_large = (decision.error > decision.benchmark_error) | (errors > LARGE_ERROR * volume)
     before, after = (found[:, k] * item.facts.scale for k in (breaks.SHIFT_BEFORE, breaks.SHIFT_AFTER))
     # Demand that only dwindled has no level before its ending, so its mean stands in.
     lost = np.where(before > after, before, item.facts.scale)
     stakes = {
         "largest": (volume, True),
         "fallback": (volume, decision.fell_back),
-        "worst_error": (decision.error * horizon, is_large & (columns["backtest_mase"] > 0)),
+        "worst_error": (errors, is_large & (errors > 0) & (columns["backtest_mase"] > 0)),
         "far_from_history": (outside.sum(axis=1), is_far),
         "ended": (lost * horizon, columns["ended_at"].astype(bool)),
         "shifted": (np.abs(after - before) * horizon, columns["shifted_at"].astype(bool)),

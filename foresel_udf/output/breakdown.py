@@ -33,6 +33,7 @@ def parts_of(item: Decided) -> Iterator[Part]:
     level = np.maximum(level, item.decision.floor[:, None])
     has_season = ((season.index != 1) | (season.shift != 0)).any(axis=1, keepdims=True)
     trend = np.where(has_season, trend, plain - level)
+    trend = np.where(np.abs(trend) > ROUNDING * np.abs(level), trend, 0.0)
     transform = effects.usual
     running = transform.invert(plain)
     yield "level", None, np.broadcast_to(level, plain.shape)

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from foresel_udf.adjustments.bounds import Bounds
+from foresel_udf.adjustments.on_sale import OnSale
 from foresel_udf.arrays import Floats, Ints, offsets_of
 from foresel_udf.effects.reported import EffectRows
 from foresel_udf.options import Options
@@ -13,6 +14,7 @@ from foresel_udf.output.arrow_columns import to_digits
 from foresel_udf.output.free_names import free_name
 from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.plan import Plan
+from foresel_udf.series.planned import on_sale
 
 EFFECT_FIELDS = {
     "driver": pa.string(),
@@ -38,8 +40,10 @@ def baseline_column(item: Decided, options: Options) -> dict[str, Any]:
     """It moves with every adjustment, and is bounded last."""
     if not options.has_drivers:
         return {}
-    moves = (amounts for part, amounts in item.moves().items() if part != Bounds.part)
-    baseline = item.facts.effects.usual.invert(item.decision.plain) + sum(moves)
+    baseline = item.facts.effects.usual.invert(item.decision.plain)
+    for part, amounts in item.moves().items():
+        if part != Bounds.part:
+            baseline = baseline * on_sale(item.batch) if part == OnSale.part else baseline + amounts
     return {baseline_names(options)[0]: item.decision.within_bounds(baseline, options.ceiling).ravel()}
 
 

@@ -1,11 +1,10 @@
 """A run's record: all that its summary and report show, in a size that does not grow with the table.
 
     format_version, version, started_at, finished_at, options
-    counts     series, ok, fallback, rejected
+    counts     series, ok, fallback, rejected; and new, if there are any
     calendars  {calendar: series}
     causes     [{status, cause, series, example, reason}], the largest first
-    repairs    {name in REPAIRS, EVENTS or DRIVER_COUNTS, or trimmed, borrowed or like_sales:
-               {series, total, example}}
+    repairs    {name in `summary.REPAIR_LINES`, or like_sales: {series, total, example}}
     failures   [{method, final, series, example, message}]: with extra methods. `final` is false for
                series on which one failed only at earlier origins.
     cautions   [line]: what the user should know of the table; absent from older runs
@@ -51,6 +50,7 @@ from foresel_udf.pipeline.calibration import Calibration, CohortEntry
 from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.selectors.selector import Sums, added
+from foresel_udf.series import planned
 from foresel_udf.series.counts import SeriesCounts
 from foresel_udf.times.clock import Clock
 from foresel_udf.version import FORMAT_VERSION, VERSION
@@ -72,6 +72,7 @@ class PartialRecord:
     scores: Sums = field(default_factory=dict)  # a sum and a count
     last_period: Sums = field(default_factory=dict)
     cautions: frozenset[str] = frozenset()  # about the processes that did the work
+    new: int = 0
 
     def merge(self, other: "PartialRecord") -> "PartialRecord":
         return self._joined(other, merge_candidates(self.candidates, other.candidates))
@@ -88,6 +89,7 @@ class PartialRecord:
             added(self.scores, other.scores),
             added(self.last_period, other.last_period),
             self.cautions | other.cautions,
+            self.new + other.new,
         )
 
     @property
@@ -100,10 +102,10 @@ class PartialRecord:
         forecast = sum(count.series for count in self.calendars.counts.values())
         return {
             "series": forecast + rejected,
-            "ok": forecast - fallback,
+            "ok": forecast - fallback - self.new,
             "fallback": fallback,
             "rejected": rejected,
-        }
+        } | ({"new": self.new} if self.new else {})
 
 
 def partial_record_of(
@@ -138,6 +140,12 @@ def _counted(part: PartialRecord, item: tables.Item, columns: dict[str, Any], pl
     for name, counts in item.facts.effects.counts.items():
         part.repairs.add(name, keys, counts)
     part.repairs.add("borrowed", keys[decision.borrowed])
+    part.new, life = int(planned.is_new(item.batch).sum()), item.batch.by_series
+    if planned.STOCKOUTS in life:
+        part.repairs.add("stockouts", keys, life[planned.STOCKOUTS])
+        part.repairs.add("out_of_stock", keys[planned.is_out_of_stock(item.batch)])
+    for name in life.keys() & {planned.PEERS, planned.PREDECESSORS, planned.REPLACED_BY}:
+        part.repairs.add(name, keys[life[name].astype(bool)])
     part.repairs.add("like_sales", keys[_like_sales(item)])
     part.by_step = dict(zip(item.methods, decision.weights[..., :MAX_STEPS].sum(axis=0), strict=True))
     for group in set(columns["pool"]) - {None}:

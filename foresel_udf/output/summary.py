@@ -14,6 +14,11 @@ REPAIR_LINES = {
     "ended": "{series:,} series have ended",
     "shifted": "{series:,} series have shifted to a new level",
     "shocked": "Set aside a passing shock in {series:,} series",
+    "stockouts": "Estimated the demand of {total:,} periods out of stock in {series:,} series",
+    "out_of_stock": "{series:,} series end out of stock, and are forecast as on sale again",
+    "peers": "{series:,} new or young series borrow from those like them",
+    "predecessors": "{series:,} series inherit the history of others",
+    "replaced_by": "{series:,} series are replaced",
     **DRIVER_LINES,
     "behind": "{series:,} series end before the table does",
     "borrowed": "{series:,} series have a group or calendar with no calibration of its own",
@@ -27,8 +32,9 @@ ORIGIN_ADVICE = (
 
 def describe(record: dict[str, Any]) -> str:
     counts, options = record["counts"], record["options"]
+    new = f"{counts['new']:,} new, " if "new" in counts else ""
     lines = [
-        f"{counts['series']:,} series, {options['horizon']:,} steps ahead: {counts['ok']:,} ok, "
+        f"{counts['series']:,} series, {options['horizon']:,} steps ahead: {counts['ok']:,} ok, {new}"
         f"{counts['fallback']:,} fallback, {counts['rejected']:,} rejected",
         "Calendars: " + ", ".join(f"{name} ({series:,})" for name, series in record["calendars"].items()),
     ]

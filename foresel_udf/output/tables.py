@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from foresel_udf.adjustments.launches import blending
 from foresel_udf.arrays import Floats, Ints, Texts, spans
 from foresel_udf.options import Options
 from foresel_udf.output import drivers
@@ -19,6 +20,7 @@ from foresel_udf.output.arrow_columns import Fields, key_column, lists, typed, w
 from foresel_udf.output.by_step import forecast_columns, forecast_fields, step_columns, total_fields
 from foresel_udf.output.found_breaks import EVENT_FIELDS, event_columns
 from foresel_udf.output.free_names import free_name
+from foresel_udf.output.life_columns import life_columns, life_fields, statuses
 from foresel_udf.output.part_rows import PART_FIELDS, part_columns
 from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.plan import Plan
@@ -126,7 +128,7 @@ def series_columns(item: Item, plan: Plan) -> dict[str, Any]:
         return key | {"status": _repeated("rejected", item.keys), "reason": item.reasons} | item.counts
     decision = item.decision
     return key | {
-        "status": np.where(decision.fell_back, "fallback", "ok").astype(object),
+        "status": statuses(item),
         "reason": decision.reasons,
         "method": np.array(item.methods, object)[decision.mean_weights.round(9).argmax(axis=1)],
         "calendar": _repeated(item.batch.calendar, item.keys),
@@ -139,6 +141,7 @@ def series_columns(item: Item, plan: Plan) -> dict[str, Any]:
         "seasonal_naive_mase": decision.benchmark_error / item.scale,
         **dict(zip(plan.features, item.facts.features.T, strict=True)),
         **event_columns(item, plan.clock),
+        **life_columns(item, plan.options),
     }
 
 
@@ -156,7 +159,7 @@ def _weights(item: Decided, plan: Plan) -> dict[str, Any]:
     decision = item.decision
     series, method = np.nonzero(decision.mean_weights > 0)
     texts = [
-        _as_json(plan.candidate(n).parameters, fit)
+        _as_json(() if n == blending.METHOD else plan.candidate(n).parameters, fit)
         for n, fit in zip(item.methods, item.facts.parameters, strict=True)
     ]
     columns = {
@@ -201,7 +204,13 @@ def _history(item: Decided, plan: Plan) -> dict[str, Any]:
 
 def series_fields(plan: Plan) -> Fields:
     reals = typed(_REAL + plan.features, pa.float64())
-    return typed(_TEXTS, pa.string()) + typed(_WHOLE, pa.int64()) + reals + list(EVENT_FIELDS.items())
+    return (
+        typed(_TEXTS, pa.string())
+        + typed(_WHOLE, pa.int64())
+        + reals
+        + list(EVENT_FIELDS.items())
+        + life_fields(plan.options)
+    )
 
 
 def _history_fields(plan: Plan) -> Fields:

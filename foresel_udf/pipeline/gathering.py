@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from foresel_udf.arrays import Flags, Floats, Ints
+from foresel_udf.arrays import Flags, Floats, Ints, offsets_of
 from foresel_udf.effects.by_driver import SET_ASIDE, Stretch
 from foresel_udf.effects.reported import final_effects
 from foresel_udf.features import registry as features
@@ -122,7 +122,9 @@ def _final_facts(origins: Origins, predictions: dict[str, Prediction], shown: Fl
             latest=(adjusted.values[adjusted.offsets[final + 1] - 1] * scale)[:, None],
         ),
         set_aside=Stretch.of(shocks, histories.offsets, lengths, [(SET_ASIDE, SET_ASIDE)]).among(final),
-        effects=final_effects(origins.setting, removed, final),
+        effects=final_effects(
+            origins.setting, removed, final, offsets_of(origins.lengths[origins.lengths > 0])
+        ),
         failures=failures_of(predictions, origins),
     )
 

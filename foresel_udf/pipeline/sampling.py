@@ -12,7 +12,7 @@ from foresel_udf.methods.method import BESIDE_POOL
 from foresel_udf.methods.table.census import Census
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.selectors.selector import Cohort
-from foresel_udf.series.batch import Batch, Rejected
+from foresel_udf.series.batch import Batch, Rejected, Unlaunched
 from foresel_udf.series.counts import SeriesCounts
 from foresel_udf.series.keys import HASH_RANGE, hashes_of
 
@@ -66,6 +66,8 @@ class CohortCounts:
 
 def count_cohorts(item: Batch | Rejected, plan: Plan) -> CohortCounts:
     counted = CohortCounts(series=len(item.keys))
+    if isinstance(item, Unlaunched):
+        return counted
     if isinstance(item, Rejected):
         counted.causes.add_reasons("rejected", item.keys, item.reasons)
         return counted

@@ -52,7 +52,8 @@ def score_runs(
     if not due:
         return past_scores.merged([before]), final, notes
     with ExitStack() as stack:
-        batches = regular_batches(source, options, stack)
+        # Each run is scored on the ids that it had.
+        batches = regular_batches(source, options.model_copy(update={"predecessors": None}), stack)
         scores, awaiting = _score_table("forecasts", forecasts, source, batches, options)
         alike = [m for m in due if options.hierarchy and m.options.get("hierarchy") == options.hierarchy]
         if stored := _readable(store, alike, "totals", damage):

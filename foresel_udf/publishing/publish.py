@@ -29,7 +29,7 @@ _log = logging.getLogger("foresel")
 DEAD_AFTER = timedelta(hours=24)
 # So that it never deletes a live one, a write to such a target gives up after this long.
 COMMIT_WITHIN = timedelta(hours=18)
-COUNTS = ("series", "ok", "fallback", "rejected")
+COUNTS = ("series", "ok", "fallback", "rejected", "new")
 
 
 def publish(
@@ -94,7 +94,7 @@ def runs_row(record: dict[str, Any], calibration: str, published_at: datetime | 
         {
             "run_id": [record["run_id"]],
             **{name: pd.to_datetime([time], utc=True) for name, time in times.items()},
-            **{name: [int(record["counts"][name])] for name in COUNTS},
+            **{name: [int(record["counts"].get(name, 0))] for name in COUNTS},
             "version": [record.get("version", VERSION)],
             "format_version": [record.get("format_version", FORMAT_VERSION)],
             "options": [json.dumps(record["options"])],
@@ -149,7 +149,7 @@ def _attempt(
         with suppress(Exception):  # the first fault is the one to report
             store.remove([attempt])
         raise
-    counts = {name: record["counts"][name] for name in COUNTS}
+    counts = {name: record["counts"][name] for name in COUNTS if name in record["counts"]}
     prunes = [run.attempt_id for run in earlier[::-1][keep - 1 :]] if keep else []
     manifest = Manifest(
         attempt.run_id,

@@ -6,13 +6,15 @@ from typing import Any
 import pandas as pd
 
 from foresel_udf.engines.choose import is_spark_frame
+from foresel_udf.engines.columns.link_columns import FACTOR, LIKE, link_columns, link_names
 from foresel_udf.engines.columns.side_columns import SideColumns, blaming
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
 from foresel_udf.reading.files.shape import Shape, WantedTable
 from foresel_udf.reading.side_tables import Located, on_driver
 from foresel_udf.series.inputs.declaration import SideTable
-from foresel_udf.series.inputs.registry import side_names
+from foresel_udf.series.inputs.registry import series_names, side_names
+from foresel_udf.series.lineage import links
 from foresel_udf.storage.location import needs_spark
 
 
@@ -20,9 +22,19 @@ def read_side_table(
     declared: SideTable, given: Any, options: Options, on_spark: bool, spark: Any = None
 ) -> Any:
     """A pandas frame, or either kind if the data is `on_spark`."""
-    names = (*options.id_col, options.time_col, *side_names(declared, options))
+    names = (*options.id_col, options.time_col, *side_names(declared, options), *series_names(options))
     table = WantedTable(names, partial(_shape, declared, options), reads_times=True)
-    with blaming(declared.option):
+    return _frame(declared.option, given, table, on_spark, spark)
+
+
+def read_links(given: Any, options: Options, on_spark: bool, spark: Any = None) -> Any:
+    """The same for `predecessors`."""
+    table = WantedTable(tuple(link_names(options)), partial(_link_shape, options), reads_times=False)
+    return _frame(links.OPTION, given, table, on_spark, spark)
+
+
+def _frame(option: str, given: Any, table: WantedTable, on_spark: bool, spark: Any) -> Any:
+    with blaming(option):
         if located := Located.of(given):
             given = located.read(table, spark if on_spark or needs_spark(located.location) else None)
         if isinstance(given, pd.DataFrame):
@@ -37,11 +49,27 @@ def read_side_table(
 def _shape(declared: SideTable, options: Options, header: tuple[str, ...]) -> Shape:
     columns = SideColumns.of(declared, header, options)
     cells = {name: at for name, at in columns.cells.items() if name not in columns.ids}
+    labels = columns.ids | {name: at for name, at in columns.labels.items() if name not in cells}
     return Shape(
         header,
-        labels=tuple(columns.ids.values()),
+        labels=tuple(labels.values()),
         values=tuple(cells.values()),
         time=columns.time,
         regressors=tuple(cells),
-        side_names=(*columns.ids, options.time_col, *cells),
+        side_names=(*labels, options.time_col, *cells),
+    )
+
+
+def _link_shape(options: Options, header: tuple[str, ...]) -> Shape:
+    """A reader leaves labels and an unread time as they are. So a predecessor's id stands as the time."""
+    columns = link_columns(header, options)
+    numbers = tuple(name for name in columns if name == FACTOR)
+    *labels, last = sorted(columns.keys() - numbers, key=lambda name: (name.startswith(LIKE), name))
+    return Shape(
+        header,
+        labels=tuple(columns[name] for name in labels),
+        values=tuple(columns[name] for name in numbers),
+        time=columns[last],
+        regressors=numbers,
+        side_names=(*labels, last, *numbers),
     )

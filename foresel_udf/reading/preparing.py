@@ -14,10 +14,13 @@ from foresel_udf.options import Options
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.reading.event_table import read_events
 from foresel_udf.reading.guessing import HEAD_ROWS, with_likely_columns
-from foresel_udf.reading.joined_table import read_side_table
+from foresel_udf.reading.joined_table import read_links, read_side_table
 from foresel_udf.reading.side_tables import JOINED, Located
 from foresel_udf.series.inputs.registry import SIDE_TABLES
 from foresel_udf.storage.location import needs_spark, parse, session_settings
+
+# In the options of a plan, it stands for a table that the source holds.
+_GIVEN = "given"
 
 
 @dataclass(frozen=True)
@@ -54,12 +57,14 @@ def _prepared(
     data, columns = with_ids(data, plan.options)
     given |= columns | dict.fromkeys(JOINED) | {"calibration": plan.calibration}
     unread = {table: one for table in SIDE_TABLES if (one := getattr(options, table.option)) is not None}
-    if columns or unread:
+    given |= {"predecessors": _GIVEN} if options.has_lineage else {}
+    if columns or unread or options.has_lineage:
         plan = Plan.of(Options.parse(given))
     frames = {
         table: read_side_table(table, one, plan.options, on_spark, spark) for table, one in unread.items()
     }
-    return Prepared(data, source_of(data, plan.options, frames), plan, given)
+    links = read_links(options.predecessors, plan.options, on_spark, spark) if options.has_lineage else None
+    return Prepared(data, source_of(data, plan.options, frames, links), plan, given)
 
 
 def side_locations(options: dict[str, Any]) -> list[str | os.PathLike[str]]:

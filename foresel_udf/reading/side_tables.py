@@ -12,13 +12,14 @@ from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.shape import WantedTable
 from foresel_udf.reading.input_table import read_table
 from foresel_udf.series.inputs.registry import SIDE_TABLES
+from foresel_udf.series.lineage import links
 from foresel_udf.storage.frames import collected
 
 # These pick out the input's own table, where the other file options say how its cells are spelled.
 _OF_THE_INPUT = ("file_format", "layout", "sheet", "connections")
 DETECTED = FileOptions.parse({})
 # The options whose tables an engine joins to the series. The events are read into the options instead.
-JOINED = tuple(table.option for table in SIDE_TABLES)
+JOINED = (*(table.option for table in SIDE_TABLES), links.OPTION)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from foresel_udf.errors import ForeselError
 from foresel_udf.publishing.lookup import id_of
 from foresel_udf.publishing.series_rows import Row, rows_from_tables
 from foresel_udf.report import why
+from foresel_udf.report.life_story import about_life
 from foresel_udf.report.wording import compared, number, share
 from foresel_udf.selectors.registry import SELECTORS
 from foresel_udf.series.counts import id_text
@@ -82,8 +83,9 @@ def about_history(row: Row) -> list[str]:
     repairs = "; ".join(f"{text}: {row[name]:,.0f}" for name, text in _REPAIRS.items() if row.get(name))
     lines = [
         f"That is a fallback. The cause is {row['reason']}" if row["status"] == "fallback" else None,
+        *about_life(row),
         *why.found_in_history(row),
-        _backtest(row),
+        None if row["status"] == "new" else _backtest(row),
         f"{repairs.capitalize()}." if repairs else None,
     ]
     return list(filter(None, lines))
@@ -99,7 +101,7 @@ def about_methods(row: Row, options: dict[str, Any]) -> list[str]:
         _effects(row.get("effects")),
         _weights(methods) if methods else f"The leading method is {row['method']}.",
         _UNKEPT[bool(methods)] if options.get("weights") == "none" else None,
-        rule if row["status"] == "ok" else None,
+        rule if row["status"] == "ok" and not row.get("peers") else None,
         _best(methods),
     ]
     return list(filter(None, lines))

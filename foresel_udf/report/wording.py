@@ -19,6 +19,11 @@ _UNITS = {
     "daily": "day",
     "hourly": "hour",
 }
+_PARTS = {
+    "reconciliation": "agreement with the totals",
+    "availability": "not being on sale",
+    "launch": "its launch",
+}
 # How the days near a holiday are named, such as "Easter Sunday -1" or "Easter Sunday -7 to -4".
 _NEAR = re.compile(r"(.+?) ([+-])(\d+)(?: to [+-](\d+))?")
 _BESIDE = re.compile(r"(.+) (before|after)")
@@ -84,7 +89,7 @@ def when(time: Any, calendar: str) -> str:
 def part_name(kind: str, driver: str | None, calendar: str) -> str:
     """Such as "the season", or "the week before Easter Sunday"."""
     if driver is None:
-        return "agreement with the totals" if kind == "reconciliation" else f"the {kind}"
+        return _PARTS.get(kind, f"the {kind}")
     if kind == "holiday" and (near := _NEAR.fullmatch(driver)):
         holiday, sign, first, last = near.groups()
         unit, side = "week" if unit_of(calendar) == "week" else "day", "before" if sign == "-" else "after"

@@ -51,6 +51,11 @@ class Batch:
         """Where each value's period lies among those of `reach`."""
         return spans(self.reach[:-1], np.diff(self.offsets))[0]
 
+    @property
+    def ahead(self) -> Ints:
+        """Series by step: where the horizon's periods lie among those of `reach`."""
+        return self.reach[1:, None] + np.arange(-self.future.shape[1], 0)
+
     def all_times(self) -> Ints:
         """Of each series' periods and then its horizon."""
         return np.insert(self.times, np.repeat(self.offsets[1:], self.future.shape[1]), self.future.ravel())
@@ -63,6 +68,13 @@ class Rejected:
     keys: Texts
     reasons: Texts
     counts: dict[str, Ints]  # per series, under every name in COUNTS
+
+
+@dataclass(frozen=True)
+class Unlaunched(Rejected):
+    """Series without a history. The stages that learn pass them on, as they do the rejected."""
+
+    batch: Batch  # the same series, each with one period of 0 before its horizon
 
 
 # observations: periods with a value. filled: periods without. merged: rows folded into another by
@@ -92,6 +104,17 @@ def take(batch: Batch, index: Ints, lengths: Ints | None = None) -> Batch:
         by_series={name: one[index] for name, one in batch.by_series.items()},
         by_period={name: one[rows] for name, one in batch.by_period.items()},
     )
+
+
+def without_first(batch: Batch, skipped: Ints) -> Batch:
+    """Each series less so many of its first periods."""
+    if not skipped.any():
+        return batch
+    positions, offsets = spans(batch.offsets[:-1] + skipped, np.diff(batch.offsets) - skipped)
+    rows = spans(batch.reach[:-1] + skipped, np.diff(batch.reach) - skipped)[0]
+    by_period = {name: one[rows] for name, one in batch.by_period.items()}
+    values, times = batch.values[positions], batch.times[positions]
+    return replace(batch, offsets=offsets, values=values, times=times, by_period=by_period)
 
 
 def join(batches: Sequence[Batch]) -> Batch:

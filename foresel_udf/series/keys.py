@@ -1,5 +1,6 @@
 """Ids and other labels as keys: the same text on every engine, so that series hash alike."""
 
+import ast
 import json
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -83,6 +84,25 @@ def texts_of(column: pa.Array) -> pa.Array:
     if pa.types.is_nested(kind) or pa.types.is_binary(kind) or pa.types.is_large_binary(kind):
         return pa.array([None if cell is None else str(cell) for cell in column.to_pylist()], pa.string())
     return column.cast(pa.string())
+
+
+def key_of(texts: Sequence[str | None]) -> str:
+    """As `keys_of` writes it."""
+    return json.dumps(list(texts), ensure_ascii=False, separators=(",", ":"))
+
+
+def cells_of_keys(keys: Texts) -> Texts:
+    """Key by column: the texts, or None. There is at least one key."""
+    return np.array(json.loads(f"[{','.join(keys)}]"), object)
+
+
+def typed_texts(texts: Sequence[str | None], kind: pa.DataType) -> pa.Array:
+    """The values that `texts_of` wrote as these texts."""
+    if pa.types.is_null(kind):
+        return pa.nulls(len(texts))
+    if pa.types.is_binary(kind):
+        return pa.array([None if text is None else ast.literal_eval(text) for text in texts], kind)
+    return pa.array(texts, pa.string()).cast(pa.timestamp("us") if pa.types.is_timestamp(kind) else kind)
 
 
 def _quoted(texts: pa.Array) -> pa.Array:

@@ -15,15 +15,19 @@ def is_word(cells: Floats) -> Flags:
     return (cells >= LEAST_WORD) & (cells < np.inf)
 
 
-def by_period(cells: Floats, places: Ints, ranks: Ints, count: int) -> Floats:
-    """`count` periods by column, from rows at `places`. A cell replaces those of lower rank there."""
+def by_period(cells: Floats, places: Ints, ranks: Ints, count: int, blank: float = np.nan) -> Floats:
+    """`count` periods by column, from rows at `places`. A cell replaces those of lower rank there.
+
+    Beside other cells of its rank and period, a null counts as `blank`.
+    """
     if len(places) == count and (np.diff(places) > 0).all():  # a row for each period, as is usual
         return cells
     laid = np.full((count, cells.shape[1]), np.nan)
     for rank in np.flatnonzero(np.bincount(ranks)):
         own, values = places[ranks == rank], cells[ranks == rank]
         if np.bincount(own).max() > 1:
-            own, values = _merged(own, values)
+            is_given = np.isin(own, own[~np.isnan(values).all(axis=1)])[:, None]
+            own, values = _merged(own, np.where(np.isnan(values) & is_given, blank, values))
         laid[own] = np.where(np.isnan(values), laid[own], values)
     return laid
 

@@ -13,6 +13,7 @@ from foresel_udf.series.inference.conventions import MAJORITY
 from foresel_udf.series.inference.grid import Grid, place
 from foresel_udf.series.inference.guesses import rolls_up
 from foresel_udf.series.inference.table_calendars import CalendarVotes
+from foresel_udf.series.inputs.registry import PER_PERIOD
 from foresel_udf.series.known import by_period, to_their_weeks
 from foresel_udf.series.reasons import MAX_FILLED, MAX_POINTS
 from foresel_udf.series.rows import PeriodRows
@@ -140,8 +141,9 @@ class PeriodLayout:
             inside &= calendar.slot_of(periods) == slots
         used = _where(inside)
         ranks = np.where(planned, 2 * (periods > self._last[owner]), 1)
+        places, blanks = (reach[series] + place)[used], {one.option: one.blank for one in PER_PERIOD}
         laid = {
-            name: by_period(cells[usable][used], (reach[series] + place)[used], ranks[used], reach[-1])
+            name: by_period(cells[usable][used], places, ranks[used], reach[-1], blanks.get(name, np.nan))
             for name, cells in rows.cells.items()
         }
         ahead = (place >= lengths[series]) & ~planned

@@ -8,6 +8,17 @@ MAX_FILLED = 100_000
 AFTER_CUTOFF = "after cutoff: the series starts later. Move cutoff to forecast it."
 NO_TIMES = "no usable time: each value's time is null, unreadable, stray or closed. Check the time column."
 NO_VALUES = "no values: every value is null. Check the value column."
+NO_HISTORY = (
+    "no values: it is planned, but has no history. To forecast it from series like it, set attributes or "
+    "hierarchy, or name its predecessors."
+)
+NEVER_AVAILABLE = (
+    "never available: no period in stock has a value. To forecast it from series like it, set attributes or "
+    "hierarchy."
+)
+NO_PEERS = (
+    "no peers: it has no history, and no series on its calendar has recent sales. Name its predecessors."
+)
 NOT_FINITE = "not finite: a value is infinite, or is text that is not a number. Correct it, or make it null."
 NO_STEP = (
     "no regular step: the times follow no calendar. Set freq, with aggregate to roll rows up "

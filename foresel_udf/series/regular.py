@@ -10,7 +10,7 @@ from foresel_udf.series.batch import COUNTS, Batch, Rejected
 from foresel_udf.series.inference.guesses import choose, guess
 from foresel_udf.series.known import MISDATED
 from foresel_udf.series.layout import PeriodLayout, Setting
-from foresel_udf.series.rows import Rows
+from foresel_udf.series.rows import LISTED, Rows
 from foresel_udf.series.strays import unsettled
 from foresel_udf.series.tidy import Tidy, overstretched, tidy_up, too_long, up_to_cutoff
 from foresel_udf.times import codes
@@ -52,7 +52,7 @@ def regularise(rows: Rows, setting: Setting) -> Iterator[Batch | Rejected]:
                 layout.observations[chunk.index],
             )
             by_series: dict[str, np.ndarray] = {
-                option: texts[series] for option, texts in rows.by_series.items()
+                option: texts[series] for option, texts in rows.by_series.items() if option != LISTED
             }
             by_period: dict[str, Floats] = {}
             ahead = np.zeros(len(series), np.int64)

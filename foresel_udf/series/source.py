@@ -7,6 +7,7 @@ from typing import Any, Protocol, TypeVar
 
 import pyarrow as pa
 
+from foresel_udf.series.lineage.links import Link
 from foresel_udf.series.rows import Rows
 from foresel_udf.times.clock import Clock
 
@@ -39,7 +40,7 @@ class Shards(Protocol[Item]):
         """As `map`, but `function` gets a stream of as many items as the engine sees fit."""
 
     def union(self, other: Any) -> "Shards[Item]":
-        """These items and those of `other`, which are shards of the same engine."""
+        """These items and those of `other`, which are shards of the same source, or its links."""
 
     def keep(self) -> "Shards[Item]":
         """The same items, computed once however often they are read, until `release`."""
@@ -84,6 +85,9 @@ class Source(Protocol):
 
     def pack(self) -> Shards[Rows]:
         """The table as batches of whole series. Every series is in exactly one."""
+
+    def links(self) -> Shards[list[Link]]:
+        """The rows of `predecessors`, which the run has."""
 
     def frame(self, tables: Shards[pa.Table], schema: pa.Schema) -> Any:
         """The tables as one frame of the kind that came in.

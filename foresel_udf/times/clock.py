@@ -7,6 +7,8 @@ import numpy as np
 
 # Stands for a time that is null or unreadable.
 NO_TIME = np.iinfo(np.int64).min
+# Later than any time.
+NEVER = 2**63 - 1
 
 
 @dataclass(frozen=True)

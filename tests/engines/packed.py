@@ -24,7 +24,7 @@ def regressors(data, planned=False, **options):
     """By id, the rows of the table or else of `future`: the time, then each number, word or None."""
     clock, found = batches(data, **options)
     series = {}
-    for rows in found:
+    for rows in (one for one in found if one.in_table):
         held = rows.by_period
         assert len(held.offsets) == len(rows.keys) + 1
         for number, key in enumerate(rows.keys):

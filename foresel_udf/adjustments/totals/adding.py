@@ -14,7 +14,7 @@ from foresel_udf.hierarchy.structure import Structure
 from foresel_udf.hierarchy.summing import PartialSums
 from foresel_udf.options import Options
 from foresel_udf.pipeline.splits import Split, Splits, Withheld
-from foresel_udf.series.batch import Batch, Rejected
+from foresel_udf.series.batch import Batch, Rejected, Unlaunched
 from foresel_udf.series.source import Named
 
 # Totals are dealt into about this many batches, as long as each has between so many periods,
@@ -54,9 +54,10 @@ def _deal(
     # So they are merged whenever they have doubled.
     parts: list[PartialSums] = []
     for split in splits:
-        if isinstance(split.known, Rejected):
+        known = split.known.batch if isinstance(split.known, Unlaunched) else split.known
+        if isinstance(known, Rejected):
             continue
-        batch = _as_needed(split.known, options)
+        batch = _as_needed(known, options)
         parts += summing.partial_sums(batch, split.withheld.in_totals, structure, is_wanted)
         if parts and sum(len(part.sums) for part in parts) > 2 * len(parts[0].sums):
             parts = [summing.merged(parts, horizon)]

@@ -15,10 +15,11 @@ from foresel_udf.options import Options
 from foresel_udf.pipeline.intake import NO_ROWS, check_rejected
 from foresel_udf.pipeline.splits import Split, Splits, known_of
 from foresel_udf.selectors.evidence import SPARSE
-from foresel_udf.series.batch import Batch, Rejected, take
+from foresel_udf.series.batch import Batch, Rejected, Unlaunched, take
 from foresel_udf.series.counts import SeriesCounts, id_text
 from foresel_udf.series.inputs.hierarchy import HIERARCHY
 from foresel_udf.series.keys import hashes_of
+from foresel_udf.series.planned import unobserved
 from foresel_udf.series.reasons import AFTER_CUTOFF
 
 # The driver holds some 30 numbers for each total and step, and sends them to every worker.
@@ -87,6 +88,7 @@ def _ended(split: Split) -> Iterator[Split]:
 
 def _extent_of(item: Batch | Rejected, structure: Structure) -> Extent:
     extent = Extent(TotalCounts.empty(), series=len(item.keys))
+    item = item.batch if isinstance(item, Unlaunched) else item
     if isinstance(item, Rejected):
         extent.causes.add_reasons("rejected", item.keys, item.reasons)
         extent.notes.add("rejected", item.keys[item.reasons != AFTER_CUTOFF])
@@ -102,10 +104,10 @@ def _extent_of(item: Batch | Rejected, structure: Structure) -> Extent:
     absent = absent_at_end(item)
     ended, gaps = (
         has_ended(item, absent),
-        np.add.reduceat(np.isnan(item.values), item.offsets[:-1], dtype=np.int64),
+        np.add.reduceat(np.isnan(item.values) & ~unobserved(item), item.offsets[:-1], dtype=np.int64),
     )
     extent.notes.add("ended", item.keys[ended])
-    extent.notes.add("filled", item.keys, gaps - absent * ended)
+    extent.notes.add("filled", item.keys, np.maximum(gaps - absent * ended, 0))
     return extent
 
 

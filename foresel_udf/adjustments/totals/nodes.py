@@ -10,6 +10,7 @@ from foresel_udf.histories.breaks import LONGEST_SHOCK, usual_shock
 from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.selectors.evidence import RECENT_ORIGINS
+from foresel_udf.series.planned import is_replaced
 
 # Earlier origins keep at most this many steps each,
 MAX_STEPS = 16
@@ -43,6 +44,7 @@ def nodes_of(item: Decided, cells: Cells) -> Nodes:
     forecasts, spreads = (
         one[:, cells.origins, cells.steps] for one in (item.decision.by_origin, item.decision.spreads)
     )
+    forecasts[is_replaced(item.batch)] = 0
     forecasts[:, cells.origins == 0] = item.decision.forecasts  # as earlier adjustments have left them
     forecasts = np.where(np.isfinite(forecasts), forecasts, before_the_end(back + 1))
     spreads = np.where(np.isfinite(spreads), spreads, np.abs(forecasts))

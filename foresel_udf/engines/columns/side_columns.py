@@ -16,7 +16,7 @@ from foresel_udf.engines.columns.time_column import TimeFormat, time_format
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
 from foresel_udf.series.inputs.declaration import SideTable
-from foresel_udf.series.inputs.registry import side_names
+from foresel_udf.series.inputs.registry import series_names, side_names
 from foresel_udf.series.keys import is_text, plain, texts_of
 from foresel_udf.times.clock import NO_TIME, Clock
 from foresel_udf.times.dates import DAY
@@ -45,11 +45,13 @@ class SideColumns:
     time: int
     ids: dict[str, int]
     cells: dict[str, int]
+    lists_series: bool  # whether ids that the data lacks are series
+    labels: dict[str, int]  # the columns that describe those
 
     @staticmethod
     def of(table: SideTable, found: Sequence[str], options: Options) -> "SideColumns":
         wanted = side_names(table, options)
-        claimed = {*options.id_col, options.time_col, *wanted}
+        claimed = {*options.id_col, options.time_col, *wanted, *series_names(options)}
 
         def present(names: Sequence[str]) -> dict[str, int]:
             """A column that has the very name of one is not taken for another that is spelled like it."""
@@ -62,12 +64,19 @@ class SideColumns:
                 "Name its time column as the data's."
             )
         ids, cells = present(options.id_col), present(wanted)
-        if not cells:
+        lists_series = table.lists_series and len(ids) == len(options.id_col)
+        labels = present([name for name in series_names(options) if name not in ids]) if lists_series else {}
+        if not wanted and not lists_series:
+            raise ForeselError(
+                f"The table has {listed(found)}, and without {table.holds} it can only list new series. "
+                f"Give it the id columns {listed(options.id_col)}, or set {table.holds}."
+            )
+        if not cells and not (lists_series and options.has_peers):
             raise ForeselError(
                 f"The table has {listed(found)}, and none of the {table.holds} {listed(wanted)}. "
                 "Name its columns as the data's."
             )
-        return SideColumns(time, ids, cells)
+        return SideColumns(time, ids, cells, lists_series, labels)
 
     def check_rows(self, rows: int, distinct: int, options: Options) -> None:
         """`distinct` counts its ids and times. Rows without an id are copied to many series."""
@@ -77,6 +86,10 @@ class SideColumns:
                 f"The table repeats its times and has no column {listed(lacking)} to tell those rows apart. "
                 "Name its id columns as the data's, or keep one row for each time."
             )
+
+    def must_match(self, options: Options) -> bool:
+        """Whether it is a mistake if no row has the ids of a series. A list of new series need have none."""
+        return not (self.lists_series and (options.has_peers or options.has_lineage))
 
     def no_match(self, example: Any) -> ForeselError:
         """`example` holds the ids of one of the data's series."""

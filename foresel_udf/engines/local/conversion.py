@@ -16,7 +16,7 @@ from foresel_udf.engines.columns.period_cells import FLAGS
 from foresel_udf.engines.columns.time_column import TimeFormat, time_format
 from foresel_udf.engines.columns.value_column import check_cells, check_values, holds_values, values_of
 from foresel_udf.errors import ForeselError
-from foresel_udf.series.keys import Labels, keys_of, plain
+from foresel_udf.series.keys import Labels, keys_of, plain, typed_texts
 from foresel_udf.times.clock import NO_TIME
 
 # What Arrow and pandas raise for a column whose cells are not of one plain type.
@@ -55,6 +55,18 @@ def identify(columns: Sequence[pd.Series]) -> tuple[Ints, Ints, Texts]:
     examples = np.empty(owner.max() + 1, np.int64)
     examples[owner] = np.arange(len(owner))
     return owner, examples, keys_of([distinct.take(ranks[examples]) for ranks, distinct in parts])
+
+
+def extended(values: pd.Series, texts: Sequence[str | None], kind: pa.DataType) -> pd.Series:
+    """The values, and then those that keys spell as `texts`. It keeps its type where that can hold them."""
+    more = typed_texts(texts, kind).to_pandas(integer_object_nulls=True)
+    if isinstance(values.dtype, pd.DatetimeTZDtype):
+        more = more.dt.tz_localize("UTC")
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        values = values.cat.add_categories(pd.Index(more.dropna().unique()).difference(values.cat.categories))
+    elif more.isna().any():
+        values = with_nulls(values, np.arange(len(values))).rename(values.name)
+    return pd.concat([values, more.astype(values.dtype).rename(values.name)], ignore_index=True)
 
 
 def with_nulls(values: pd.Series, positions: Ints) -> pd.Series:

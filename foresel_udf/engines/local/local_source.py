@@ -1,7 +1,7 @@
 """A pandas frame as a source, in this process."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +16,7 @@ from foresel_udf.engines.columns.side_columns import blaming
 from foresel_udf.engines.columns.value_column import check_cells
 from foresel_udf.engines.local.conversion import (
     cell_array,
+    extended,
     holds_words,
     identify,
     labelled,
@@ -25,6 +26,7 @@ from foresel_udf.engines.local.conversion import (
     with_nulls,
     write_times,
 )
+from foresel_udf.engines.local.local_links import link_table
 from foresel_udf.engines.local.local_side_table import LocalSideTable
 from foresel_udf.engines.local.memory import return_freed
 from foresel_udf.engines.local.threads import LocalShards, UnstoredShards
@@ -36,7 +38,8 @@ from foresel_udf.options import Options
 from foresel_udf.output.free_names import total_labels
 from foresel_udf.series.inputs.declaration import SideTable
 from foresel_udf.series.inputs.registry import describing_names, period_names, series_names, unfit_of
-from foresel_udf.series.keys import Labels, plain
+from foresel_udf.series.keys import Labels, cells_of_keys, plain
+from foresel_udf.series.lineage.links import Link
 from foresel_udf.series.rows import Rows
 from foresel_udf.series.source import KEY, TIME, TOTAL
 
@@ -49,7 +52,9 @@ MANY_ROWS = 1_000_000
 class LocalSource:
     """Reads the frame and never changes it. Series come out in the order of their ids."""
 
-    def __init__(self, frame: pd.DataFrame, options: Options, side_tables: Mapping[SideTable, Any]) -> None:
+    def __init__(
+        self, frame: pd.DataFrame, options: Options, side_tables: Mapping[SideTable, Any], links: Any = None
+    ) -> None:
         found = labelled(frame, options.time_col)
         check_columns([name for name, _ in found], options)
         if not len(frame):
@@ -70,7 +75,14 @@ class LocalSource:
         self._labels = {name: _compact(ranked(self._columns[name])) for name in series_names(options)}
         for name, labels in self._labels.items():
             check_cells(name, labels.distinct.type, unfit_of(name, options))
-        self._side_tables = {table: self._joined(table, frame) for table, frame in side_tables.items()}
+        self._side_tables: dict[SideTable, SideRows] = {}
+        self._only_listed: list[WholeSeries] = []
+        for table, given in side_tables.items():
+            self._join(table, given)
+        self._links = []
+        if links is not None:
+            columns, reader = link_table(links, options, self._types(options.id_col), self._format)
+            self._links = reader.read(columns)
 
     @cached_property
     def _series(self) -> tuple[Ints, Ints, Texts]:
@@ -91,19 +103,22 @@ class LocalSource:
             side_tables=self._side_tables,
         )
         batches = whole.batches(self._options, BATCHES_PER_CORE * cores())
+        batches += [batch for listed in self._only_listed for batch in listed.batches(self._options)]
         self._return_freed()
         return UnstoredShards(batches)
+
+    def links(self) -> LocalShards[list[Link]]:
+        return LocalShards([lambda: self._links])
 
     def frame(self, tables: Any, schema: pa.Schema) -> pd.DataFrame:
         self._return_freed()
         table = pa.concat_tables([*tables.each(lambda part: part)] or [schema.empty_table()])
-        _, examples, keys = self._series
-        series = _positions(table[KEY], keys) if KEY in table.column_names else None
-        columns = {}
+        series = None
+        columns: dict[str, Any] = {}
         for name in table.column_names:
             if name == KEY:
-                for id_col in self._options.id_col:
-                    columns[id_col] = self._columns[id_col].iloc[examples[series]].reset_index(drop=True)
+                series, ids = self._ids(table[KEY])
+                columns |= ids
             elif name == TOTAL:
                 series, labels = self._total_labels(table[TOTAL])
                 columns |= labels
@@ -121,11 +136,38 @@ class LocalSource:
     def small_frame(self, table: pa.Table) -> pd.DataFrame:
         return table.to_pandas()
 
-    def _joined(self, table: SideTable, frame: pd.DataFrame) -> SideRows:
+    def _types(self, names: Sequence[str]) -> dict[str, pa.DataType]:
+        """In which keys spell the columns that identify or describe a series."""
         _, examples, _ = self._series
+        return {
+            name: (self._labels.get(name) or ranked(self._columns[name].iloc[examples])).distinct.type
+            for name in names
+        }
+
+    def _join(self, table: SideTable, frame: pd.DataFrame) -> None:
+        _, examples, keys = self._series
         ids = {name: self._columns[name].iloc[examples] for name in self._options.id_col}
         with blaming(table.option):
-            return LocalSideTable(table, frame, self._options, self._format).rows(ids, self._categories)
+            side = LocalSideTable(table, frame, self._options, self._format)
+            self._side_tables[table] = side.rows(ids, self._categories)
+        types = self._types([*self._options.id_col, *self._labels])
+        if side.columns.lists_series and (listed := side.only_listed(keys, types, self._categories)):
+            self._only_listed.append(listed)
+
+    def _ids(self, column: pa.ChunkedArray) -> tuple[Ints, dict[str, pd.Series]]:
+        """Each row's rank by id, and its ids. Those that the data lacks are read from their keys."""
+        _, examples, keys = self._series
+        ids = {name: self._columns[name].iloc[examples] for name in self._options.id_col}
+        ranks = series = _positions(column, keys)
+        if (is_new := series < 0).any():
+            more, series[is_new] = np.unique(
+                plain(column.filter(is_new)).to_numpy(zero_copy_only=False), return_inverse=True
+            )
+            series[is_new] += len(keys)
+            texts, types = dict(zip(ids, cells_of_keys(more).T.tolist(), strict=True)), self._types(list(ids))
+            ids = {name: extended(known, texts[name], types[name]) for name, known in ids.items()}
+            ranks = identify(list(ids.values()))[0][series]
+        return ranks, {name: known.iloc[series].reset_index(drop=True) for name, known in ids.items()}
 
     def _total_labels(self, column: pa.ChunkedArray) -> tuple[Ints, dict[str, pd.Series]]:
         """Each row's rank, by level and then by value; and its labels, in the input's types."""
@@ -138,9 +180,14 @@ class LocalSource:
         labels, ranks = {level_col: pd.Series(np.array(levels, object)[of_row])}, []
         for name, texts in zip(names, cells, strict=True):
             _, examples, spelled = identify([self._columns[name]])
+            known = self._columns[name].iloc[examples]
+            if more := set(texts) - {None, *cells_of_keys(spelled)[:, 0]}:
+                known = extended(known, sorted(more), self._labels[name].distinct.type)
+                _, examples, spelled = identify([known])
+                known = known.iloc[examples]
             position = {json.loads(key)[0]: at for at, key in enumerate(spelled)} | {None: -1}
             ranks.append(np.array([position[text] for text in texts]))
-            labels[name] = with_nulls(self._columns[name].iloc[examples], ranks[-1][of_row])
+            labels[name] = with_nulls(known, ranks[-1][of_row])
         order = np.lexsort((*ranks[::-1], Structure.of(self._options).levels_in(keys)))
         return np.argsort(order)[of_row], labels
 
@@ -168,7 +215,7 @@ def _cells(column: pa.ChunkedArray) -> Any:
 
 
 def _positions(column: pa.ChunkedArray, keys: Texts) -> Ints:
-    """Where each of a column's keys lies in `keys`."""
+    """Where each of a column's keys lies in `keys`, or -1."""
     index = pd.Index(keys, dtype=object)
     chunks = (c if pa.types.is_dictionary(c.type) else c.dictionary_encode() for c in column.chunks)
     found = [

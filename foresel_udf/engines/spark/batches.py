@@ -1,6 +1,5 @@
 """On a worker: Spark's Arrow batches as `Rows`, and the pipeline's tables as Spark takes them."""
 
-import ast
 import json
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -18,11 +17,20 @@ from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
 from foresel_udf.series.inputs.declaration import SideTable
 from foresel_udf.series.inputs.registry import period_names, series_names
-from foresel_udf.series.keys import Labels, keys_of, plain
+from foresel_udf.series.keys import Labels, keys_of, plain, typed_texts
 from foresel_udf.series.rows import Rows
 from foresel_udf.series.source import KEY, TIME, TOTAL
 
 OWN_ROWS = "cells"
+
+
+@dataclass(frozen=True)
+class SideLayout:
+    """The fields of a side table's rows, after the time."""
+
+    cells: tuple[str, ...]
+    labels: tuple[str, ...]
+    lists_series: bool
 
 
 @dataclass(frozen=True)
@@ -35,17 +43,20 @@ class Packing:
     options: Options
     time_format: TimeFormat
     names: tuple[str, ...]  # of the fields of its own rows
-    side_names: dict[SideTable, tuple[str, ...]]  # of a side table's fields after the time
+    side_layouts: dict[SideTable, SideLayout]
 
 
 def as_rows(packing: Packing, batches: Iterable[pa.RecordBatch]) -> Iterator[Rows]:
     for batch in batches:
-        if batch.num_rows:
-            yield from (make() for make in _whole_series(packing, batch).batches(packing.options))
+        in_table = pc.list_value_length(batch[OWN_ROWS]).to_numpy() > 0
+        for chosen, whole_of in ((in_table, _whole_series), (~in_table, _only_listed)):
+            if chosen.any():
+                whole = whole_of(packing, batch if chosen.all() else batch.filter(pa.array(chosen)))
+                yield from (make() for make in whole.batches(packing.options))
 
 
 def _whole_series(packing: Packing, batch: pa.RecordBatch) -> WholeSeries:
-    options, side_tables = packing.options, {}
+    options = packing.options
     ids = dict(zip(options.id_col, batch.columns, strict=False))
     offsets, own = _fields(batch[OWN_ROWS], packing.names)
     owner = np.repeat(np.arange(batch.num_rows), np.diff(offsets))
@@ -55,10 +66,6 @@ def _whole_series(packing: Packing, batch: pa.RecordBatch) -> WholeSeries:
         found = Labels.of(ids[name] if name in ids else own[name])
         return Labels(found.ranks[owner], found.distinct) if name in ids else found
 
-    for table, names in packing.side_names.items():
-        bounds, side = _fields(batch[table.option], (options.time_col, *names))
-        cells = PeriodCells.of(side.pop(options.time_col).to_numpy(), side)
-        side_tables[table] = SideRows(cells, bounds[:-1], np.diff(bounds))
     by_period = {name: ids[name].take(owner) if name in ids else own[name] for name in period_names(options)}
     return WholeSeries(
         keys=keys_of(list(ids.values())),
@@ -67,8 +74,34 @@ def _whole_series(packing: Packing, batch: pa.RecordBatch) -> WholeSeries:
         values=values_of(own[options.value_col]),
         cells=PeriodCells.of(packing.time_format.read(own[options.time_col]), by_period),
         labels={name: labels(name) for name in series_names(options)},
-        side_tables=side_tables,
+        side_tables=_side_tables(packing, batch),
     )
+
+
+def _only_listed(packing: Packing, batch: pa.RecordBatch) -> WholeSeries:
+    options, side_tables = packing.options, _side_tables(packing, batch)
+    ((table, layout),) = (pair for pair in packing.side_layouts.items() if pair[1].lists_series)
+    owner = np.repeat(np.arange(batch.num_rows), side_tables[table].counts)
+    ids = dict(zip(options.id_col, batch.columns, strict=False))
+    fields = batch[table.option].flatten().flatten()[1 + len(layout.cells) :]
+    columns = {name: cells.take(owner) for name, cells in ids.items()} | dict(
+        zip(layout.labels, fields, strict=True)
+    )
+    null = pa.nulls(len(owner), pa.string())
+    labels = {name: Labels.of(columns.get(name, null)) for name in series_names(options)}
+    return WholeSeries.only_listed(
+        keys_of(list(ids.values())), side_tables[table].counts, labels, side_tables
+    )
+
+
+def _side_tables(packing: Packing, batch: pa.RecordBatch) -> dict[SideTable, SideRows]:
+    found = {}
+    for table, layout in packing.side_layouts.items():
+        counts = pc.list_value_length(batch[table.option]).to_numpy().astype(np.int64)
+        times, *fields = batch[table.option].flatten().flatten()
+        cells = PeriodCells.of(times.to_numpy(), dict(zip(layout.cells, fields, strict=False)))
+        found[table] = SideRows(cells, offsets_of(counts)[:-1], counts, layout.lists_series)
+    return found
 
 
 def _fields(lists: pa.Array, names: tuple[str, ...]) -> tuple[Ints, dict[str, pa.Array]]:
@@ -100,18 +133,9 @@ def _ids(keys: pa.ChunkedArray, kinds: list[pa.DataType]) -> list[pa.Array]:
     coded = plain(keys).dictionary_encode()
     cells = json.loads(f"[{','.join(coded.dictionary.to_pylist())}]")
     return [
-        _typed(texts, kind).take(coded.indices)
+        typed_texts(texts, kind).take(coded.indices)
         for texts, kind in zip(zip(*cells, strict=True), kinds, strict=True)
     ]
-
-
-def _typed(texts: tuple[str | None, ...], kind: pa.DataType) -> pa.Array:
-    """The values that `keys_of` wrote as these texts."""
-    if pa.types.is_null(kind):
-        return pa.nulls(len(texts))
-    if pa.types.is_binary(kind):
-        return pa.array([None if text is None else ast.literal_eval(text) for text in texts], kind)
-    return pa.array(texts, pa.string()).cast(pa.timestamp("us") if pa.types.is_timestamp(kind) else kind)
 
 
 def _times(times: Ints, time_format: TimeFormat) -> pa.Array:

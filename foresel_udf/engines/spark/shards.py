@@ -109,7 +109,11 @@ class SparkShards:
         return self._then(function)
 
     def union(self, other: "SparkShards") -> "SparkShards":
-        return SparkShards(self.partitioning, united(self.pieces(), other.pieces()), reader=read_items)
+        one, two = self.pieces(), other.pieces()
+        is_of_input = other.partitioning.snapshot is self.partitioning.snapshot
+        return SparkShards(
+            self.partitioning, united(one, two) if is_of_input else one.union(two), reader=read_items
+        )
 
     def keep(self) -> "SparkShards":
         return SparkShards(self.partitioning, Kept(self), reader=read_items)

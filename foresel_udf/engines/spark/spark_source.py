@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -15,7 +16,8 @@ from foresel_udf.engines.spark.batches import OWN_ROWS, Packing, as_rows, with_o
 from foresel_udf.engines.spark.scans import check_batch, distinct_times
 from foresel_udf.engines.spark.scratch import scratch_secret
 from foresel_udf.engines.spark.shards import Partitioning, SparkShards
-from foresel_udf.engines.spark.snapshot import FINGERPRINT, hash_of
+from foresel_udf.engines.spark.snapshot import FINGERPRINT, Snapshot, hash_of
+from foresel_udf.engines.spark.spark_links import link_shards
 from foresel_udf.engines.spark.spark_side_table import SparkSideTable
 from foresel_udf.engines.spark.stage import cores_of, watched
 from foresel_udf.engines.spark.types import arrow_type, cell_type, sendable, spark_frame, spark_schema
@@ -24,7 +26,7 @@ from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
 from foresel_udf.output.free_names import total_labels
 from foresel_udf.series.inputs.declaration import SideTable
-from foresel_udf.series.inputs.registry import describing_names, unfit_of
+from foresel_udf.series.inputs.registry import describing_names, series_names, unfit_of
 from foresel_udf.series.source import KEY, TIME, TOTAL
 
 # A partition of this many rows is some seconds of fitting: long beside the cost of starting a task,
@@ -40,7 +42,9 @@ class SparkSource:
     Columns travel under plain names of ours, since Spark reads dots and case into others.
     """
 
-    def __init__(self, frame: Any, options: Options, side_tables: Mapping[SideTable, Any]) -> None:
+    def __init__(
+        self, frame: Any, options: Options, side_tables: Mapping[SideTable, Any], links: Any = None
+    ) -> None:
         check_batch(frame)
         check_sendable(options.extra_methods)
         self._options, self._spark, fields = options, frame.sparkSession, frame.schema.fields
@@ -62,14 +66,15 @@ class SparkSource:
         self._format = time_column.time_format(options.time_col, self._time_type, distinct)
         self._format.check(options)
         self.clock, self.text_times = self._format.clock, self._format.text
-        self._side_tables = {}
+        self._side_tables, self._links = {}, links
+        types = {name: kind(name) for name in (*options.id_col, *series_names(options))}
         for table, given in side_tables.items():
             with blaming(table.option):
-                side = SparkSideTable(table, given, options, self._id_types, self._format, self._spark)
+                side = SparkSideTable(table, given, options, types, self._format, self._spark)
             self._side_tables[table] = side
 
     def pack(self) -> SparkShards:
-        options, partitioning = self._options, self._partitioning()
+        options, partitioning = self._options, self._partitioning
         ids = [self._sent[name] for name in options.id_col]
         described = [name for name in describing_names(options) if name not in options.id_col]
         inside = (options.time_col, options.value_col, *described)
@@ -86,11 +91,16 @@ class SparkSource:
         named = (f"`collect_list({name})` AS {name}" for name in lists)
         packed = series.agg(dict.fromkeys(lists, "collect_list") | {"hashed": "sum"})
         packed = packed.selectExpr(*ids, *named, f"`sum(hashed)` AS {FINGERPRINT}")
-        if self._side_tables:
-            packed = packed.where(f"size({OWN_ROWS}) > 0")
-        side_names = {table: side.names for table, side in self._side_tables.items()}
-        packing = Packing(options, self._format, inside, side_names)
-        return SparkShards(partitioning, packed, (partial(as_rows, packing),))
+        layouts = {table: side.layout for table, side in self._side_tables.items()}
+        if layouts:
+            listing = [OWN_ROWS, *(table.option for table, layout in layouts.items() if layout.lists_series)]
+            packed = packed.where(" OR ".join(f"size({name}) > 0" for name in listing))
+        packing = Packing(options, self._format, inside, layouts)
+        return SparkShards(replace(partitioning, snapshot=Snapshot()), packed, (partial(as_rows, packing),))
+
+    def links(self) -> SparkShards:
+        types = dict(zip(self._options.id_col, self._id_types, strict=True))
+        return link_shards(self._links, self._options, types, self._format, self._partitioning)
 
     def frame(self, tables: Any, schema: pa.Schema) -> Any:
         columns: list[tuple[str, pa.DataType]] = []
@@ -120,6 +130,7 @@ class SparkSource:
                 found[table.option] = side.rows(ids)
         return found
 
+    @cached_property
     def _partitioning(self) -> Partitioning:
         with watched(self._spark, "Reading"):
             rows = self._frame.count()

@@ -65,6 +65,7 @@ class PerSeries(Columns):
     """Columns that give each series one text, or None."""
 
     read: Callable[[LabelRows], Texts]
+    is_key: bool = True  # whether that text is a key of the columns' values, or a plain one
     # A total's text, from the least and the greatest of its series', where "" is none. Else it has none.
     of_total: Callable[[str, str], str | None] | None = None
 
@@ -75,6 +76,8 @@ class PerSeries(Columns):
 @dataclass(frozen=True, kw_only=True)
 class PerPeriod(Columns):
     """Columns of numbers, flags or categories, with a cell in each period of the history and the horizon."""
+
+    blank: float = np.nan  # what a null counts as in the mean of a period's rows
 
     def of(self, batch: Batch) -> Floats:
         """Period by column, as `Batch.by_period` has them. Without the option there are no columns."""
@@ -92,3 +95,4 @@ class SideTable:
     option: str
     holds: str  # what messages call its columns
     own: tuple[str, ...] = ()
+    lists_series: bool = False  # whether ids that only it has are series, where it has every id column

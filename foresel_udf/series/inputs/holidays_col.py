@@ -33,6 +33,7 @@ def _shared(least: str, greatest: str) -> str | None:
 HOLIDAYS_COL = PerSeries(
     option="holidays_col",
     read=_regions,
+    is_key=False,
     of_total=_shared,
     unfit="Column {name!r} holds {kind}, not codes such as US or DE-BY. Set holidays_col, or convert it.",
 )

@@ -1,0 +1,1 @@
+"""New and young series are forecast from their peers."""
