@@ -83,10 +83,13 @@ class Task:
             y=later["y"].where(later[self.availability] == 1)
         ) if self.availability else later
 
-    def forecast(self, past: pd.DataFrame, later: pd.DataFrame, **options: Any) -> pd.DataFrame:
+    def forecast(
+        self, past: pd.DataFrame, later: pd.DataFrame, as_regressor: bool = True, **options: Any
+    ) -> pd.DataFrame:
         """Beside the actuals, the moving average, the most ever sold, and what the last check caught."""
         # The peers too were told the share in stock as a regressor, and that all would be in stock.
-        in_stock = {self.availability: 1} if self.availability else {}
+        in_stock = {self.availability: 1} if self.availability and as_regressor else {}
+        options |= {} if as_regressor else {"availability": self.availability}
         if regressors := [*self.regressors, *in_stock]:
             options |= {"regressors": regressors, "future": later.assign(**in_stock)[[*KEYS, *regressors]]}
         run = fs.forecast(
