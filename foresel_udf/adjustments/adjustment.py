@@ -122,9 +122,7 @@ def scaled(
     found = read | {"cumulative": cumulative, "spreads": spreads, "floor": floor}
     found["cumulative_bounds"] = in_order(through, read["bounds"], cumulative, floor, highest)
     is_same = ((shares == 1) & (forecasts == decision.forecasts)).all(axis=1)
-    for name, new in found.items():
-        found[name] = np.where(is_same.reshape(-1, *[1] * (new.ndim - 1)), getattr(decision, name), new)
-    return recorded(item, part, forecasts, **found)
+    return recorded(item, part, forecasts, **decision.changed(~is_same, found))
 
 
 def _total_gaps(decision: Decision, means: Floats, shares: Floats) -> Floats:

@@ -8,6 +8,7 @@ from foresel_udf.arrays import Flags, Floats, Ints
 from foresel_udf.peers import random_effects
 from foresel_udf.peers.random_effects import UNKNOWN, RandomEffects
 
+# Series are withheld in this many parts.
 FOLDS = 5
 LEVEL_SWEEPS = 12
 PATH_SWEEPS = 2

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from foresel_udf.arrays import Flags, Floats, Ints, concatenated
-from foresel_udf.peers.expectation import expectation_of
+from foresel_udf.peers.expectation import FOLDS, expectation_of
+from foresel_udf.peers.random_effects import UNKNOWN
 from foresel_udf.peers.sample import Sample
 
 # Established series are withheld a fold at a time, at this many dates at least.
-FOLDS = 5
 LEAST_DATES = 4
 # Each kind has about this many examples at most, from at most this many fits of the peers.
 MOST_EXAMPLES = 4000
@@ -89,7 +89,7 @@ def assumed(width: int, columns: int, level: float, count: int = 200) -> LaunchE
     levels = ASSUMED[0] * ndtri((rng.permutation(count) + 0.5) / count) - spread**2 / 2
     noise = ASSUMED[1] * rng.standard_normal((count, width))
     variances = np.column_stack([np.zeros((count, columns)), np.full(count, ASSUMED[0] ** 2)])
-    actual, groups = level * np.exp(levels[:, None] + noise), np.full((count, columns), -1)
+    actual, groups = level * np.exp(levels[:, None] + noise), np.full((count, columns), UNKNOWN)
     return LaunchExamples(actual, np.full(actual.shape, level), groups, variances, np.zeros(count, np.int64))
 
 

@@ -48,6 +48,14 @@ class Decision:
         """Series by step. The upper bound wins over a floor of 0."""
         return np.minimum(np.maximum(values, self.floor[:, None]), ceiling)
 
+    def changed(self, chosen: Flags, changes: dict[str, Floats]) -> dict[str, Floats]:
+        """Those fields, as `changes` has them for the `chosen` series and as they are for the others."""
+        olds = {name: getattr(self, name) for name in changes}
+        return {
+            name: np.where(chosen.reshape(-1, *[1] * (old.ndim - 1)), changes[name], old)
+            for name, old in olds.items()
+        }
+
     @cached_property
     def mean_weights(self) -> Floats:
         return self.weights.mean(axis=2)

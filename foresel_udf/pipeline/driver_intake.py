@@ -94,7 +94,7 @@ def with_drivers(
 def _look(batch: Batch, region: str | None, version: str | None) -> _Seen:
     """`version` is that of the driver's holidays package, if the run has holidays."""
     known = ~np.isnan(REGRESSORS.of(batch))
-    ahead = known[batch.reach[1:, None] - 1 - np.arange(batch.future.shape[1])].sum(axis=(0, 1))
+    ahead = known[batch.ahead].sum(axis=(0, 1))
     past = np.array([np.count_nonzero(column) for column in known.T], np.int64) - ahead
     last_year = None
     if batch.dating:

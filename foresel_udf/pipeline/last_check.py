@@ -110,7 +110,5 @@ def _replaced(
         "cumulative_bounds": total_bounds.clip(-largest, largest),
         "spreads": np.where(is_final, spreads[:, None], decision.spreads),
     }
-    for name, new in changes.items():
-        old = getattr(decision, name)
-        changes[name] = np.where(chosen.reshape(-1, *[1] * (old.ndim - 1)), new, old)
-    return replace(item, decision=replace(decision, **changes), facts=item.facts.plain(chosen))
+    decision = replace(decision, **decision.changed(chosen, changes))
+    return replace(item, decision=decision, facts=item.facts.plain(chosen))

@@ -80,10 +80,8 @@ def _planned(rows: Rows, launching: Launching) -> Ints:
     if launching.times is None:
         return np.empty(0, np.int64)
     is_new = has_no_history(rows, launching.setting.clock, launching.setting.options)
-    if (
-        not launching.setting.options.has_peers and rows.in_table
-    ):  # values after a cutoff are a cause of their own
-        is_new &= ~np.logical_or.reduceat(~np.isnan(rows.values), rows.offsets[:-1])
+    if not launching.setting.options.has_peers:  # values after a cutoff are a cause of their own
+        is_new &= ~rows.has_values
     if not rows.in_table:  # a row that leaves an id blank lists nothing
         is_new &= [None not in ids for ids in cells_of_keys(rows.keys).tolist()]
     return np.flatnonzero(is_new & (planned_times(rows)[1] > launching.times[-1]))

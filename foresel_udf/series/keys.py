@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from foresel_udf.arrays import Ints, Texts
-from foresel_udf.times.clock import NO_TIME
+from foresel_udf.times.clock import NEVER, NO_TIME
 
 _NEEDS_ESCAPE = r'[\x00-\x1f"\\]'
 
@@ -56,7 +56,7 @@ def keys_of(columns: Sequence[pa.Array]) -> Texts:
 def earliest_rows(ties: Sequence[np.ndarray], times: Ints, offsets: Ints) -> Ints:
     """Each series' earliest row. Of several at one time, that with the least `ties`."""
     owners = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
-    times = np.where(times == NO_TIME, np.iinfo(np.int64).max, times)
+    times = np.where(times == NO_TIME, NEVER, times)
     rows = np.flatnonzero(times == np.minimum.reduceat(times, offsets[:-1])[owners])
     order = np.lexsort([*(tie[rows] for tie in reversed(ties)), owners[rows]])
     return rows[order[np.unique(owners[rows], return_index=True)[1]]]

@@ -26,8 +26,10 @@ def by_period(cells: Floats, places: Ints, ranks: Ints, count: int, blank: float
     for rank in np.flatnonzero(np.bincount(ranks)):
         own, values = places[ranks == rank], cells[ranks == rank]
         if np.bincount(own).max() > 1:
-            is_given = np.isin(own, own[~np.isnan(values).all(axis=1)])[:, None]
-            own, values = _merged(own, np.where(np.isnan(values) & is_given, blank, values))
+            if not np.isnan(blank):
+                is_given = np.isin(own, own[~np.isnan(values).all(axis=1)])[:, None]
+                values = np.where(np.isnan(values) & is_given, blank, values)
+            own, values = _merged(own, values)
         laid[own] = np.where(np.isnan(values), laid[own], values)
     return laid
 

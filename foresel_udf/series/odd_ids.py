@@ -6,6 +6,7 @@ import unicodedata
 from dataclasses import dataclass
 
 from foresel_udf.arrays import Texts
+from foresel_udf.series.keys import key_of
 
 # Ids with an odd character whose look-alikes are sought. It bounds memory where every id is padded.
 MOST_SOUGHT = 20_000
@@ -56,7 +57,7 @@ class OddIds:
 def look_of(key: str) -> str:
     """The key of the id as it looks: letters in one form, spaces single and inside only, nothing unseen."""
     parts = [part and visible(part) for part in json.loads(key)]
-    return json.dumps(parts, ensure_ascii=False, separators=(",", ":"))
+    return key_of(parts)
 
 
 def escaped(text: str) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from foresel_udf.arrays import Floats, Ints, Texts, offsets_of
+from foresel_udf.arrays import Floats, Ints, Texts
 from foresel_udf.series import reasons
 from foresel_udf.series.batch import COUNTS, Batch, Rejected
 from foresel_udf.series.inference.guesses import choose, guess
@@ -102,7 +102,7 @@ def _unplaced(rows: Rows, tidy: Tidy, setting: Setting) -> tuple[Texts, dict[str
     """Each series' reason and counts, should it get no calendar."""
     sizes = np.diff(rows.offsets)
     why = np.full(len(sizes), reasons.NO_TIMES, object)
-    why[np.diff(offsets_of(~np.isnan(rows.values))[rows.offsets]) == 0] = reasons.NO_VALUES
+    why[~rows.has_values] = reasons.NO_VALUES
     why[sizes == 0] = reasons.AFTER_CUTOFF
     long = too_long(rows, setting.options)
     why[long] = [reasons.TOO_LONG.format(size) for size in sizes[long]]

@@ -53,6 +53,11 @@ class Rows:
     def owner(self) -> Ints:
         return np.repeat(np.arange(len(self.keys)), np.diff(self.offsets))
 
+    @property
+    def has_values(self) -> Flags:
+        """By series, which may have no rows."""
+        return np.diff(offsets_of(~np.isnan(self.values))[self.offsets]) > 0
+
     def take(self, index: Ints) -> "Rows":
         positions, offsets = spans(self.offsets[index], np.diff(self.offsets)[index])
         return replace(

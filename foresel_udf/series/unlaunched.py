@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from foresel_udf.arrays import Flags, Ints, offsets_of
+from foresel_udf.arrays import Flags, Ints
 from foresel_udf.options import Options
 from foresel_udf.series import reasons
 from foresel_udf.series.batch import COUNTS, Batch, Rejected, Unlaunched, without_first
@@ -23,14 +23,12 @@ _FIRST = "first"
 
 
 def has_no_history(rows: Rows, clock: Clock, options: Options) -> Flags:
-    known = up_to_cutoff(rows, clock, options)
-    return np.diff(offsets_of(~np.isnan(known.values))[known.offsets]) == 0
+    return ~up_to_cutoff(rows, clock, options).has_values
 
 
 def planned_times(rows: Rows) -> tuple[Ints, Ints]:
     """The first and last time of each series' plan, or NO_TIME. Values after a cutoff are no plan."""
-    is_plan = ~np.logical_or.reduceat(~np.isnan(rows.values), rows.offsets[:-1])
-    times = np.where(is_plan[rows.owner], rows.times, NO_TIME)
+    times = np.where(rows.has_values[rows.owner], NO_TIME, rows.times)
     listed = rows.by_series.get(LISTED, np.full((len(rows.keys), 2), NO_TIME))
     first = np.minimum.reduceat(np.where(times == NO_TIME, NEVER, times), rows.offsets[:-1])
     first = np.minimum(first, np.where(listed[:, 0] == NO_TIME, NEVER, listed[:, 0]))

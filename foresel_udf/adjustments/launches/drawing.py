@@ -110,9 +110,10 @@ def label_hashes(batch: Batch, options: Options) -> Ints:
 def last_periods(item: Decided, chosen: Ints, ages: Ints, periods: int) -> Floats:
     """Series by period, had the drivers been as usual. It is NaN before the launch, and while closed."""
     batch, back = item.batch, np.arange(periods, 0, -1)
-    values = Transform(item.facts.effects.past).informative(batch.values)
     positions = np.maximum(batch.offsets[chosen + 1, None] - back, 0)
-    return np.where(back <= ages[:, None], values[positions].clip(min=0), np.nan)
+    factors = np.broadcast_to(item.facts.effects.past, len(batch.values))[positions]
+    values = Transform(factors).informative(batch.values[positions])
+    return np.where(back <= ages[:, None], values.clip(min=0), np.nan)
 
 
 def members_of(

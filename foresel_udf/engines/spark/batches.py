@@ -1,6 +1,5 @@
 """On a worker: Spark's Arrow batches as `Rows`, and the pipeline's tables as Spark takes them."""
 
-import json
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -17,7 +16,7 @@ from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
 from foresel_udf.series.inputs.declaration import SideTable
 from foresel_udf.series.inputs.registry import period_names, series_names
-from foresel_udf.series.keys import Labels, keys_of, plain, typed_texts
+from foresel_udf.series.keys import Labels, cells_of_keys, keys_of, plain, typed_texts
 from foresel_udf.series.rows import Rows
 from foresel_udf.series.source import KEY, TIME, TOTAL
 
@@ -131,10 +130,10 @@ def with_own_columns(
 
 def _ids(keys: pa.ChunkedArray, kinds: list[pa.DataType]) -> list[pa.Array]:
     coded = plain(keys).dictionary_encode()
-    cells = json.loads(f"[{','.join(coded.dictionary.to_pylist())}]")
+    cells = cells_of_keys(coded.dictionary.to_numpy(zero_copy_only=False))
     return [
         typed_texts(texts, kind).take(coded.indices)
-        for texts, kind in zip(zip(*cells, strict=True), kinds, strict=True)
+        for texts, kind in zip(cells.T.tolist(), kinds, strict=True)
     ]
 
 

@@ -1,6 +1,5 @@
 """What says which series are alike: the `attributes`, the id columns and the hierarchy's."""
 
-import json
 from functools import partial
 
 import numpy as np
@@ -10,6 +9,7 @@ from foresel_udf.options import Options
 from foresel_udf.series.batch import Batch
 from foresel_udf.series.inputs.declaration import PerSeries, constant_values
 from foresel_udf.series.inputs.hierarchy import HIERARCHY
+from foresel_udf.series.keys import cells_of_keys
 
 ATTRIBUTES = PerSeries(option="attributes", read=partial(constant_values, option="attributes"))
 
@@ -30,7 +30,6 @@ def labels_of(batch: Batch, options: Options) -> dict[str, Texts]:
     labels: dict[str, Texts] = {}
     for names, keys in sources:
         if names:
-            rows = json.loads(f"[{','.join(keys)}]")
-            cells = np.array([[cell or "" for cell in row] for row in rows], object)
+            cells = np.array([[cell or "" for cell in row] for row in cells_of_keys(keys).tolist()], object)
             labels |= dict(zip(names, cells.T, strict=True))
     return dict(sorted(labels.items()))
