@@ -38,6 +38,8 @@ nav:
       - docs/availability.md
       - docs/new-series.md
       - docs/predecessors.md
+      - docs/overrides.md
+      - docs/checks.md
       - docs/tables.md
       - docs/publishing.md
       - docs/selectors.md

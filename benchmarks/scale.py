@@ -1,4 +1,6 @@
-"""Scaling, Parquet to Parquet: python -m benchmarks.scale [sizes engines cores skew peer hierarchy retail]
+"""Scaling, Parquet to Parquet: python -m benchmarks.scale [PART ...]
+
+The parts are sizes, engines, cores, skew, peer, hierarchy, retail and refresh.
 
 Every measurement is a new process, timed after a small run has started Spark and loaded the kernels.
 Peak memory is resident memory, sampled twice a second. A ratio between two of our own runs is the
@@ -9,6 +11,7 @@ import argparse
 import json
 import logging
 import os
+import shutil
 import tempfile
 import threading
 import time
@@ -20,6 +23,7 @@ from itertools import pairwise, product
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -28,12 +32,15 @@ import psutil
 import foresel_udf as fs
 from benchmarks import datasets, peers, speed, synthetic
 from benchmarks.synthetic import HORIZON
+from foresel_udf import job as whole_run
+from foresel_udf import refreshing
 from foresel_udf.engines.spark.session import session
+from foresel_udf.monitoring.monitor import Monitored
 
 WARM_UP_SERIES = 600
 DAILY_WARM_UP_SERIES = 100
 PEER_TASKS = 20
-PARTS = ("sizes", "engines", "cores", "skew", "peer", "hierarchy", "retail")
+PARTS = ("sizes", "engines", "cores", "skew", "peer", "hierarchy", "retail", "refresh")
 # Three nested levels and two crossed ones, as SQL over the ids of the synthetic table.
 PLACES = {
     "region": "unique_id div 20000",
@@ -112,6 +119,35 @@ def _retail(spark: Any, source: Path, target: Path) -> None:
     options = synthetic.DRIVERS | {"hierarchy": synthetic.HIERARCHY, "weights": "summary"}
     with fs.forecast(spark.read.parquet(str(source)), synthetic.DAILY_HORIZON, **options) as run:
         run.write(target)
+
+
+def _refreshes(spark: Any, source: Path, target: Path) -> None:
+    """The second of two, a month apart. It has five groups of series to check."""
+    data = spark.read.parquet(str(source)).selectExpr(
+        "*", *(f"{sql} AS {name}" for name, sql in PLACES.items())
+    )
+    first = source.with_name(f"{source.name}-first")
+    options = {"horizon": HORIZON, "attributes": list(PLACES)}
+    if not first.exists():
+        months = sorted(row[0] for row in data.select("ds").distinct().collect())
+        fs.refresh(data, first, cutoff=months[-2], **options).close()
+    shutil.copytree(first, target, symlinks=True)
+    fs.refresh(data, target, **options).close()
+
+
+def _unmonitored(spark: Any, source: Path, target: Path) -> None:
+    """The same without checks and tracking, which no option turns off."""
+    forecast, nothing = (
+        whole_run.forecast,
+        Monitored(None, None, {"checks": {"made": 0, "failed": 0}, "biased": {}}),
+    )
+    with (
+        patch.object(
+            whole_run, "forecast", lambda *given, **named: forecast(*given, **named | {"is_monitored": False})
+        ),
+        patch.multiple(refreshing, last_run_of=lambda *_: None, monitor=lambda *_: nothing),
+    ):
+        _refreshes(spark, source, target)
 
 
 def _theirs(spark: Any, source: Path, target: Path) -> None:
@@ -227,6 +263,10 @@ def main() -> None:
             runs = [bench.run("spark", size, job=_retail) for size in chosen.retail_sizes]
             for kind in ("driver_mb", "worker_mb", "jvm_mb"):
                 print(f"Daily, {kind} at the last size over the first: {runs[-1][kind] / runs[0][kind]:.2f}")
+        if "refresh" in chosen.parts:
+            bench.run("spark", 100_000, job=_refreshes)  # it also makes the first run
+            pair = (("spark", 100_000, 2, 0, one) for one in (_refreshes, _unmonitored))
+            print(f"A refresh over one without checks and tracking: {bench.ratio(*pair)}")
         if "peer" in chosen.parts:
             theirs = bench.run("spark", chosen.peer_series, job=_theirs)["wall"] * 20_000 / chosen.peer_series
             ours = bench.run("spark", 20_000)["wall"]

@@ -21,9 +21,10 @@ FUNCTIONS = ("forecast", "refresh", "backtest", "calibrate", "load", "simulate")
 # Each class with the members that programs may rely on.
 CLASSES = {
     "Run": ("run_id", "runs", "summary", "explain", "plot", "report", "write", "close"),
-    "Backtest": ("summary",),
+    "Backtest": ("summary", "close"),
     "Calibration": ("save", "load", "to_json", "from_json"),
     "ForeselError": (),
+    "ChecksFailed": ("summary",),
 }
 
 

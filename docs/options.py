@@ -52,6 +52,7 @@ from a local file, the error ends with a command to try.
 |---|---|
 | 0 | Done, or the run id was published already |
 | 2 | Wrong input or options: one line gives the cause and the remedy. A retry will not help. |
+| 3 | A [check](checks.md) stopped a refresh, and nothing was published |
 | 1 | Any other failure, with its traceback. A retry may help. |
 | 130 | Interrupted |
 

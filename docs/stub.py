@@ -19,8 +19,8 @@ from os import PathLike
 from typing import Any, Literal
 
 from foresel_udf import run as _run
-from foresel_udf.errors import ForeselError
-from foresel_udf.evaluation.scores import Backtest
+from foresel_udf.errors import ChecksFailed, ForeselError
+from foresel_udf.evaluation.result import Backtest
 from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.simulator import simulate
 

@@ -5,8 +5,8 @@ from os import PathLike
 from typing import Any, Literal
 
 from foresel_udf import run as _run
-from foresel_udf.errors import ForeselError
-from foresel_udf.evaluation.scores import Backtest
+from foresel_udf.errors import ChecksFailed, ForeselError
+from foresel_udf.evaluation.result import Backtest
 from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.simulator import simulate
 
@@ -14,6 +14,7 @@ __version__: str
 __all__ = [
     "Backtest",
     "Calibration",
+    "ChecksFailed",
     "ForeselError",
     "Run",
     "__version__",
@@ -44,6 +45,11 @@ class Run(_run.Run):
         totals: A row per total of the `hierarchy` and step. It is None without that option.
         breakdown: A row per series and part of its forecast: level, trend, season and each driver. Like
             `history`, it is published only with `details`.
+        tracking: A row per series: how its published forecasts have done, and how far this run moved it.
+            Like `checks`, it is None unless a refresh made the run.
+        checks: A row per check and group, failures first.
+        value_added: The errors of earlier runs' overrides by reason, beside those of the statistical
+            forecast. It is None until a refresh has scored one.
         published_at: When the run was published, or None if it has not been.
     """
 
@@ -95,6 +101,8 @@ def forecast(
     availability: Any = None,
     future: Any = None,
     predecessors: Any = None,
+    overrides: Any = None,
+    compare: Any = (),
     holidays: str | None = None,
     holidays_col: Any = None,
     events: Any = None,
@@ -157,6 +165,8 @@ def forecast(
         availability: A column with the share of each period in which the item could be sold.
         future: A frame or location with the horizon's regressors, availability and new ids.
         predecessors: A frame or location that says which series inherit which histories.
+        overrides: A frame or location with your own changes to the forecasts.
+        compare: For a backtest: columns that hold someone else's forecasts.
         holidays: Whose holidays apply, such as US, DE-BY or GB-ENG.
         holidays_col: A column with each series' own such code.
         events: A frame or file of your own named dates.
@@ -204,6 +214,8 @@ def calibrate(
     availability: Any = None,
     future: Any = None,
     predecessors: Any = None,
+    overrides: Any = None,
+    compare: Any = (),
     holidays: str | None = None,
     holidays_col: Any = None,
     events: Any = None,
@@ -260,6 +272,8 @@ def calibrate(
         availability: A column with the share of each period in which the item could be sold.
         future: A frame or location with the horizon's regressors, availability and new ids.
         predecessors: A frame or location that says which series inherit which histories.
+        overrides: A frame or location with your own changes to the forecasts.
+        compare: For a backtest: columns that hold someone else's forecasts.
         holidays: Whose holidays apply, such as US, DE-BY or GB-ENG.
         holidays_col: A column with each series' own such code.
         events: A frame or file of your own named dates.
@@ -309,6 +323,8 @@ def backtest(
     availability: Any = None,
     future: Any = None,
     predecessors: Any = None,
+    overrides: Any = None,
+    compare: Any = (),
     holidays: str | None = None,
     holidays_col: Any = None,
     events: Any = None,
@@ -343,7 +359,8 @@ def backtest(
         data: A table, as for `forecast`.
 
     Returns:
-        A `Backtest`, with the errors by selector, method, step and group.
+        A `Backtest`, with its forecasts beside the actuals, and their errors by selector, series, attribute,
+        method and step.
 
     Raises:
         ForeselError: The input or an option is wrong. The message gives the cause and the remedy.
@@ -370,6 +387,8 @@ def backtest(
         availability: A column with the share of each period in which the item could be sold.
         future: A frame or location with the horizon's regressors, availability and new ids.
         predecessors: A frame or location that says which series inherit which histories.
+        overrides: A frame or location with your own changes to the forecasts.
+        compare: For a backtest: columns that hold someone else's forecasts.
         holidays: Whose holidays apply, such as US, DE-BY or GB-ENG.
         holidays_col: A column with each series' own such code.
         events: A frame or file of your own named dates.
@@ -419,6 +438,8 @@ def refresh(
     availability: Any = None,
     future: Any = None,
     predecessors: Any = None,
+    overrides: Any = None,
+    compare: Any = (),
     holidays: str | None = None,
     holidays_col: Any = None,
     events: Any = None,
@@ -448,8 +469,9 @@ def refresh(
     details: bool | None = False,
     output_format: Literal["parquet", "csv", "delta", "iceberg"] | None = None,
     max_calibration_age: float | None = 90.0,
+    checks: Literal["warn", "stop"] | None = "warn",
 ) -> Run:
-    """Forecast as `forecast` does, and publish to `target` with an `accuracy` table of its earlier runs.
+    """Forecast as `forecast` does, check the result, and publish it with the scores of earlier runs.
 
     The last run's calibration is reused while it fits and is under `max_calibration_age` days old. Its
     global model is trained again each time.
@@ -464,6 +486,7 @@ def refresh(
 
     Raises:
         ForeselError: The input, the target or an option is wrong. The message gives the remedy.
+        ChecksFailed: A check failed, and `checks` is "stop". Nothing was published.
 
     Keyword Args:
         horizon: Steps ahead.
@@ -485,6 +508,8 @@ def refresh(
         availability: A column with the share of each period in which the item could be sold.
         future: A frame or location with the horizon's regressors, availability and new ids.
         predecessors: A frame or location that says which series inherit which histories.
+        overrides: A frame or location with your own changes to the forecasts.
+        compare: For a backtest: columns that hold someone else's forecasts.
         holidays: Whose holidays apply, such as US, DE-BY or GB-ENG.
         holidays_col: A column with each series' own such code.
         events: A frame or file of your own named dates.
@@ -514,6 +539,7 @@ def refresh(
         details: Also publish history and breakdown, so that any series can be explained later.
         output_format: For a folder, parquet or csv. New catalog tables default to the catalog's own.
         max_calibration_age: Days after which a refresh learns the calibration anew.
+        checks: If a check fails: publish, or publish nothing.
     """
 
 def load(

@@ -5,16 +5,13 @@ from typing import Any
 from foresel_udf import job
 from foresel_udf.engines.choose import is_spark_frame
 from foresel_udf.evaluation.backtest import BacktestOptions, plans_of, score_windows
-from foresel_udf.evaluation.scores import Backtest
+from foresel_udf.evaluation.result import Backtest
 from foresel_udf.options import Options
 from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.reading.guessing import regressor_advice
-from foresel_udf.reading.preparing import prepare
+from foresel_udf.reading.preparing import ONLY_FOR_BACKTESTS, ONLY_FOR_FORECASTS, prepare
 from foresel_udf.run import Run
 from foresel_udf.signatures import shows_options
-
-# Only a forecast has a horizon to plan for. The other verbs take the option, so that one set serves all.
-_NO_FUTURE = {"future": None}
 
 
 @shows_options(Options)
@@ -36,8 +33,8 @@ def forecast(data: Any, horizon: int | None = None, **options: Any) -> Run:
     Raises:
         ForeselError: The input or an option is wrong. The message gives the cause and the remedy.
     """
-    prepared = prepare(data, {"horizon": horizon} | options)
-    run = Run.of(job.forecast(prepared.source, prepared.plan))
+    prepared = prepare(data, {"horizon": horizon} | options | ONLY_FOR_BACKTESTS)
+    run = Run.of(job.forecast(prepared.source, prepared.plan, prepared.overrides))
     if not is_spark_frame(prepared.data):
         run.record["advice"] += regressor_advice(prepared.data, prepared.plan.options)
     return run
@@ -56,7 +53,7 @@ def calibrate(data: Any, horizon: int | None = None, **options: Any) -> Calibrat
     Raises:
         ForeselError: The input or an option is wrong. The message gives the cause and the remedy.
     """
-    prepared = prepare(data, {"horizon": horizon} | options | _NO_FUTURE)
+    prepared = prepare(data, {"horizon": horizon} | options | ONLY_FOR_FORECASTS | ONLY_FOR_BACKTESTS)
     return job.learn(prepared.source, prepared.plan.afresh())
 
 
@@ -78,13 +75,14 @@ def backtest(
         data: A table, as for `forecast`.
 
     Returns:
-        A `Backtest`, with the errors by selector, method, step and group.
+        A `Backtest`, with its forecasts beside the actuals, and their errors by selector, series, attribute,
+        method and step.
 
     Raises:
         ForeselError: The input or an option is wrong. The message gives the cause and the remedy.
     """
     chosen = BacktestOptions.parse({"selectors": selectors, "windows": windows})
-    given = {"horizon": horizon} | options | _NO_FUTURE
+    given = {"horizon": horizon} | options | ONLY_FOR_FORECASTS
     first = plans_of(Options.parse(given | {"events": None}), chosen)[0].options
     # `selector` and `features` may be ones that a backtest does not use, and so does not check.
     prepared = prepare(data, given | {"selector": first.selector, "features": first.features})

@@ -1,4 +1,4 @@
-"""The one error that users are expected to meet."""
+"""The errors that users are expected to meet."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -7,6 +7,22 @@ from typing import Any
 
 class ForeselError(ValueError):
     """Wrong input or options. The message is one line: the cause, then the remedy."""
+
+
+class ChecksFailed(ForeselError):
+    """A refresh with `checks="stop"` failed a check, and published nothing.
+
+    Attributes:
+        checks: The table of all its checks, as a pandas frame.
+    """
+
+    def __init__(self, message: str, checks: Any = None, summaries: tuple[str, str] = ("", "")) -> None:
+        super().__init__(message)
+        self.checks, self._summaries = checks, summaries
+
+    def summary(self, as_json: bool = False) -> str:
+        """The summary of the run that was not published, as `Run.summary` gives it."""
+        return self._summaries[as_json]
 
 
 class WrongColumns(ForeselError):

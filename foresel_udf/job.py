@@ -8,9 +8,11 @@ from functools import partial
 from typing import Any
 
 from foresel_udf.adjustments.adjustment import Forecasts
+from foresel_udf.adjustments.overrides.entries import Overrides
 from foresel_udf.adjustments.registry import Stages
 from foresel_udf.effects.drift import renamed_holidays
 from foresel_udf.errors import ForeselError
+from foresel_udf.monitoring.monitor import Observer
 from foresel_udf.output import tables, total_record
 from foresel_udf.output.last_period import last_period_cautions
 from foresel_udf.output.record import PartialRecord, partial_record_of, record_of
@@ -40,7 +42,8 @@ class Outcome:
     record: dict[str, Any]
     release: Callable[[], None]  # frees what the engine holds for the frames
     checks: list[Callable[[], None]]  # each raises if the frames have changed with their input
-    outdated: str | None = None  # why the saved calibration was given up
+    outdated: str | None  # why the saved calibration was given up
+    rows: Shards[Named]  # what the last pass stored of the series
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,13 @@ class _Outputs:
         return (self.totals if self.totals and is_of_totals else self.series).named(table)
 
 
-def forecast(source: Source, plan: Plan, if_outdated: Plan | None = None) -> Outcome:
+def forecast(
+    source: Source,
+    plan: Plan,
+    overrides: Overrides | None = None,
+    if_outdated: Plan | None = None,
+    is_monitored: bool = False,
+) -> Outcome:
     """Put the series on their calendars, calibrate, decide, and make the output.
 
     `if_outdated` takes the place of `plan` if the drivers have changed since that one's saved calibration.
@@ -71,8 +80,8 @@ def forecast(source: Source, plan: Plan, if_outdated: Plan | None = None) -> Out
             outdated = None
             if if_outdated and (outdated := why_outdated(batches, plan)):
                 plan = replace(if_outdated, clock=source.clock)
-            (found,) = Stages(unsplit(batches), [plan]).forecasts(held_for_passes)
-            calibration, outputs = found.calibration, _outputs(found, plan, held_for_outputs)
+            (found,) = Stages(unsplit(batches), [plan], overrides).forecasts(held_for_passes)
+            calibration, outputs = found.calibration, _outputs(found, plan, is_monitored, held_for_outputs)
             # Reading the records runs the last pass. Merging may change them, but none is read twice.
             whole = outputs.series.named(_RECORD).reduce(
                 lambda part: part, PartialRecord.merge, "Forecasting"
@@ -94,15 +103,24 @@ def forecast(source: Source, plan: Plan, if_outdated: Plan | None = None) -> Out
         record = record_of(whole, calibration, source.clock, plan, started_at) | {"cautions": cautions}
         checks = [shards.snapshot_check() for shards in (outputs.series, outputs.totals) if shards]
         release = held_for_outputs.pop_all().close
-        return Outcome(frames, calibration, record | outputs.record, release, checks, outdated)
+        return Outcome(
+            frames,
+            calibration,
+            record | outputs.record | found.record,
+            release,
+            checks,
+            outdated,
+            outputs.series,
+        )
 
 
-def _outputs(found: Forecasts, plan: Plan, held: ExitStack) -> _Outputs:
+def _outputs(found: Forecasts, plan: Plan, is_monitored: bool, held: ExitStack) -> _Outputs:
+    tabulate = partial(_tabulate, plan=plan, is_monitored=is_monitored)
     if not found.totals:
-        return _Outputs(kept(found.series.map_together(partial(_tabulate, plan=plan)), held))
+        return _Outputs(kept(found.series.map_together(tabulate), held))
     totals = kept(found.totals.decided.map(partial(_tabulate_totals, plan=plan)), held)
     shown = totals.named(_RECORD).reduce(lambda part: part, total_record.largest, "Reconciling") or []
-    series = found.series.map_together(partial(_tabulate, plan=plan, totals=[key for _, _, key, _ in shown]))
+    series = found.series.map_together(partial(tabulate, totals=[key for _, _, key, _ in shown]))
     record = {"hierarchy": total_record.record_of(found.totals, shown, plan)}
     return _Outputs(kept(series, held), totals, record)
 
@@ -127,15 +145,19 @@ def learn(source: Source, plan: Plan) -> Calibration:
         return calibration
 
 
-def _tabulate(items: Iterable[Decided | Rejected], plan: Plan, totals: Sequence[str] = ()) -> Iterator[Named]:
+def _tabulate(
+    items: Iterable[Decided | Rejected], plan: Plan, is_monitored: bool, totals: Sequence[str] = ()
+) -> Iterator[Named]:
     """On a worker: each item's rows of every table, then one partial record of them all."""
-    whole = None
+    whole, observer = None, Observer(plan.options) if is_monitored else None
     for item in items:
         columns = tables.columns_of_tables(item, plan)
         yield from tables.as_tables(columns, plan)
         whole = partial_record_of(item, columns["series"], plan, whole, totals)
+        yield from observer.of_item(item) if observer else ()
     if whole is not None:
         yield Named(_RECORD, whole)
+        yield from [observer.of_all()] if observer else ()
 
 
 def _tabulate_totals(item: Decided, plan: Plan) -> Iterator[Named]:

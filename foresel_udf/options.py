@@ -40,6 +40,8 @@ MAX_QUANTILES = 100
 MAX_REGRESSORS = 20
 # Each attribute adds inputs to the global model, and sums by period that every worker is sent.
 MAX_ATTRIBUTES = 30
+# Each compared column is scored as a selector is.
+MAX_COMPARED = 20
 # Stands for a lower_bound of minus infinity, which JSON cannot hold.
 NO_FLOOR = -sys.float_info.max
 _FLAG = TypeAdapter(bool)
@@ -52,6 +54,7 @@ _COLUMN_OPTIONS = (
     "regressors",
     "holidays_col",
     "availability",
+    "compare",
 )
 
 
@@ -97,6 +100,10 @@ class Options(OptionSet):
     predecessors: Any = Field(
         None, exclude=True, description="A frame or location that says which series inherit which histories."
     )
+    overrides: Any = Field(
+        None, exclude=True, description="A frame or location with your own changes to the forecasts."
+    )
+    compare: Names = Field((), description="For a backtest: columns that hold someone else's forecasts.")
     holidays: str | None = Field(None, description="Whose holidays apply, such as US, DE-BY or GB-ENG.")
     holidays_col: str | None = Field(None, description="A column with each series' own such code.")
     events: Any = Field(None, exclude=True, description="A frame or file of your own named dates.")
@@ -184,7 +191,7 @@ class Options(OptionSet):
         csv.writer(line, lineterminator="").writerow(names)
         return names[0] if len(names) == 1 else line.getvalue()
 
-    @field_validator("id_col", "pool_by", "attributes", "methods", "features", "regressors")
+    @field_validator("id_col", "pool_by", "attributes", "methods", "features", "regressors", "compare")
     @classmethod
     def _each_once(cls, names: tuple[str, ...] | None, info: ValidationInfo) -> tuple[str, ...] | None:
         if names == () and info.field_name in ("id_col", "methods"):
@@ -304,6 +311,10 @@ class Options(OptionSet):
         if len(self.attributes) > MAX_ATTRIBUTES:
             raise ValueError(
                 f"{len(self.attributes)} attributes are too many. Give at most {MAX_ATTRIBUTES}."
+            )
+        if len(self.compare) > MAX_COMPARED:
+            raise ValueError(
+                f"{len(self.compare)} columns in compare are too many. Give at most {MAX_COMPARED}."
             )
         reads_future = self.regressors or self.availability or self.has_peers or self.calibration is not None
         if self.future is not None and not reads_future:

@@ -1,29 +1,31 @@
-"""A scheduled run: it reuses the last calibration, scores earlier runs, and publishes."""
+"""A scheduled run: it reuses the last calibration, scores earlier runs, checks its own, and publishes."""
 
 from contextlib import ExitStack
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from typing import Any
 
 from foresel_udf import job
 from foresel_udf.effects.drift import renamed_holidays
-from foresel_udf.engines.choose import FrameSource
+from foresel_udf.errors import ChecksFailed
+from foresel_udf.evaluation.value_added import verdict_on
+from foresel_udf.monitoring.monitor import monitor
+from foresel_udf.monitoring.reporting import notes_of
 from foresel_udf.options import Options
 from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.pipeline.cautions import tell
 from foresel_udf.pipeline.plan import Plan
-from foresel_udf.publishing.changes import largest_changes
+from foresel_udf.publishing.last_run import last_run_of
 from foresel_udf.publishing.manifest import Manifest
-from foresel_udf.publishing.past_runs import damage_lines, noted, other_subject, score_runs
+from foresel_udf.publishing.past_runs import PastScores, damage_lines, noted, other_subject, score_runs
 from foresel_udf.publishing.publish_options import PublishOptions, RefreshOptions
-from foresel_udf.publishing.respelling import respelled
 from foresel_udf.publishing.series_rows import cut, rows_from_tables, sampled_row
-from foresel_udf.publishing.stored import calibration_of, table_of
+from foresel_udf.publishing.stored import calibration_of
 from foresel_udf.publishing.stores.opening import open_store
-from foresel_udf.publishing.stores.store import Damaged, Store, complete_runs
-from foresel_udf.reading.preparing import prepare
+from foresel_udf.publishing.stores.store import complete_runs
+from foresel_udf.reading.preparing import ONLY_FOR_BACKTESTS, Prepared, prepare
 from foresel_udf.run import Location, Run, published
-from foresel_udf.series.source import Source
 from foresel_udf.signatures import shows_options
 from foresel_udf.storage.frames import spark_of, to_spark
 from foresel_udf.version import VERSION
@@ -37,7 +39,7 @@ class _AllOptions(Options, RefreshOptions):
 def refresh(
     data: Any, target: Location, horizon: int | None = None, *, spark: Any = None, **options: Any
 ) -> Run:
-    """Forecast as `forecast` does, and publish to `target` with an `accuracy` table of its earlier runs.
+    """Forecast as `forecast` does, check the result, and publish it with the scores of earlier runs.
 
     The last run's calibration is reused while it fits and is under `max_calibration_age` days old. Its
     global model is trained again each time.
@@ -52,58 +54,77 @@ def refresh(
 
     Raises:
         ForeselError: The input, the target or an option is wrong. The message gives the remedy.
+        ChecksFailed: A check failed, and `checks` is "stop". Nothing was published.
     """
     given = {"horizon": horizon} | options
     chosen = _AllOptions.parse(given)
     publishing = {name: getattr(chosen, name) for name in PublishOptions.model_fields}
     given = {name: value for name, value in given.items() if name not in RefreshOptions.model_fields}
-    prepared = prepare(data, given, spark, target)
-    data, source, plan, given = prepared.data, prepared.source, prepared.plan, prepared.given
-    spark = spark_of(data) or spark
+    prepared = prepare(data, given | ONLY_FOR_BACKTESTS, spark, target)
+    source, plan, on_spark = prepared.source, prepared.plan, spark_of(prepared.data) is not None
+    spark = spark_of(prepared.data) or spark
     if (stored := published(target, spark, **publishing)) is not None:
         return stored
     with open_store(target, spark, chosen.output_format) as store:
         earlier = complete_runs(store)
-        damage, last = list(store.unreadable()), None
+        damage, calibration = list(store.unreadable()), None
         if earlier:
             with noted(damage):
-                last = calibration_of(store, earlier[-1])
-        scores, final, notes = score_runs(store, earlier, source, plan, damage)
-    why_not = "one was given" if plan.calibration else _unfit(last, earlier, plan.options, chosen)
-    run, why_not = _forecast(source, plan, given, last, why_not)
-    with ExitStack() as on_failure:
-        on_failure.callback(run.close)
-        if why_not is None:
-            notes.insert(0, f"Reused the calibration of {run.calibration.created_at:%Y-%m-%d}.")
-        else:
-            notes.insert(0, f"Reused no calibration: {why_not}.")
-        run.record["refresh"] = {"reused_calibration": why_not is None, "notes": notes, "final_runs": final}
+                calibration = calibration_of(store, earlier[-1])
+        scores = score_runs(store, earlier, source, plan, damage)
+    why_not = "one was given" if plan.calibration else _unfit(calibration, earlier, plan.options, chosen)
+    outcome, why_not = _forecast(prepared, calibration, why_not)
+    with ExitStack() as held:
+        held.callback(outcome.release)
+        last = None
         if earlier and other_subject(earlier[-1], plan.options) is None:
-            with open_store(target, spark, chosen.output_format) as store, noted(damage):
-                run.record["refresh"] |= _changes(store, earlier[-1], run, source)
+            with open_store(target, spark, chosen.output_format) as store:
+                last = last_run_of(store, earlier[-1], source, plan.options, on_spark, damage)
+        found = monitor(outcome.rows, outcome.record["counts"]["series"], last, source, plan.options, held)
+        small = {"accuracy": scores.accuracy, "checks": found.checks, "value_added": scores.value_added}
+        frames, outputs = outcome.frames | small | {"tracking": found.tracking}, held.pop_all()
+        run = held.enter_context(Run.of(replace(outcome, frames=frames, release=outputs.close)))
+        run.record["refresh"] = _facts(run, why_not, scores, found.facts)
         run.record["cautions"] += tell(damage_lines(damage), [])
-        run.accuracy = scores
+        _heed_checks(run, chosen)
         run.write(target, spark=spark, **publishing)
-        if spark_of(data) is not None:
-            run.accuracy = to_spark(scores, spark)
-        on_failure.pop_all()
+        if on_spark:
+            vars(run).update({n: to_spark(frame, spark) for n, frame in small.items() if frame is not None})
+        held.pop_all()
     return run
 
 
-def _changes(store: Store, last: Manifest, run: Run, source: FrameSource) -> dict[str, Any]:
-    """For the report: the series that moved most since `last`, and the rows of those not in its sample."""
-    try:
-        before = table_of(store, last, "forecasts")
-    except Damaged:
-        if last in store.manifests():
-            raise
-        return {}  # a run beside this one has pruned it
-    if present := source.text_times:
-        before = respelled(before, last.options["time_col"], present)
-    changes = largest_changes(before, last.options, run.forecasts, run.record["options"])
-    lacking = [tuple(one["id"]) for one in changes if sampled_row(run.record, tuple(one["id"])) is None]
-    rows = rows_from_tables(run.record, lacking, vars(run)) if lacking else []
-    return {"changes": changes, "changed_series": [cut(row) for row in rows]}
+def _facts(run: Run, why_not: str | None, scores: PastScores, found: dict[str, Any]) -> dict[str, Any]:
+    """For the record. The report needs the rows of the series that moved most, if its sample lacks them."""
+    reused = f"Reused the calibration of {run.calibration.created_at:%Y-%m-%d}."
+    notes = [reused if why_not is None else f"Reused no calibration: {why_not}.", *scores.notes]
+    notes += [] if scores.value_added is None else [verdict_on(scores.value_added)]
+    facts = {
+        "reused_calibration": why_not is None,
+        "notes": notes + notes_of(found),
+        "final_runs": scores.final,
+    }
+    if "changes" in found:
+        ids = (tuple(one["id"]) for one in found["changes"])
+        lacking = [id for id in ids if sampled_row(run.record, id) is None]
+        rows = rows_from_tables(run.record, lacking, vars(run)) if lacking else []
+        facts["changed_series"] = [cut(row) for row in rows]
+    return facts | found
+
+
+def _heed_checks(run: Run, chosen: RefreshOptions) -> None:
+    checks = run.record["refresh"]["checks"]
+    if not checks["failed"]:
+        return
+    news = (
+        f"Failed {checks['failed']:,} check(s), first {checks['failures'][0]['check']}: "
+        f"{checks['failures'][0]['message']}."
+    )
+    if chosen.checks == "warn":
+        tell([news], [])
+        return
+    remedy = "Nothing was published. Mend the input, or to publish all the same set checks=warn."
+    raise ChecksFailed(f"{news} {remedy}", run.checks, (run.summary(), run.summary(as_json=True)))
 
 
 def _unfit(
@@ -128,16 +149,18 @@ def _new_event(last: Calibration, options: Options) -> str | None:
 
 
 def _forecast(
-    source: Source, plan: Plan, given: dict[str, Any], last: Calibration | None, why_not: str | None
-) -> tuple[Run, str | None]:
+    prepared: Prepared, last: Calibration | None, why_not: str | None
+) -> tuple[job.Outcome, str | None]:
     """Only a pass over the data shows whether its drivers have changed, or it has a new calendar."""
+    forecast = partial(job.forecast, prepared.source, overrides=prepared.overrides, is_monitored=True)
     if last is not None and why_not is None:
         # A model of None is learned again. The weights that it earned stay.
         reused = replace(last, models=dict.fromkeys(last.models))
-        outcome = job.forecast(source, Plan.of(Options.parse(given | {"calibration": reused})), plan)
+        plan = Plan.of(Options.parse(prepared.given | {"calibration": reused}))
+        outcome = forecast(plan, if_outdated=prepared.plan)
         unknown = [calendar for calendar in outcome.record["calendars"] if last.find(calendar, None) is None]
         if outcome.outdated or not unknown:
-            return Run.of(outcome), outcome.outdated
+            return outcome, outcome.outdated
         outcome.release()
         why_not = f"the last knows no {unknown[0]} series"
-    return Run.of(job.forecast(source, plan)), why_not
+    return forecast(prepared.plan), why_not

@@ -11,11 +11,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from foresel_udf.errors import ForeselError
+from foresel_udf.monitoring.reporting import failure_lines_of
 from foresel_udf.output.summary import describe
 from foresel_udf.output.tables import published_tables
 from foresel_udf.pipeline.calibration import Calibration
 from foresel_udf.publishing.lookup import ids_of
-from foresel_udf.publishing.manifest import Attempt, Manifest, new_run_id
+from foresel_udf.publishing.manifest import REFRESH_TABLES, Attempt, Manifest, new_run_id
 from foresel_udf.publishing.publish import publish, runs_row, tidy
 from foresel_udf.publishing.publish_options import PublishOptions
 from foresel_udf.publishing.series_rows import rows_from_tables
@@ -56,6 +57,11 @@ class Run:
         totals: A row per total of the `hierarchy` and step. It is None without that option.
         breakdown: A row per series and part of its forecast: level, trend, season and each driver. Like
             `history`, it is published only with `details`.
+        tracking: A row per series: how its published forecasts have done, and how far this run moved it.
+            Like `checks`, it is None unless a refresh made the run.
+        checks: A row per check and group, failures first.
+        value_added: The errors of earlier runs' overrides by reason, beside those of the statistical
+            forecast. It is None until a refresh has scored one.
         published_at: When the run was published, or None if it has not been.
     """
 
@@ -70,6 +76,9 @@ class Run:
     effects: Any = None
     totals: Any = None
     breakdown: Any = None
+    tracking: Any = None
+    checks: Any = None
+    value_added: Any = None
     _output: str | None = field(default=None, init=False)
     _release: Callable[[], None] | None = field(default=None, init=False)
     _checks: Sequence[Callable[[], None]] = field(default=(), init=False)
@@ -113,7 +122,7 @@ class Run:
         """
         chosen = PublishOptions.parse(options)
         record = self.record | {"run_id": chosen.run_id or self.run_id}
-        names = (*published_tables(chosen.details), "accuracy")
+        names = (*published_tables(chosen.details), *REFRESH_TABLES)
         frames = {name: frame for name in names if (frame := getattr(self, name, None)) is not None}
         with open_store(target, spark_of(self.forecasts) or spark, chosen.output_format) as store:
             calibration = self.calibration.to_json()
@@ -139,7 +148,8 @@ class Run:
                 }
             published_at = self.published_at and self.published_at.isoformat()
             return json.dumps(facts | {"output": self._output, "published_at": published_at}, indent=1)
-        lines = [describe(self.record), *self.record.get("refresh", {}).get("notes", [])]
+        refresh = self.record.get("refresh", {})
+        lines = [*failure_lines_of(refresh), describe(self.record), *refresh.get("notes", [])]
         if self._output:
             lines.append(f"Run {self.run_id} is in {self._output}")
         return "\n".join(lines)

@@ -23,7 +23,7 @@ ORDER = (
     *("version", "errors", "progress", "arrays", "priors", "kernels", "jit", "measures"),
     *("times", "nesting", "option_set", "options", "signatures", "series", "histories", "effects"),
     *("methods", "features", "simulator", "selectors", "hierarchy", "peers"),
-    *("pipeline", "adjustments", "evaluation", "output", "job"),
+    *("pipeline", "adjustments", "evaluation", "output", "monitoring", "job"),
     *("engines", "storage", "reading", "publishing", "report"),
     *("run", "api", "refreshing", "__init__", "cli", "__main__"),
 )
@@ -130,7 +130,14 @@ def test_the_files_and_functions_that_a_page_names_exist(page):
 
 def test_all_is_the_whole_public_surface():
     verbs = {"backtest", "calibrate", "forecast", "load", "refresh", "simulate"}
-    assert set(fs.__all__) == verbs | {"Backtest", "Calibration", "ForeselError", "Run", "__version__"}
+    assert set(fs.__all__) == verbs | {
+        "Backtest",
+        "Calibration",
+        "ChecksFailed",
+        "ForeselError",
+        "Run",
+        "__version__",
+    }
     assert {name for name in vars(fs) if not name.startswith("_")} - set(ORDER) <= set(fs.__all__)
     assert all(callable(getattr(fs, verb)) for verb in verbs)
 

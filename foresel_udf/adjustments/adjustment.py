@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
+from foresel_udf.adjustments.overrides.entries import Overrides
 from foresel_udf.arrays import Flags, Floats, Ints
 from foresel_udf.hierarchy.choosing import Reconciliation
 from foresel_udf.options import Options
@@ -40,6 +42,7 @@ class Forecasts:
     totals: Totals | None = None
     cautions: tuple[str, ...] = ()
     has_new_members: bool = False  # whether any series' forecast may differ from what totals know of it
+    record: dict[str, Any] = field(default_factory=dict)  # what the adjustments add to the run's
 
 
 class Adjustment:
@@ -47,6 +50,10 @@ class Adjustment:
 
     part: str  # its name in the `breakdown` table
     column: str | None = None  # a column of `forecasts` that keeps the forecast as it was before
+
+    def __init__(self, overrides: Overrides | None = None) -> None:
+        """A plan goes to every worker in every pass, so it does not hold the `overrides`."""
+        self.overrides = overrides
 
     @staticmethod
     def applies(options: Options) -> bool:
@@ -95,7 +102,13 @@ def moved(
 
 
 def scaled(
-    item: Decided, part: str, forecasts: Floats, shares: Floats, ceiling: float, added: Floats | None = None
+    item: Decided,
+    part: str,
+    forecasts: Floats,
+    shares: Floats,
+    ceiling: Floats | float,
+    added: Floats | None = None,
+    cumulative: Floats | None = None,
 ) -> Decided:
     """With these forecasts, and those `shares` of its uncertainty. All are by series and step.
 
@@ -105,9 +118,9 @@ def scaled(
     sides = ndtri(0.5 + np.array(item.layout.levels) / 200)[:, None, None] * np.array([[-1], [1]])
     gaps = (decision.distribution - decision.forecasts[:, None, None]) * shares[:, None, None]
     means = np.diff(decision.cumulative, axis=1, prepend=0)
-    cumulative = (forecasts[:, :steps] + (means - decision.forecasts[:, :steps]) * shares[:, :steps]).cumsum(
-        axis=1
-    )
+    if cumulative is None:
+        to_mean = (means - decision.forecasts[:, :steps]) * shares[:, :steps]
+        cumulative = (forecasts[:, :steps] + to_mean).cumsum(axis=1)
     through = _total_gaps(decision, means, shares[:, :steps])
     spreads = decision.spreads.copy()
     spreads[:, :1] *= shares[:, None]
@@ -128,7 +141,7 @@ def scaled(
 def _total_gaps(decision: Decision, means: Floats, shares: Floats) -> Floats:
     """From each cumulative forecast to its bounds: as for the number of steps that it is on sale for."""
     gaps = decision.cumulative_bounds - decision.cumulative[:, None, None]
-    like = (np.ceil(shares.cumsum(axis=1) - 1e-9).astype(np.int64) - 1).clip(min=0)
+    like = (np.ceil(shares.clip(max=1).cumsum(axis=1) - 1e-9).astype(np.int64) - 1).clip(min=0)
     whole, kept = np.take_along_axis(decision.cumulative, like, axis=1), (means * shares).cumsum(axis=1)
     ratios = np.divide(kept, whole, out=1.0 * (shares.cumsum(axis=1) > 0), where=whole != 0)
     return np.take_along_axis(gaps, like[:, None, None], axis=3) * np.abs(ratios)[:, None, None]

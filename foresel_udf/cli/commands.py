@@ -1,6 +1,5 @@
 """The commands. Each docstring is its help."""
 
-import json
 from pathlib import Path
 
 import click
@@ -11,10 +10,11 @@ from foresel_udf.cli.catalogue import KINDS, describe
 from foresel_udf.cli.demo import run_demo
 from foresel_udf.cli.flags import Given, TableCommand
 from foresel_udf.cli.request import Request
-from foresel_udf.errors import ForeselError
+from foresel_udf.errors import ChecksFailed, ForeselError
 from foresel_udf.evaluation.backtest import BacktestOptions, plans_of
 from foresel_udf.options import Options
 from foresel_udf.publishing.publish_options import PublishOptions, RefreshOptions
+from foresel_udf.reading.preparing import ONLY_FOR_BACKTESTS, ONLY_FOR_FORECASTS
 from foresel_udf.refreshing import refresh
 from foresel_udf.run import published, stored_report, write_page
 from foresel_udf.version import VERSION
@@ -27,7 +27,8 @@ _run_output = click.option("--output", required=True, metavar="OUTPUT", help="Wh
 def foresel() -> None:
     """Forecast a table of series, learning which methods suit which.
 
-    The exit code is 0 on success, 2 for wrong input or options, and 1 for any other failure.
+    The exit code is 0 on success, 2 for wrong input or options, 3 if a check stops a refresh, and 1 for any
+    other failure.
 
     \b
     Example:
@@ -47,7 +48,10 @@ def run_command(location: str, output: str, given: Given, as_json: bool) -> None
       foresel run sales.csv --horizon 18 --output out --id-col store,item
     """
     given.parsed(PublishOptions)
-    request, publishing = Request.of(location, output, given), given.within(PublishOptions)
+    request, publishing = (
+        Request.of(location, output, given, ONLY_FOR_BACKTESTS),
+        given.within(PublishOptions),
+    )
     run = published(output, spark=request.spark, **publishing)
     if run is None:
         with api.forecast(request.read(), **request.options) as run:
@@ -59,7 +63,7 @@ def run_command(location: str, output: str, given: Given, as_json: bool) -> None
 @foresel.command("refresh", cls=TableCommand, sets=(RefreshOptions,))
 @_run_output
 def refresh_command(location: str, output: str, given: Given, as_json: bool) -> None:
-    """Run on a schedule: reuse the calibration, score earlier runs.
+    """Run on a schedule: check the input, and score earlier runs.
 
     INPUT and OUTPUT are a path, a URI, table:schema.name or jdbc:...#table.
 
@@ -68,10 +72,14 @@ def refresh_command(location: str, output: str, given: Given, as_json: bool) -> 
       foresel refresh table:shop.sales --horizon 18 --output table:shop.demand
     """
     given.parsed(RefreshOptions)
-    request = Request.of(location, output, given)
+    request = Request.of(location, output, given, ONLY_FOR_BACKTESTS)
     options = request.options | given.within(RefreshOptions)
-    with refresh(request.read(), output, spark=request.spark, **options) as run:
-        click.echo(run.summary(as_json))
+    try:
+        with refresh(request.read(), output, spark=request.spark, **options) as run:
+            click.echo(run.summary(as_json))
+    except ChecksFailed as failure:
+        click.echo(failure.summary(as_json))
+        raise
 
 
 @foresel.command("backtest", cls=TableCommand, sets=(BacktestOptions,))
@@ -87,15 +95,11 @@ def backtest_command(location: str, output: str | None, given: Given, as_json: b
     """
     unread = {"future": None, "events": None}
     plans_of(Options.parse(given.within(Options) | unread), given.parsed(BacktestOptions))
-    request = _request_for_file(location, output, given)
-    backtest = api.backtest(request.read(), **request.options, **given.within(BacktestOptions))
-    if as_json:
-        frames = saving.backtest_frames(backtest).items()
-        click.echo(json.dumps({n: json.loads(f.to_json(orient="records")) for n, f in frames}, indent=1))
-    else:
-        click.echo(backtest.summary())
-    if output is not None:
-        saving.save_backtest(backtest, output)
+    request = _request_for_file(location, output, given, ONLY_FOR_FORECASTS)
+    with api.backtest(request.read(), **request.options, **given.within(BacktestOptions)) as backtest:
+        click.echo(saving.backtest_json(backtest) if as_json else backtest.summary())
+        if output is not None:
+            saving.save_backtest(backtest, output)
 
 
 @foresel.command("calibrate", cls=TableCommand, sets=())
@@ -109,18 +113,17 @@ def calibrate_command(location: str, output: str, given: Given, as_json: bool) -
     Example:
       foresel calibrate sales.csv --horizon 18 --output calibration.json
     """
-    request = _request_for_file(location, output, given)
+    request = _request_for_file(location, output, given, ONLY_FOR_FORECASTS | ONLY_FOR_BACKTESTS)
     calibration = api.calibrate(request.read(), **request.options)
     saving.save_calibration(calibration, output, request.spark)
     click.echo(calibration.to_json() if as_json else f"{calibration!r} is in {output}")
 
 
-def _request_for_file(location: str, output: str | None, given: Given) -> Request:
-    """Of a command that makes no forecast, and so ignores `future`."""
+def _request_for_file(location: str, output: str | None, given: Given, unused: dict[str, None]) -> Request:
     if output is None:
-        return Request.of(location, None, given, with_future=False)
+        return Request.of(location, None, given, unused)
     saving.path_of(output)
-    request = Request.of(location, output, given, with_future=False)
+    request = Request.of(location, output, given, unused)
     saving.check_vacant(output, request.spark)
     return request
 

@@ -13,10 +13,11 @@ import click
 from foresel_udf import progress
 from foresel_udf.cli.commands import foresel
 from foresel_udf.cli.progress_bar import ProgressBar
-from foresel_udf.errors import ForeselError
+from foresel_udf.errors import ChecksFailed, ForeselError
 
 FAILURE = 1
 BAD_INPUT = 2
+CHECKS_FAILED = 3
 INTERRUPTED = 130
 
 
@@ -26,6 +27,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         with _progress_on_stderr():
             foresel.main(arguments or ["--help"], "foresel", standalone_mode=False)
+    except ChecksFailed as error:
+        _end(CHECKS_FAILED, str(error))
     except ForeselError as error:
         _end(BAD_INPUT, str(error))
     except click.UsageError as error:

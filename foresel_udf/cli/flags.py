@@ -38,7 +38,7 @@ OPTION_SETS = (Options, BacktestOptions, RefreshOptions, FileOptions, EngineOpti
 # `--help` describes these, and only names the rest.
 _EVERYDAY = {
     *("horizon", "id_col", "time_col", "value_col", "freq", "selector", "methods", "levels", "pool_by"),
-    *("selectors", "windows", "run_id", "keep", "max_calibration_age", "engine"),
+    *("selectors", "windows", "run_id", "keep", "checks", "compare", "engine"),
 }
 _PLACEHOLDERS = {int: "N", float: "X", str: "TEXT"}
 _ARGUMENTS = "foresel.arguments"

@@ -33,9 +33,10 @@ class Request:
     spark: Any
 
     @staticmethod
-    def of(location: str, output: str | None, given: Given, with_future: bool = True) -> "Request":
+    def of(location: str, output: str | None, given: Given, unused: dict[str, None]) -> "Request":
+        """`unused` are the options that mean nothing to the command."""
         options, file_options = given.within(Options), given.parsed(FileOptions)
-        options |= {} if with_future else {"future": None}
+        options |= unused
         saved, events = options.get("calibration"), options.get("events")
         joined = {option: place for option in JOINED if isinstance(place := options.get(option), str)}
         remote = isinstance(saved, str) and needs_spark(saved)

@@ -3,21 +3,22 @@
 On this machine they are plain files. At a URI they go through Spark, which writes folders.
 """
 
+import json
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from foresel_udf.errors import ForeselError
-from foresel_udf.evaluation.scores import Backtest
+from foresel_udf.evaluation import audit
+from foresel_udf.evaluation.result import Backtest
 from foresel_udf.pipeline.calibration import Calibration
-from foresel_udf.storage.cells import write_csv, write_csv_on_spark
-from foresel_udf.storage.frames import collected, to_portable
+from foresel_udf.storage.cells import stream_csv, write_csv, write_csv_on_spark
+from foresel_udf.storage.frames import collected, spark_of, to_portable
 from foresel_udf.storage.location import Folder, parse
 from foresel_udf.storage.paths import local_path
 
 BACKTEST_TABLES = tuple(field.name for field in fields(Backtest) if not field.name.startswith("_"))
+_LARGE = (audit.FORECASTS, audit.BY_SERIES, audit.BY_ATTRIBUTE)
 
 
 def path_of(location: str) -> Path | None:
@@ -51,21 +52,30 @@ def read_calibration(location: str, spark: Any) -> Calibration:
 
 
 def save_backtest(backtest: Backtest, location: str) -> None:
-    folder = path_of(location)
+    folder, tables = path_of(location), _tables_of(backtest)
     if folder is None:
-        for name, frame in _tables_of(backtest).items():
-            write_csv_on_spark(frame.coalesce(1), f"{location.rstrip('/')}/{name}")
+        for name, frame in tables.items():
+            write_csv_on_spark(
+                frame if name in _LARGE else frame.coalesce(1), f"{location.rstrip('/')}/{name}"
+            )
         return
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for name, frame in backtest_frames(backtest).items():
-            write_csv(to_portable(frame), folder / f"{name}.csv")
+        for name, frame in tables.items():
+            if name in _LARGE and spark_of(frame):
+                stream_csv(frame, folder / f"{name}.csv")
+            else:
+                write_csv(to_portable(collected(frame)), folder / f"{name}.csv")
     except OSError as error:
         raise ForeselError(f"Cannot write to {location}: {error.strerror}. Choose another folder.") from None
 
 
-def backtest_frames(backtest: Backtest) -> dict[str, pd.DataFrame]:
-    return {name: collected(frame) for name, frame in _tables_of(backtest).items()}
+def backtest_json(backtest: Backtest) -> str:
+    """Without the tables that grow with the input."""
+    frames = {name: collected(frame) for name, frame in _tables_of(backtest).items() if name not in _LARGE}
+    return json.dumps(
+        {name: json.loads(frame.to_json(orient="records")) for name, frame in frames.items()}, indent=1
+    )
 
 
 def _tables_of(backtest: Backtest) -> dict[str, Any]:

@@ -1,13 +1,15 @@
 """The engine that a table belongs to."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 import pandas as pd
+import pyarrow as pa
 
 from foresel_udf.engines.columns.roles import lacks_ids
 from foresel_udf.engines.columns.text_times import TextTimes
+from foresel_udf.engines.columns.time_column import TimeFormat
 from foresel_udf.engines.local.local_columns import LocalColumns, frame_of_series
 from foresel_udf.engines.local.local_source import LocalSource
 from foresel_udf.engines.without_ids import ColumnTable, as_long
@@ -21,9 +23,13 @@ _SPARK_FRAME_MODULES = ("pyspark.sql.dataframe", "pyspark.sql.connect.dataframe"
 
 
 class FrameSource(Source, Protocol):
-    """A source that also tells how its time column is spelled, if that holds text."""
+    """A source that also tells how its columns are spelled."""
 
+    time_format: TimeFormat
     text_times: TextTimes | None
+
+    def types(self, names: Sequence[str]) -> dict[str, pa.DataType]:
+        """In which keys spell the columns that identify or describe a series."""
 
 
 def is_spark_frame(data: Any) -> bool:

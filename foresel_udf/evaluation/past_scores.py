@@ -1,7 +1,7 @@
 """The accuracy table: the scores of earlier runs against the actuals that have arrived since."""
 
 from collections.abc import Iterable, Iterator
-from datetime import datetime
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -59,10 +59,10 @@ def sums_of(joined: pd.DataFrame, levels: list[str]) -> pd.DataFrame:
     return table.groupby([joined[name] for name in ROW_KEY]).sum().reset_index()
 
 
-def table_of_sums(sums: pd.DataFrame, published_at: dict[str, datetime], levels: list[str]) -> pd.DataFrame:
+def table_of_sums(sums: pd.DataFrame, levels: list[str]) -> pd.DataFrame:
+    """Without the columns that describe the scored run."""
     count = sums["actuals"]
     return sums[[*ROW_KEY, "actuals"]].assign(
-        scored_run_at=sums["scored_run_id"].map(published_at),
         mae=sums["absolute"] / count,
         rmse=(sums["squared"] / count) ** 0.5,
         smape=sums["relative"] / count,
@@ -85,15 +85,25 @@ def merged(parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
     types = {
         "scored_run_id": object,
         "scored_run_at": "datetime64[ns, UTC]",
+        "data_end": object,
         "level": object,
         "step": "int64",
         "actuals": "int64",
     }
     types |= dict.fromkeys([*_MEASURES, *coverages], "float64")
-    table = table.assign(scored_run_at=pd.to_datetime(table["scored_run_at"], utc=True))
-    table = table[table["scored_run_at"].rank(method="dense", ascending=False) <= MAX_RUNS]
-    table = table[list(types)].astype(types).sort_values(["scored_run_at", "level", "step"])
+    table = of_latest_runs(table, types).sort_values(["scored_run_at", "level", "step"])
     return table.drop(columns=["level"] if (table["level"] == SERIES).all() else []).reset_index(drop=True)
+
+
+def of_latest_runs(table: pd.DataFrame, types: dict[str, Any]) -> pd.DataFrame:
+    """In those columns and types. The scores of an older release lack `data_end`."""
+    table = table.reindex(columns=list(types))
+    ends = table["data_end"].astype(object)
+    table = table.assign(
+        scored_run_at=pd.to_datetime(table["scored_run_at"], utc=True),
+        data_end=ends.where(ends.notna(), None),
+    )
+    return table[table["scored_run_at"].rank(method="dense", ascending=False) <= MAX_RUNS].astype(types)
 
 
 def with_level(table: pd.DataFrame) -> pd.DataFrame:

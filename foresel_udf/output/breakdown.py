@@ -10,7 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from foresel_udf.arrays import Floats
+from foresel_udf.adjustments.overrides.overriding import REASON, Overriding
+from foresel_udf.arrays import Floats, Texts
 from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.gathered import Season
 
@@ -23,7 +24,8 @@ LEAST_SPREAD = 0.2
 # A part under this share of the forecast's size is rounding.
 ROUNDING = 1e-9
 
-Part = tuple[str, str | None, Floats]  # its kind, its driver, and its amount by series and step
+# Its kind; its driver, or each series' own; and its amount by series and step.
+Part = tuple[str, str | Texts | None, Floats]
 
 
 def parts_of(item: Decided) -> Iterator[Part]:
@@ -45,7 +47,20 @@ def parts_of(item: Decided) -> Iterator[Part]:
         yield kind, name, running - before
     size = np.abs(item.decision.forecasts) + np.abs(level)
     for part, amounts in item.moves().items():
-        yield part, None, np.where(np.abs(amounts) > ROUNDING * size, amounts, 0.0)
+        amounts = np.where(np.abs(amounts) > ROUNDING * size, amounts, 0.0)
+        if part == Overriding.part:
+            yield from _by_reason(amounts, item.batch.by_series[REASON])
+        else:
+            yield part, None, amounts
+
+
+def _by_reason(amounts: Floats, reasons: Texts) -> Iterator[Part]:
+    """The first part has each series' first reason, and so on."""
+    while (left := amounts != 0).any():
+        first = reasons[np.arange(len(left)), left.argmax(axis=1)]
+        is_its = reasons == first[:, None]
+        yield Overriding.part, first, amounts * is_its + 0.0
+        amounts = amounts * ~is_its
 
 
 def _line(season: Season, plain: Floats) -> tuple[Floats, Floats]:

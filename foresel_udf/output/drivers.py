@@ -10,10 +10,10 @@ from foresel_udf.adjustments.on_sale import OnSale
 from foresel_udf.arrays import Floats, Ints, offsets_of
 from foresel_udf.effects.reported import EffectRows
 from foresel_udf.options import Options
-from foresel_udf.output.arrow_columns import to_digits
-from foresel_udf.output.free_names import free_name
 from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.plan import Plan
+from foresel_udf.series.arrow_columns import to_digits
+from foresel_udf.series.free_names import free_name
 from foresel_udf.series.planned import on_sale
 
 EFFECT_FIELDS = {

@@ -7,10 +7,10 @@ import pyarrow as pa
 
 from foresel_udf.arrays import Floats, Ints, Texts
 from foresel_udf.histories import breaks
-from foresel_udf.output.time_text import as_text
 from foresel_udf.pipeline.decision import Decided
 from foresel_udf.series.batch import Batch
 from foresel_udf.times.clock import Clock
+from foresel_udf.times.time_text import as_text
 
 EVENT_FIELDS = {
     "ended_at": pa.string(),

@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 
 from foresel_udf.options import Options
-from foresel_udf.output.arrow_columns import Fields, to_digits
 from foresel_udf.pipeline.decision import Decided
 from foresel_udf.series import planned
+from foresel_udf.series.arrow_columns import Fields, to_digits
 
 # Lost demand is an estimate.
 DIGITS = 4

@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 
 from foresel_udf.arrays import Floats, Ints, offsets_of
-from foresel_udf.output.arrow_columns import Fields, key_column, lists
 from foresel_udf.output.breakdown import LASTING_PARTS, parts_of
 from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.plan import Plan
+from foresel_udf.series.arrow_columns import Fields, key_column, lists
 from foresel_udf.series.source import KEY
 
 PART_FIELDS: Fields = [
@@ -26,10 +26,13 @@ def _rows(item: Decided, chosen: Ints | slice) -> tuple[Ints, pa.Array, pa.Array
     kinds, drivers, by_part = zip(*parts_of(item), strict=True)
     amounts = np.stack([one[chosen] for one in by_part], axis=1)
     series, part = np.nonzero(amounts.any(axis=2) | np.isin(kinds, LASTING_PARTS))
+    named = np.column_stack([np.broadcast_to(np.array(one, object), len(item.keys)) for one in drivers])[
+        chosen
+    ]
     return (
         series,
         pa.array(kinds).take(part),
-        pa.array(drivers, pa.string()).take(part),
+        pa.array(named[series, part], pa.string()),
         amounts[series, part],
     )
 

@@ -1,6 +1,8 @@
 """A run's record: all that its summary and report show, in a size that does not grow with the table.
 
     format_version, version, started_at, finished_at, options
+    data_end   the period of the table's last value, as text; absent from older runs
+    overrides  with that option, counts: rows; of them applied, unmatched, outside and yielded; series
     counts     series, ok, fallback, rejected; and new, if there are any
     calendars  {calendar: series}
     causes     [{status, cause, series, example, reason}], the largest first
@@ -52,7 +54,8 @@ from foresel_udf.pipeline.plan import Plan
 from foresel_udf.selectors.selector import Sums, added
 from foresel_udf.series import planned
 from foresel_udf.series.counts import SeriesCounts
-from foresel_udf.times.clock import Clock
+from foresel_udf.times.clock import NO_TIME, Clock
+from foresel_udf.times.time_text import as_text
 from foresel_udf.version import FORMAT_VERSION, VERSION
 
 REPAIRS = ("filled", "merged", "set_aside", "behind")
@@ -73,6 +76,7 @@ class PartialRecord:
     last_period: Sums = field(default_factory=dict)
     cautions: frozenset[str] = frozenset()  # about the processes that did the work
     new: int = 0
+    data_end: int = NO_TIME  # the time of the table's last value
 
     def merge(self, other: "PartialRecord") -> "PartialRecord":
         return self._joined(other, merge_candidates(self.candidates, other.candidates))
@@ -90,6 +94,7 @@ class PartialRecord:
             added(self.last_period, other.last_period),
             self.cautions | other.cautions,
             self.new + other.new,
+            max(self.data_end, other.data_end),
         )
 
     @property
@@ -133,6 +138,8 @@ def _counted(part: PartialRecord, item: tables.Item, columns: dict[str, Any], pl
     part.failures = SeriesCounts().merge(item.facts.failures)
     part.calendars.add(item.batch.calendar, keys)
     part.causes.add_reasons("fallback", keys[decision.fell_back], decision.reasons[decision.fell_back])
+    last = item.batch.offsets[1:] - 1 - item.batch.counts["behind"] * (plan.options.origin == "common")
+    part.data_end = int(item.batch.times[last[~planned.is_new(item.batch)]].max(initial=NO_TIME))
     part.last_period = last_period.sums_of(item.batch)
     part.repairs.add("trimmed", keys, item.facts.trimmed)
     for name, column in EVENTS.items():
@@ -184,6 +191,7 @@ def record_of(
         "started_at": started_at.isoformat(),
         "finished_at": datetime.now(UTC).isoformat(),
         "options": plan.options.model_dump(mode="json") | named,
+        "data_end": None if part.data_end == NO_TIME else str(as_text(np.array([part.data_end]), clock)[0]),
         "counts": part.counts,
         "calendars": {name: count.series for name, count in part.calendars.largest_first()},
         "causes": [

@@ -13,14 +13,14 @@ from foresel_udf.adjustments.reconciling import TOTAL_HASHES
 from foresel_udf.arrays import Floats, Ints, offsets_of, spans
 from foresel_udf.hierarchy.structure import key_hashes
 from foresel_udf.output import drivers, part_rows, tables
-from foresel_udf.output.arrow_columns import lists, to_digits, with_nulls
 from foresel_udf.output.attention import BY_STAKE, LISTS, ranks_of
-from foresel_udf.output.by_step import bound_names
-from foresel_udf.output.time_text import as_text
 from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.plan import Plan
+from foresel_udf.series.arrow_columns import lists, to_digits, with_nulls
+from foresel_udf.series.free_names import bound_names
 from foresel_udf.series.source import KEY
 from foresel_udf.times.clock import Clock
+from foresel_udf.times.time_text import as_text
 
 MAX_STEPS = 240
 DIGITS = 7

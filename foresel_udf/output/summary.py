@@ -36,7 +36,9 @@ def describe(record: dict[str, Any]) -> str:
     lines = [
         f"{counts['series']:,} series, {options['horizon']:,} steps ahead: {counts['ok']:,} ok, {new}"
         f"{counts['fallback']:,} fallback, {counts['rejected']:,} rejected",
-        "Calendars: " + ", ".join(f"{name} ({series:,})" for name, series in record["calendars"].items()),
+        "Calendars: "
+        + ", ".join(f"{name} ({series:,})" for name, series in record["calendars"].items())
+        + (f". The data ends in the period {record['data_end']}" if record.get("data_end") else ""),
     ]
     heaviest = list(record["weights"]["overall"].items())[:METHODS_SHOWN]
     lines.append(
@@ -55,6 +57,8 @@ def describe(record: dict[str, Any]) -> str:
         lines.append(
             f"{hierarchy['totals']:,} totals at {len(hierarchy['levels'])} levels, reconciled by {shares}"
         )
+    if overrides := record.get("overrides"):
+        lines.append("Applied {applied:,} of {rows:,} override(s), to {series:,} series".format(**overrides))
     for name, line in REPAIR_LINES.items():
         if repair := record["repairs"].get(name):
             lines.append(f"{line.format(**repair)}, such as {id_text(repair['example'])}")

@@ -5,7 +5,6 @@ An engine turns KEY and TIME into the input's own columns.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,16 +15,16 @@ from foresel_udf.adjustments.launches import blending
 from foresel_udf.arrays import Floats, Ints, Texts, spans
 from foresel_udf.options import Options
 from foresel_udf.output import drivers
-from foresel_udf.output.arrow_columns import Fields, key_column, lists, typed, with_nulls
-from foresel_udf.output.by_step import forecast_columns, forecast_fields, step_columns, total_fields
+from foresel_udf.output.by_step import forecast_columns, forecast_fields, total_columns, total_fields
 from foresel_udf.output.found_breaks import EVENT_FIELDS, event_columns
-from foresel_udf.output.free_names import free_name
 from foresel_udf.output.life_columns import life_columns, life_fields, statuses
 from foresel_udf.output.part_rows import PART_FIELDS, part_columns
 from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.selectors.registry import SELECTORS
+from foresel_udf.series.arrow_columns import KEY_TYPE, Fields, key_column, lists, typed, with_nulls
 from foresel_udf.series.batch import COUNTS, Rejected
+from foresel_udf.series.free_names import free_name
 from foresel_udf.series.source import KEY, TIME, TOTAL, Named
 
 Item = Decided | Rejected
@@ -34,7 +33,6 @@ Item = Decided | Rejected
 MIN_HISTORY = 48
 MAX_HISTORY = 240
 
-KEY_TYPE = pa.dictionary(pa.int32(), pa.string())
 _TEXTS = ("status", "reason", "method", "calendar", "pool")
 _WHOLE = (*COUNTS, "trimmed")
 _REAL = ("season_length", "backtest_mae", "backtest_mase", "seasonal_naive_mase")
@@ -233,7 +231,7 @@ OUTPUT_TABLES = {
     ),
     "totals": OutputTable(
         lambda plan: total_fields(plan.options),
-        partial(step_columns, key=TOTAL),
+        total_columns,
         row_key=("step",),
         only_if=lambda options: bool(options.hierarchy),
         of_totals=True,

@@ -18,11 +18,11 @@ from foresel_udf.adjustments.adjustment import Totals
 from foresel_udf.adjustments.reconciling import Reconciling
 from foresel_udf.hierarchy.structure import Structure
 from foresel_udf.output import tables
-from foresel_udf.output.by_step import bound_names
 from foresel_udf.output.report_sample import MAX_STEPS, chart_length
-from foresel_udf.output.time_text import as_text
 from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.plan import Plan
+from foresel_udf.series.free_names import bound_names
+from foresel_udf.times.time_text import as_text
 
 # The record keeps this many totals of each level, and this many in all.
 SHOWN_BY_LEVEL = 10

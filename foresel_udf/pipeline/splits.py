@@ -1,6 +1,6 @@
 """A batch, and apart from it what a backtest withholds. The stages pass that on to the scoring, unread."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,9 +16,11 @@ class Withheld:
 
     actuals: Floats
     in_totals: Floats  # the same with gaps filled, as a hierarchy adds them up
+    # By the columns of `compare` too: what others forecast for it.
+    compared: Floats = field(default_factory=lambda: np.empty((0, 0, 0)))
 
     def part(self, start: int, stop: int) -> "Withheld":
-        return Withheld(self.actuals[start:stop], self.in_totals[start:stop])
+        return Withheld(self.actuals[start:stop], self.in_totals[start:stop], self.compared[start:stop])
 
 
 NOTHING_WITHHELD = Withheld(np.empty((0, 0)), np.empty((0, 0)))

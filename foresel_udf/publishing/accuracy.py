@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from foresel_udf.adjustments.overrides.overriding import REASON, Overriding
+from foresel_udf.evaluation import value_added
 from foresel_udf.evaluation.past_scores import OPEN, ROW_KEY, TERMS, sums_of, sums_of_batches, table_of_sums
 from foresel_udf.nesting import SERIES
 from foresel_udf.options import Options, level_name
-from foresel_udf.output.free_names import total_labels
 from foresel_udf.publishing.manifest import Manifest
+from foresel_udf.series.free_names import free_name, total_labels
 from foresel_udf.storage.frames import spark_of, to_spark
 from foresel_udf.storage.location import quoted
 
@@ -33,9 +35,76 @@ def score(
         sums = _sums_on_spark(on_spark, to_spark(actuals, spark), options, names, of_totals)
     by_run = sums.groupby("scored_run_id")[["open", "actuals"]].sum()
     awaiting = set(by_run.index[(by_run["open"] > 0) | (by_run["actuals"] == 0)])
-    return table_of_sums(
-        sums[sums["actuals"] > 0], {m.run_id: m.published_at for m, _ in runs}, names
-    ), awaiting
+    return _described(table_of_sums(sums[sums["actuals"] > 0], names), runs), awaiting
+
+
+def score_overrides(runs: list[tuple[Manifest, Any]], actuals: Any, options: Options) -> pd.DataFrame | None:
+    """Rows of `value_added` for those of the runs that had overrides. `actuals` is as for `score`."""
+    found = []
+    for manifest, frame in runs:
+        names = [free_name(name, manifest.options) for name in (Overriding.column, REASON)]
+        if set(names) <= set(frame.columns) - set(keys_of(manifest.options)):
+            spark = spark_of(frame) or spark_of(actuals)
+            add_up = _overridden_here if spark is None else partial(_overridden_on_spark, spark=spark)
+            found.append(
+                add_up(manifest, frame, names, actuals, options).assign(scored_run_id=manifest.run_id)
+            )
+    found = [sums for sums in found if len(sums)]
+    return _described(value_added.rows_of_sums(pd.concat(found, ignore_index=True)), runs) if found else None
+
+
+def _described(rows: pd.DataFrame, runs: list[tuple[Manifest, Any]]) -> pd.DataFrame:
+    return rows.assign(
+        scored_run_at=rows["scored_run_id"].map({m.run_id: m.published_at for m, _ in runs}),
+        data_end=rows["scored_run_id"].map({m.run_id: m.data_end for m, _ in runs}),
+    )
+
+
+def _overridden_here(
+    manifest: Manifest, frame: pd.DataFrame, names: list[str], actuals: pd.DataFrame, options: Options
+) -> pd.DataFrame:
+    """By reason, the sums of `value_added`."""
+    frame = frame[frame["forecast"] != frame[names[0]]].reset_index(drop=True)
+    actual = _joined(manifest, frame, actuals, options, False)["actual"]
+    forecast, statistical = frame["forecast"], frame[names[0]]
+    terms = (
+        1,
+        actual,
+        forecast,
+        statistical,
+        actual.abs(),
+        (forecast - actual).abs(),
+        (statistical - actual).abs(),
+    )
+    table = pd.DataFrame(dict(zip(value_added.SUMS, terms, strict=True)) | {"reason": frame[names[1]]})
+    return table[actual.notna()].groupby("reason", dropna=False).sum().reset_index()
+
+
+def _overridden_on_spark(
+    manifest: Manifest, frame: Any, names: list[str], actuals: Any, options: Options, spark: Any
+) -> pd.DataFrame:
+    known, time_type = _actuals_on_spark(to_spark(actuals, spark), options, False)
+    statistical, reason = (
+        f"{quoted(name)} as {role}" for name, role in zip(names, ("statistical", "reason"), strict=True)
+    )
+    rows = keyed_on_spark(
+        to_spark(frame, spark), keys_of(manifest.options), time_type, "forecast", statistical, reason
+    )
+    joined = rows.where("forecast != statistical").join(known.where("NOT isnan(actual)"), ["id", "time"])
+    terms = (
+        "1",
+        "actual",
+        "forecast",
+        "statistical",
+        "abs(actual)",
+        "abs(forecast - actual)",
+        "abs(statistical - actual)",
+    )
+    named = joined.selectExpr(
+        "reason", *(f"{term} as {name}" for term, name in zip(terms, value_added.SUMS, strict=True))
+    )
+    sums = named.groupBy("reason").sum(*value_added.SUMS).collect()
+    return pd.DataFrame([tuple(row) for row in sums], columns=["reason", *value_added.SUMS])
 
 
 def keys_of(options: dict[str, Any], of_totals: bool = False) -> list[str]:
@@ -87,17 +156,17 @@ def _comparable(times: pd.Series) -> pd.Series:
     return pd.Series(times.to_numpy().astype("M8[us]").view(np.int64), times.index)
 
 
+def _actuals_on_spark(actuals: Any, options: Options, of_totals: bool) -> tuple[Any, str]:
+    """Keyed, and the type of their times."""
+    time_type = actuals.schema[options.time_col].dataType.simpleString()
+    values = f"{quoted(options.value_col)} as actual", f"{OPEN} as open"
+    return keyed_on_spark(actuals, keys_of(options.model_dump(), of_totals), time_type, *values), time_type
+
+
 def _sums_on_spark(
     runs: list[tuple[Manifest, Any]], actuals: Any, options: Options, levels: list[str], of_totals: bool
 ) -> Any:
-    time_type = actuals.schema[options.time_col].dataType.simpleString()
-    known = keyed_on_spark(
-        actuals,
-        keys_of(options.model_dump(), of_totals),
-        time_type,
-        f"{quoted(options.value_col)} as actual",
-        f"{OPEN} as open",
-    )
+    known, time_type = _actuals_on_spark(actuals, options, of_totals)
     parts = []
     for manifest, frame in runs:
         keys = keys_of(manifest.options, of_totals)

@@ -13,10 +13,14 @@ from foresel_udf.errors import ForeselError
 from foresel_udf.output.tables import OUTPUT_TABLES, published_tables
 from foresel_udf.version import FORMAT_VERSION, VERSION
 
-# Workers make the first ones. The driver makes `accuracy` in a refresh, and `runs` always.
-TABLES = (*published_tables(details=True), "accuracy", "runs")
+# A refresh makes these without being asked. So each gives way to a table of the user's that has its name.
+UNASKED_TABLES = ("tracking", "checks", "value_added")
+REFRESH_TABLES = ("accuracy", *UNASKED_TABLES)
+# The driver makes these. They have no ids by which to tell a row that Spark has written twice.
+SMALL_TABLES = ("accuracy", "checks", "value_added")
+TABLES = (*published_tables(details=True), *REFRESH_TABLES, "runs")
 # A table of the user's under such a name is in the way only of a run that makes one.
-OPTIONAL_TABLES = tuple(
+OPTIONAL_TABLES = UNASKED_TABLES + tuple(
     name for name, table in OUTPUT_TABLES.items() if table.is_detail or (table.only_if and name != "weights")
 )
 TEXTS = ("calibration", "record")
@@ -62,6 +66,7 @@ class Manifest:
     prunes: list[str]
     version: str = VERSION
     format_version: int = FORMAT_VERSION
+    data_end: str | None = None  # older runs lack it
 
     @property
     def attempt(self) -> Attempt:
@@ -84,7 +89,9 @@ class Manifest:
         if not isinstance(saved, dict) or saved.get("made_by") != "foresel":
             return None
         check_format(saved["format_version"], f"The run {saved.get('run_id')}")
-        known = {name: saved[name] for name in cls.__dataclass_fields__}
+        known = {
+            name: saved[name] for name in cls.__dataclass_fields__ if name != "data_end" or name in saved
+        }
         known["published_at"] = datetime.fromisoformat(saved["published_at"])
         return cls(**known)
 

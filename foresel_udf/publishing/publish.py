@@ -14,10 +14,10 @@ from typing import Any
 import pandas as pd
 
 from foresel_udf.errors import ForeselError
-from foresel_udf.output.free_names import free_name, total_labels
 from foresel_udf.output.tables import OUTPUT_TABLES
-from foresel_udf.publishing.manifest import Attempt, Manifest, describe_table
+from foresel_udf.publishing.manifest import SMALL_TABLES, UNASKED_TABLES, Attempt, Manifest, describe_table
 from foresel_udf.publishing.stores.store import Store, complete_runs
+from foresel_udf.series.free_names import free_name, total_labels
 from foresel_udf.series.source import TIME
 from foresel_udf.storage.frames import collected, schema_of
 from foresel_udf.version import FORMAT_VERSION, VERSION
@@ -94,6 +94,7 @@ def runs_row(record: dict[str, Any], calibration: str, published_at: datetime | 
         {
             "run_id": [record["run_id"]],
             **{name: pd.to_datetime([time], utc=True) for name, time in times.items()},
+            "data_end": pd.Series([record.get("data_end")], dtype=object),
             **{name: [int(record["counts"].get(name, 0))] for name in COUNTS},
             "version": [record.get("version", VERSION)],
             "format_version": [record.get("format_version", FORMAT_VERSION)],
@@ -116,11 +117,12 @@ def _attempt(
 
     def put(table: str, frame: Any) -> None:
         _log.info("Writing %s", table)
-        if table == "accuracy":  # it is small, and has no ids by which to tell a repeated row
+        if table in SMALL_TABLES:
             frame = collected(frame)
         schema = schema_of(frame)
         declared = OUTPUT_TABLES.get(table)
-        options, key = record["options"], []
+        options = record["options"]
+        key = list(options["id_col"]) if table == "tracking" else []
         if declared:
             labels = total_labels(options) if declared.of_totals else options["id_col"]
             rest = (options["time_col"] if n == TIME else free_name(n, options) for n in declared.row_key)
@@ -131,7 +133,12 @@ def _attempt(
     try:
         store.begin(attempt)
         for table, frame in frames.items():
-            put(table, frame)
+            if table in UNASKED_TABLES and not store.is_free(table):
+                _log.warning(
+                    "%s is not published, since the target has a table of yours under its name.", table
+                )
+            else:
+                put(table, frame)
         for check in checks:
             check()
         earlier = complete_runs(store)
@@ -160,6 +167,7 @@ def _attempt(
         tables,
         store.file_format,
         prunes,
+        data_end=record.get("data_end"),
     )
     store.commit(manifest, {"calibration": calibration, "record": json.dumps(record, separators=(",", ":"))})
 

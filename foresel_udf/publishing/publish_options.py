@@ -41,3 +41,6 @@ class RefreshOptions(PublishOptions):
     max_calibration_age: float = Field(
         90.0, ge=0, description="Days after which a refresh learns the calibration anew."
     )
+    checks: Literal["warn", "stop"] = Field(
+        "warn", description="If a check fails: publish, or publish nothing."
+    )

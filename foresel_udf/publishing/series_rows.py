@@ -10,9 +10,9 @@ import pandas as pd
 
 from foresel_udf.options import level_name
 from foresel_udf.output.drivers import EFFECT_FIELDS, clearest
-from foresel_udf.output.free_names import own_names
 from foresel_udf.output.report_sample import MAX_STEPS
 from foresel_udf.publishing.lookup import Id, no_series, rows_of, rows_of_any, texts_of
+from foresel_udf.series.free_names import own_names
 
 Row = dict[str, Any]
 TABLES = ("series", "forecasts", "weights", "effects", "history", "breakdown")

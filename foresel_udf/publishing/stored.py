@@ -54,9 +54,11 @@ def _rows_of(store: Store, manifest: Manifest, table: str) -> int | None:
     counts, horizon = manifest.counts, manifest.options["horizon"]
     if table == "totals":
         return record_of(store, manifest)["hierarchy"]["totals"] * horizon
-    return {"series": counts["series"], "forecasts": (counts["series"] - counts["rejected"]) * horizon}.get(
-        table
-    )
+    return {
+        "series": counts["series"],
+        "tracking": counts["series"],
+        "forecasts": (counts["series"] - counts["rejected"]) * horizon,
+    }.get(table)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """A declared side table as a frame that the data's engine can take."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -24,16 +25,19 @@ def read_side_table(
     """A pandas frame, or either kind if the data is `on_spark`."""
     names = (*options.id_col, options.time_col, *side_names(declared, options), *series_names(options))
     table = WantedTable(names, partial(_shape, declared, options), reads_times=True)
-    return _frame(declared.option, given, table, on_spark, spark)
+    return side_frame(declared.option, given, table, on_spark, spark)
 
 
 def read_links(given: Any, options: Options, on_spark: bool, spark: Any = None) -> Any:
     """The same for `predecessors`."""
     table = WantedTable(tuple(link_names(options)), partial(_link_shape, options), reads_times=False)
-    return _frame(links.OPTION, given, table, on_spark, spark)
+    return side_frame(links.OPTION, given, table, on_spark, spark)
 
 
-def _frame(option: str, given: Any, table: WantedTable, on_spark: bool, spark: Any) -> Any:
+def side_frame(
+    option: str, given: Any, table: WantedTable, on_spark: bool, spark: Any, most_rows: int | None = None
+) -> Any:
+    """Of a Spark frame that must come to the driver, at most `most_rows` are read."""
     with blaming(option):
         if located := Located.of(given):
             given = located.read(table, spark if on_spark or needs_spark(located.location) else None)
@@ -43,7 +47,7 @@ def _frame(option: str, given: Any, table: WantedTable, on_spark: bool, spark: A
             raise ForeselError(
                 f"It is a {type(given).__name__}. Give a pandas or Spark DataFrame, or a table's location."
             )
-        return given if on_spark else on_driver(given, table)
+        return given if on_spark else on_driver(given, table, most_rows)
 
 
 def _shape(declared: SideTable, options: Options, header: tuple[str, ...]) -> Shape:
@@ -61,15 +65,22 @@ def _shape(declared: SideTable, options: Options, header: tuple[str, ...]) -> Sh
 
 
 def _link_shape(options: Options, header: tuple[str, ...]) -> Shape:
-    """A reader leaves labels and an unread time as they are. So a predecessor's id stands as the time."""
     columns = link_columns(header, options)
-    numbers = tuple(name for name in columns if name == FACTOR)
-    *labels, last = sorted(columns.keys() - numbers, key=lambda name: (name.startswith(LIKE), name))
+    return typed_shape(header, columns, max(name for name in columns if name.startswith(LIKE)), [FACTOR])
+
+
+def typed_shape(header: tuple[str, ...], columns: dict[str, int], key: str, numbers: Sequence[str]) -> Shape:
+    """Of a table with those `columns`, of which a reader is to type only the `numbers`.
+
+    It leaves labels and an unread time as they are, so the column `key` stands as the time.
+    """
+    numbers = tuple(name for name in numbers if name in columns)
+    labels = [name for name in columns if name not in (key, *numbers)]
     return Shape(
         header,
         labels=tuple(columns[name] for name in labels),
         values=tuple(columns[name] for name in numbers),
-        time=columns[last],
+        time=columns[key],
         regressors=numbers,
-        side_names=(*labels, last, *numbers),
+        side_names=(*labels, key, *numbers),
     )

@@ -11,8 +11,8 @@ NAMED_SHARE = 0.01
 PARTS_NAMED = 5
 # A part that multiplies the forecast by more than this is given as an amount.
 MAX_RISE = 10
-# Kinds of parts that the plan or the calendar brings about.
-DRIVEN = ("regressor", "holiday", "event")
+# Kinds of parts that the plan, the calendar or a planner brings about.
+DRIVEN = ("regressor", "holiday", "event", "override")
 
 
 def steps_of(row: Row, step: int) -> list[tuple[str, float, float | None]]:

@@ -88,6 +88,8 @@ def when(time: Any, calendar: str) -> str:
 
 def part_name(kind: str, driver: str | None, calendar: str) -> str:
     """Such as "the season", or "the week before Easter Sunday"."""
+    if kind == "override":
+        return "an override" if driver is None else f"an override ({' '.join(driver.split())})"
     if driver is None:
         return _PARTS.get(kind, f"the {kind}")
     if kind == "holiday" and (near := _NEAR.fullmatch(driver)):

@@ -56,6 +56,13 @@ class Batch:
         """Series by step: where the horizon's periods lie among those of `reach`."""
         return self.reach[1:, None] + np.arange(-self.future.shape[1], 0)
 
+    def walls_ahead(self) -> Ints:
+        """Series by step: the times to forecast on the wall clock, or the plain numbers."""
+        if self.dating is None:
+            return self.future
+        in_zone = np.repeat(self.in_zone, self.future.shape[1])
+        return self.dating.walls(self.future.ravel(), in_zone).reshape(self.future.shape)
+
     def all_times(self) -> Ints:
         """Of each series' periods and then its horizon."""
         return np.insert(self.times, np.repeat(self.offsets[1:], self.future.shape[1]), self.future.ravel())
@@ -81,6 +88,8 @@ class Unlaunched(Rejected):
 # `aggregate`. set_aside: rows at a null, stray or closed time, and null rows that stand for no filled
 # period. behind: periods from the series' last value to the table's.
 COUNTS = ("observations", "filled", "merged", "set_aside", "behind")
+# In `Batch.by_series`: see `PeriodLayout.blanks`.
+BLANKS = "blanks"
 
 
 def take(batch: Batch, index: Ints, lengths: Ints | None = None) -> Batch:

@@ -15,10 +15,13 @@ def is_word(cells: Floats) -> Flags:
     return (cells >= LEAST_WORD) & (cells < np.inf)
 
 
-def by_period(cells: Floats, places: Ints, ranks: Ints, count: int, blank: float = np.nan) -> Floats:
+def by_period(
+    cells: Floats, places: Ints, ranks: Ints, count: int, blank: float = np.nan, adds: bool = False
+) -> Floats:
     """`count` periods by column, from rows at `places`. A cell replaces those of lower rank there.
 
-    Beside other cells of its rank and period, a null counts as `blank`.
+    Beside other cells of its rank and period, a null counts as `blank`. Such cells give their mean, unless it
+    `adds`.
     """
     if len(places) == count and (np.diff(places) > 0).all():  # a row for each period, as is usual
         return cells
@@ -29,7 +32,7 @@ def by_period(cells: Floats, places: Ints, ranks: Ints, count: int, blank: float
             if not np.isnan(blank):
                 is_given = np.isin(own, own[~np.isnan(values).all(axis=1)])[:, None]
                 values = np.where(np.isnan(values) & is_given, blank, values)
-            own, values = _merged(own, values)
+            own, values = _merged(own, values, adds)
         laid[own] = np.where(np.isnan(values), laid[own], values)
     return laid
 
@@ -55,8 +58,8 @@ def to_their_weeks(series: Ints, steps: Ints, late: Ints, horizon: int) -> tuple
     return misdated & opens_next & ~((first == -1) & (last == horizon - 1) & (late <= 3)), misdated
 
 
-def _merged(places: Ints, cells: Floats) -> tuple[Ints, Floats]:
-    """For each place the mean of its numbers, or its commonest value if any is a word."""
+def _merged(places: Ints, cells: Floats, adds: bool) -> tuple[Ints, Floats]:
+    """For each place the mean or sum of its numbers, or its commonest value if any is a word."""
     distinct, owner = np.unique(places, return_inverse=True)
     merged = np.full((len(distinct), cells.shape[1]), np.nan)
     for column, out in zip(cells.T, merged.T, strict=True):
@@ -66,7 +69,8 @@ def _merged(places: Ints, cells: Floats) -> tuple[Ints, Floats]:
         own, values = owner[order], column[order]
         words = is_word(values)
         with np.errstate(invalid="ignore"):
-            out[:] = np.bincount(own, values * ~words, len(out)) / np.bincount(own, minlength=len(out))
+            counts = np.bincount(own, minlength=len(out))
+            out[:] = np.bincount(own, values * ~words, len(out)) / (counts > 0 if adds else counts)
         if words.any():
             heads = np.flatnonzero(np.r_[True, (np.diff(own) != 0) | (np.diff(values) != 0)])
             heads = heads[np.argsort(np.diff(heads, append=len(own)), kind="stable")]

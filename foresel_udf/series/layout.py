@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -103,6 +104,14 @@ class PeriodLayout:
         found[self.observations == 0] = reasons.NO_TIMES
         return found
 
+    @cached_property
+    def blanks(self) -> Flags:
+        """By series: whether it has a row without a value in any period so far, and in the table's last."""
+        (owner, periods), found = self._nulls, np.zeros((len(self._all), 2), bool)
+        ends = (self._last + self.behind)[owner]
+        found[owner[periods <= ends], 0] = found[owner[periods == ends], 1] = True
+        return found
+
     def chunks(self, index: Ints) -> Iterator[RegularChunk]:
         work = np.cumsum(self.lengths[index] + self._setting.options.horizon) // CHUNK_PERIODS
         return (self._lay(part) for part in np.split(index, np.flatnonzero(np.diff(work)) + 1) if len(part))
@@ -141,9 +150,10 @@ class PeriodLayout:
             inside &= calendar.slot_of(periods) == slots
         used = _where(inside)
         ranks = np.where(planned, 2 * (periods > self._last[owner]), 1)
-        places, blanks = (reach[series] + place)[used], {one.option: one.blank for one in PER_PERIOD}
+        places, sums = (reach[series] + place)[used], setting.options.aggregate == "sum"
+        merging = {one.option: (one.blank, one.is_like_values and sums) for one in PER_PERIOD}
         laid = {
-            name: by_period(cells[usable][used], places, ranks[used], reach[-1], blanks.get(name, np.nan))
+            name: by_period(cells[usable][used], places, ranks[used], reach[-1], *merging.get(name, ()))
             for name, cells in rows.cells.items()
         }
         ahead = (place >= lengths[series]) & ~planned

@@ -6,7 +6,7 @@ import numpy as np
 
 from foresel_udf.arrays import Floats, Ints, Texts
 from foresel_udf.series import reasons
-from foresel_udf.series.batch import COUNTS, Batch, Rejected
+from foresel_udf.series.batch import BLANKS, COUNTS, Batch, Rejected
 from foresel_udf.series.inference.guesses import choose, guess
 from foresel_udf.series.known import MISDATED
 from foresel_udf.series.layout import PeriodLayout, Setting
@@ -54,6 +54,7 @@ def regularise(rows: Rows, setting: Setting) -> Iterator[Batch | Rejected]:
             by_series: dict[str, np.ndarray] = {
                 option: texts[series] for option, texts in rows.by_series.items() if option != LISTED
             }
+            by_series[BLANKS] = layout.blanks[chunk.index]
             by_period: dict[str, Floats] = {}
             ahead = np.zeros(len(series), np.int64)
             if rows.by_period.cells:

@@ -1,6 +1,6 @@
 """All that the pipeline asks of an engine."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
@@ -20,6 +20,16 @@ KEY = "__key"
 TIME = "__time"
 # In place of KEY, TOTAL (the same, of a total's key) stands for the level and the hierarchy's columns.
 TOTAL = "__total"
+_HOLDS_TIMES = {b"holds": b"times"}
+
+
+def time_field(name: str) -> pa.Field:
+    """Of a further column that is like TIME."""
+    return pa.field(name, pa.int64(), metadata=_HOLDS_TIMES)
+
+
+def holds_times(field: pa.Field) -> bool:
+    return field.name == TIME or field.metadata == _HOLDS_TIMES
 
 
 @dataclass(frozen=True)
@@ -40,7 +50,7 @@ class Shards(Protocol[Item]):
         """As `map`, but `function` gets a stream of as many items as the engine sees fit."""
 
     def union(self, other: Any) -> "Shards[Item]":
-        """These items and those of `other`, which are shards of the same source, or its links."""
+        """These items and those of `other`: shards of the same source, its links or its keyed rows."""
 
     def keep(self) -> "Shards[Item]":
         """The same items, computed once however often they are read, until `release`."""
@@ -89,10 +99,20 @@ class Source(Protocol):
     def links(self) -> Shards[list[Link]]:
         """The rows of `predecessors`, which the run has."""
 
+    def keyed(
+        self, frame: Any, ids: Sequence[str], has_time: bool, others: Sequence[str]
+    ) -> Shards[pa.Table]:
+        """The rows of another frame, with KEY and TIME as the series have them. They may join any shards.
+
+        Its columns stand for those `ids` of the data, then for its time, and then for the `others`. A time as
+        text is spelled as the data's. Beside a Spark table it may be a pandas frame.
+        """
+
     def frame(self, tables: Shards[pa.Table], schema: pa.Schema) -> Any:
         """The tables as one frame of the kind that came in.
 
-        KEY, TOTAL and TIME become the input's own columns, with their names and types.
+        KEY, TOTAL and TIME become the input's own columns, with their names and types. A `time_field` gets
+        the type of its time column.
         """
 
     def small_frame(self, table: pa.Table) -> Any:

@@ -5,6 +5,7 @@ that starts with an apostrophe, which makes the mark reversible. Arrays are JSON
 """
 
 import codecs
+import csv
 import json
 import re
 from pathlib import Path
@@ -100,6 +101,18 @@ def write_csv_on_spark(frame: Any, path: str) -> None:
     cells = as_text_on_spark(frame, _header(frame.columns), marked=True)
     spaces = {"ignoreLeadingWhiteSpace": False, "ignoreTrailingWhiteSpace": False}
     cells.write.options(**spaces, **_SPARK_DIALECT).csv(path)
+
+
+def stream_csv(frame: Any, path: Path) -> None:
+    """A Spark frame as one file on this machine. The driver holds one partition at a time."""
+    with path.open("w", encoding="utf-8-sig", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(_header(frame.columns))
+        writer.writerows(
+            as_text_on_spark(
+                frame, [f"c{at}" for at in range(len(frame.columns))], marked=True
+            ).toLocalIterator()
+        )
 
 
 def read_csv_on_spark(spark: Any, path: str, schema: pa.Schema) -> Any:

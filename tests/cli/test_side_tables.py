@@ -22,10 +22,10 @@ def runs(foresel, monkeypatch):
     Path("shop.toml").write_text(CONFIG)
     noted, forecast = [], job.forecast
 
-    def noting(source, chosen, *others):
+    def noting(source, chosen, *others, **named):
         held = source.pack().reduce(lambda rows: rows.by_period, lambda one, _: one, "Testing")
         noted.append((chosen.options, held.cells["regressors"][held.planned, 0].tolist()))
-        return forecast(source, chosen, *others)
+        return forecast(source, chosen, *others, **named)
 
     monkeypatch.setattr(job, "forecast", noting)
     return noted

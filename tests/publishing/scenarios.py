@@ -207,6 +207,13 @@ def a_users_own_effects_table_stops_only_a_run_with_drivers(target):
     assert target.stored() == {"new": 9}
 
 
+def a_users_own_checks_table_stops_no_refresh(target):
+    for last in MONTHS[-2:]:
+        fs.refresh(sales()[sales()["ds"] <= last], target.location, spark=target.spark, keep=1, **QUICK)
+    assert target.load().checks is None
+    assert [row["actuals"] for row in rows(target.load().tracking)] == [1, 1, 1]
+
+
 def two_at_once(target, run_ids, monkeypatch):
     """Both have written everything before either commits."""
     runs, barrier = [a_run(1), a_run(2)], threading.Barrier(2, timeout=600)
@@ -269,13 +276,21 @@ def three_months(target, read):
             data.loc[data["ds"] == MONTHS[-3], "y"] += 7  # a revision of what was scored before
         arrived = read(data[data["ds"] <= last])
         options = QUICK | target.options | {"run_id": f"month{month}", "levels": [80, 95] if month else [80]}
+        if month == 2:
+            options["overrides"] = pd.DataFrame(
+                {"unique_id": ["a"], "ds": MONTHS[-1], "add": 5, "reason": "='s"}
+            )
         with fs.refresh(arrived, target.location, spark=target.spark, **options) as run:
             assert run.record["refresh"]["reused_calibration"] == (month > 0)
             forecasts[run.run_id] = rows(run.forecasts)
     found, wanted = rows(target.load().accuracy), scored_by_hand(forecasts, data)
     assert [(row["scored_run_id"], row["step"]) for row in found] == list(wanted)
     assert len(wanted) == 7  # the series that lacked a month was forecast from the one before
-    labels = ("scored_run_id", "scored_run_at", "step")
+    labels = ("scored_run_id", "scored_run_at", "data_end", "step")
+    last = target.load()
+    assert [row["actuals"] for row in rows(last.tracking)] == [3, 3, 2]
+    assert [(row["scored_run_id"], row["reason"]) for row in rows(last.value_added)] == [("month2", "='s")]
+    assert ("input_advanced", True) in [(row["check"], row["passed"]) for row in rows(last.checks)]
     for row, direct in zip(found, wanted.values(), strict=True):
         assert {
             name: row[name] for name in row if row[name] is not None and name not in labels

@@ -6,6 +6,7 @@ import pytest
 
 import foresel_udf as fs
 from foresel_udf.options import Options
+from foresel_udf.publishing.stores.opening import open_store
 from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.input_table import read_table
 from foresel_udf.run import published
@@ -117,9 +118,12 @@ def test_three_months_of_refreshes_into_delta(catalog, connect):
 
 def test_a_table_that_is_not_ours_is_left_alone(catalog, connect):
     target = catalog("plain")
-    to_spark(sales(), connect).write.saveAsTable(name_of(target, "series"))
+    for table in ("series", "checks"):
+        to_spark(sales(), connect).write.saveAsTable(name_of(target, table))
     with pytest.raises(fs.ForeselError, match="in the way"):
         target.write(a_run(), keep=1)
+    with open_store(target.location, connect) as store:
+        assert [store.is_free(table) for table in ("checks", "tracking")] == [False, True]
     assert rows(read(connect, f"{target.location}_series")) == rows(sales())
 
 

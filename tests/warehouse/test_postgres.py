@@ -176,6 +176,12 @@ def test_a_table_that_is_not_ours_is_left_alone(target, postgres):
     assert postgres.sql(f'SELECT * FROM {SHOP}."{NAME}_series"') == [(1,)]
 
 
+def test_a_new_table_gives_way_to_one_of_the_users(target, postgres):
+    postgres.sql(f'CREATE TABLE {SHOP}."{NAME}_checks" AS SELECT 1 AS mine')
+    scenarios.a_users_own_checks_table_stops_no_refresh(target)
+    assert postgres.sql(f'SELECT * FROM {SHOP}."{NAME}_checks"') == [(1,)]
+
+
 def test_an_id_of_another_type_is_refused_and_the_old_run_stays(target):
     target.write(old := a_run(), run_id="old")
     with pytest.raises(fs.ForeselError, match="holds 'unique_id' as string"):

@@ -9,13 +9,9 @@ import numpy as np
 
 from foresel_udf.arrays import Flags, Floats, Ints, offsets_of
 from foresel_udf.effects.design.indicator_kinds import Kind
-from foresel_udf.times.dates import DAY, MONTH, WEEK, first_day, month_of, weekday
+from foresel_udf.times.period_spans import spans_of
 
 NO_INDICATOR = -1
-# Weeks that are dated on this weekday or a later one, Friday, are taken to end there.
-_DATED_AT_END = 4
-# So are months that are dated on this day or later.
-_LATE_IN_MONTH = 27
 
 
 @dataclass(frozen=True)
@@ -29,18 +25,7 @@ class Periods:
     place: Ints  # for each period of the series, end to end: its position among these
 
     def spans(self) -> tuple[Ints, Ints]:
-        """The wall time at which each starts, and that at which the next would."""
-        if self.step < DAY:
-            return self.walls, self.walls + self.step
-        days = self.walls // DAY
-        if self.step % MONTH == 0:
-            months, count = month_of(days), self.step // MONTH
-            months = months - (count - 1) * (days - first_day(months) >= _LATE_IN_MONTH)
-            return first_day(months) * DAY, first_day(months + count) * DAY
-        count = self.step // DAY
-        if self.step % WEEK == 0:
-            days = days - (count - 1) * (weekday(days) >= _DATED_AT_END)
-        return days * DAY, (days + count) * DAY
+        return spans_of(self.walls, self.step)
 
 
 @dataclass(frozen=True)

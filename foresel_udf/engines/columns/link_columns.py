@@ -5,18 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from foresel_udf.arrays import Floats, Ints
+from foresel_udf.arrays import Floats
 from foresel_udf.engines.columns.names import find_column, folded_name, listed
-from foresel_udf.engines.columns.period_cells import PeriodCells
-from foresel_udf.engines.columns.side_columns import SideTimes, blaming, ids_like
+from foresel_udf.engines.columns.side_cells import check_each, flags_in, key_texts, times_in, without_blanks
+from foresel_udf.engines.columns.side_columns import SideTimes, blaming
 from foresel_udf.engines.columns.value_column import holds_values, values_of
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
-from foresel_udf.series.keys import is_text, plain, texts_of
+from foresel_udf.series.keys import plain
 from foresel_udf.series.lineage.links import OPTION, Link, named
-from foresel_udf.times.clock import NO_TIME
 
 LIKE = "like_"
 START, FACTOR = "start", "factor"
@@ -57,14 +55,15 @@ class LinkReader:
 
     def _read(self, columns: dict[str, pa.Array], count: int) -> list[Link]:
         def column(name: str) -> pa.Array:
-            return _without_blanks(columns.get(name, pa.nulls(count)))
+            return without_blanks(columns.get(name, pa.nulls(count)))
 
         new, like = (
             zip(*(self._ids(name, column(prefix + name), not prefix) for name in self.id_types), strict=True)
             for prefix in ("", LIKE)
         )
-        starts, factors = self._starts(column(START)), _factors(column(FACTOR))
-        terms = zip(starts.tolist(), factors.tolist(), _flags(column("replaces")), strict=True)
+        starts, factors = times_in(START, column(START), self.times), _factors(column(FACTOR))
+        replaces = flags_in("replaces", column("replaces"), blank=True)
+        terms = zip(starts.tolist(), factors.tolist(), replaces.tolist(), strict=True)
         links = []
         for successor, predecessor, own in zip(new, like, terms, strict=True):
             pairs = list(zip(successor, predecessor, strict=True))
@@ -77,9 +76,8 @@ class LinkReader:
         return links
 
     def _ids(self, name: str, cells: pa.Array, is_successor: bool) -> list[str | None]:
-        """As keys spell them. A predecessor that the data's type cannot hold will match no series."""
-        typed, fits = ids_like(cells, self.id_types[name])
-        texts = pc.if_else(pa.array(fits), texts_of(typed), texts_of(cells)).to_pylist()
+        spelled, fits = key_texts(cells, self.id_types[name])
+        texts = spelled.to_pylist()
         if is_successor and not fits.all():
             raise ForeselError(
                 f"Column {name!r} holds {texts[fits.argmin()]!r}, and the data's holds "
@@ -87,35 +85,8 @@ class LinkReader:
             )
         return list(texts)
 
-    def _starts(self, cells: pa.Array) -> Ints:
-        if self.times is None or cells.null_count == len(cells):
-            return np.full(len(cells), NO_TIME)
-        starts = self.times.read(cells)
-        for row in np.flatnonzero((starts == NO_TIME) & cells.is_valid().to_numpy(zero_copy_only=False))[:1]:
-            raise ForeselError(f"Column {START!r} holds {cells[row].as_py()!r}. Give a time like the data's.")
-        return starts
-
-
-def _without_blanks(cells: pa.Array) -> pa.Array:
-    if pa.types.is_floating(cells.type):
-        return pc.if_else(pc.is_nan(cells), None, cells)
-    return (
-        pc.if_else(pc.equal(pc.utf8_trim_whitespace(cells), ""), None, cells)
-        if is_text(cells.type)
-        else cells
-    )
-
 
 def _factors(cells: pa.Array) -> Floats:
     factors = values_of(cells) if holds_values(cells.type) else np.zeros(len(cells))
-    for row in np.flatnonzero((factors <= 0) | np.isinf(factors))[:1]:
-        raise ForeselError(f"Column 'factor' holds {cells[row].as_py()!r}. Give a number above 0.")
+    check_each(FACTOR, cells, (factors <= 0) | np.isinf(factors), "Give a number above 0.")
     return np.nan_to_num(factors, nan=1.0)
-
-
-def _flags(cells: pa.Array) -> list[bool]:
-    texts = {"": cells if holds_values(cells.type) else texts_of(cells)}
-    flags = np.nan_to_num(PeriodCells.of(np.empty(0, np.int64), texts).columns[""], nan=1.0)
-    for row in np.flatnonzero((flags != 0) & (flags != 1))[:1]:
-        raise ForeselError(f"Column 'replaces' holds {cells[row].as_py()!r}. Give true or false.")
-    return list((flags == 1).tolist())

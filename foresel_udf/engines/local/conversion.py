@@ -195,6 +195,16 @@ def _factorized(column: pd.Series) -> tuple[Ints, Any]:
         ) from None
 
 
+def plain_array(column: pd.Series) -> pa.Array:
+    """Of a side table: its cells, spelled as those of an id column would be."""
+    if column.dtype == object and len(column) and isinstance(column.iloc[0], np.ndarray):
+        return pa.array(column, pa.list_(pa.float64()), from_pandas=True)
+    if pd.api.types.is_float_dtype(column.dtype):
+        return _arrow(column)
+    labels = ranked(column)
+    return labels.distinct.take(labels.ranks)
+
+
 def ranked(column: pd.Series) -> Labels:
     codes, found = _factorized(column)
     values = _dense(pd.Series(found, dtype=found.dtype))

@@ -8,7 +8,7 @@ import pyarrow as pa
 from foresel_udf.engines.columns.link_columns import START, LinkReader, link_columns
 from foresel_udf.engines.columns.side_columns import SideTimes, blaming
 from foresel_udf.engines.columns.time_column import TimeFormat
-from foresel_udf.engines.local.conversion import labelled, over_distinct, ranked, time_array
+from foresel_udf.engines.local.conversion import labelled, over_distinct, plain_array, time_array
 from foresel_udf.options import Options
 from foresel_udf.series.lineage.links import OPTION, check_count
 
@@ -26,6 +26,5 @@ def link_table(
                 columns[name] = cells = time_array(column)
                 times = SideTimes.of(START, cells.type, partial(over_distinct, cells), data)
             else:
-                labels = ranked(column)
-                columns[name] = labels.distinct.take(labels.ranks)
+                columns[name] = plain_array(column)
     return pa.table(columns), LinkReader(id_types, times)

@@ -26,6 +26,7 @@ from foresel_udf.engines.local.conversion import (
     with_nulls,
     write_times,
 )
+from foresel_udf.engines.local.local_keyed import keyed_table
 from foresel_udf.engines.local.local_links import link_table
 from foresel_udf.engines.local.local_side_table import LocalSideTable
 from foresel_udf.engines.local.memory import return_freed
@@ -35,13 +36,13 @@ from foresel_udf.errors import ForeselError
 from foresel_udf.hierarchy.structure import Structure
 from foresel_udf.kernels.cores import cores
 from foresel_udf.options import Options
-from foresel_udf.output.free_names import total_labels
+from foresel_udf.series.free_names import total_labels
 from foresel_udf.series.inputs.declaration import SideTable
 from foresel_udf.series.inputs.registry import describing_names, period_names, series_names, unfit_of
 from foresel_udf.series.keys import Labels, cells_of_keys, plain
 from foresel_udf.series.lineage.links import Link
 from foresel_udf.series.rows import Rows
-from foresel_udf.series.source import KEY, TIME, TOTAL
+from foresel_udf.series.source import KEY, TIME, TOTAL, holds_times
 
 # Several batches each, so that no core waits long for another at the end.
 BATCHES_PER_CORE = 8
@@ -64,10 +65,10 @@ class LocalSource:
         wanted = {*options.id_col, options.time_col, options.value_col, *describing_names(options)}
         self._options = options
         self._columns = {name: _named(column(), name) for name, column in found if name in wanted}
-        self._format, times = read_times(self._columns[options.time_col])
-        self._format.check(options)
+        self.time_format, times = read_times(self._columns[options.time_col])
+        self.time_format.check(options)
         self._values = read_values(self._columns[options.value_col])
-        self.clock, self.text_times = self._format.clock, self._format.text
+        self.clock, self.text_times = self.time_format.clock, self.time_format.text
         by_period = {name: self._columns[name] for name in period_names(options)}
         self._categories = [name for name, column in by_period.items() if holds_words(column)]
         cells = {name: cell_array(column, unfit_of(name, options)) for name, column in by_period.items()}
@@ -81,7 +82,7 @@ class LocalSource:
             self._join(table, given)
         self._links = []
         if links is not None:
-            columns, reader = link_table(links, options, self._types(options.id_col), self._format)
+            columns, reader = link_table(links, options, self.types(options.id_col), self.time_format)
             self._links = reader.read(columns)
 
     @cached_property
@@ -110,6 +111,14 @@ class LocalSource:
     def links(self) -> LocalShards[list[Link]]:
         return LocalShards([lambda: self._links])
 
+    def keyed(
+        self, frame: Any, ids: Sequence[str], has_time: bool, others: Sequence[str]
+    ) -> LocalShards[pa.Table]:
+        table = keyed_table(
+            frame, list(self.types(ids).values()), self.time_format if has_time else None, others
+        )
+        return LocalShards([lambda: table])
+
     def frame(self, tables: Any, schema: pa.Schema) -> pd.DataFrame:
         self._return_freed()
         table = pa.concat_tables([*tables.each(lambda part: part)] or [schema.empty_table()])
@@ -122,10 +131,12 @@ class LocalSource:
             elif name == TOTAL:
                 series, labels = self._total_labels(table[TOTAL])
                 columns |= labels
-            elif name == TIME:
+            elif holds_times(schema.field(name)):
                 time_col = self._options.time_col
-                written = write_times(table[TIME].to_numpy(), self._format, self._columns[time_col])
-                columns[time_col] = written.copy()  # what Arrow hands over is read-only
+                written = write_times(table[name].to_numpy(), self.time_format, self._columns[time_col])
+                columns[time_col if name == TIME else name] = (
+                    written.copy()
+                )  # what Arrow hands over is read-only
             else:
                 columns[name] = _cells(table[name])
         frame = pd.DataFrame(columns, copy=False)
@@ -136,8 +147,7 @@ class LocalSource:
     def small_frame(self, table: pa.Table) -> pd.DataFrame:
         return table.to_pandas()
 
-    def _types(self, names: Sequence[str]) -> dict[str, pa.DataType]:
-        """In which keys spell the columns that identify or describe a series."""
+    def types(self, names: Sequence[str]) -> dict[str, pa.DataType]:
         _, examples, _ = self._series
         return {
             name: (self._labels.get(name) or ranked(self._columns[name].iloc[examples])).distinct.type
@@ -148,9 +158,9 @@ class LocalSource:
         _, examples, keys = self._series
         ids = {name: self._columns[name].iloc[examples] for name in self._options.id_col}
         with blaming(table.option):
-            side = LocalSideTable(table, frame, self._options, self._format)
+            side = LocalSideTable(table, frame, self._options, self.time_format)
             self._side_tables[table] = side.rows(ids, self._categories)
-        types = self._types([*self._options.id_col, *self._labels])
+        types = self.types([*self._options.id_col, *self._labels])
         if side.columns.lists_series and (listed := side.only_listed(keys, types, self._categories)):
             self._only_listed.append(listed)
 
@@ -164,7 +174,7 @@ class LocalSource:
                 plain(column.filter(is_new)).to_numpy(zero_copy_only=False), return_inverse=True
             )
             series[is_new] += len(keys)
-            texts, types = dict(zip(ids, cells_of_keys(more).T.tolist(), strict=True)), self._types(list(ids))
+            texts, types = dict(zip(ids, cells_of_keys(more).T.tolist(), strict=True)), self.types(list(ids))
             ids = {name: extended(known, texts[name], types[name]) for name, known in ids.items()}
             ranks = identify(list(ids.values()))[0][series]
         return ranks, {name: known.iloc[series].reset_index(drop=True) for name, known in ids.items()}

@@ -18,7 +18,7 @@ from foresel_udf.series.inputs.declaration import SideTable
 from foresel_udf.series.inputs.registry import period_names, series_names
 from foresel_udf.series.keys import Labels, cells_of_keys, keys_of, plain, typed_texts
 from foresel_udf.series.rows import Rows
-from foresel_udf.series.source import KEY, TIME, TOTAL
+from foresel_udf.series.source import KEY, TOTAL, holds_times
 
 OWN_ROWS = "cells"
 
@@ -110,7 +110,7 @@ def _fields(lists: pa.Array, names: tuple[str, ...]) -> tuple[Ints, dict[str, pa
 
 
 def with_own_columns(
-    names: list[str],
+    ours: pa.Schema,
     id_types: list[pa.DataType],
     time_format: TimeFormat,
     schema: pa.Schema,
@@ -120,11 +120,13 @@ def with_own_columns(
     if not table.num_rows:
         return schema.empty_table()
     columns = []
-    for name in names:
+    for name in ours.names:
         if name in (KEY, TOTAL):
             columns += _ids(table[name], id_types)
         else:
-            columns.append(_times(table[TIME].to_numpy(), time_format) if name == TIME else table[name])
+            columns.append(
+                _times(table[name].to_numpy(), time_format) if holds_times(ours.field(name)) else table[name]
+            )
     return pa.table([c.cast(field.type) for c, field in zip(columns, schema, strict=True)], schema=schema)
 
 

@@ -1,7 +1,7 @@
 """A Spark frame as a source, in a classic session or through Connect."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -17,6 +17,7 @@ from foresel_udf.engines.spark.scans import check_batch, distinct_times
 from foresel_udf.engines.spark.scratch import scratch_secret
 from foresel_udf.engines.spark.shards import Partitioning, SparkShards
 from foresel_udf.engines.spark.snapshot import FINGERPRINT, Snapshot, hash_of
+from foresel_udf.engines.spark.spark_keyed import keyed_shards
 from foresel_udf.engines.spark.spark_links import link_shards
 from foresel_udf.engines.spark.spark_side_table import SparkSideTable
 from foresel_udf.engines.spark.stage import cores_of, watched
@@ -24,10 +25,10 @@ from foresel_udf.engines.spark.types import arrow_type, cell_type, sendable, spa
 from foresel_udf.engines.spark.udf import check_sendable
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
-from foresel_udf.output.free_names import total_labels
+from foresel_udf.series.free_names import total_labels
 from foresel_udf.series.inputs.declaration import SideTable
 from foresel_udf.series.inputs.registry import describing_names, series_names, unfit_of
-from foresel_udf.series.source import KEY, TIME, TOTAL
+from foresel_udf.series.source import KEY, TIME, TOTAL, holds_times
 
 # A partition of this many rows is some seconds of fitting: long beside the cost of starting a task,
 # and with series enough that a few long ones even out. It also bounds a worker's memory.
@@ -63,14 +64,14 @@ class SparkSource:
         check_values(options.value_col, kind(options.value_col))
         self._time_type = kind(options.time_col)
         distinct = partial(distinct_times, self._frame.select(self._sent[options.time_col]), self._time_type)
-        self._format = time_column.time_format(options.time_col, self._time_type, distinct)
-        self._format.check(options)
-        self.clock, self.text_times = self._format.clock, self._format.text
+        self.time_format = time_column.time_format(options.time_col, self._time_type, distinct)
+        self.time_format.check(options)
+        self.clock, self.text_times = self.time_format.clock, self.time_format.text
         self._side_tables, self._links = {}, links
-        types = {name: kind(name) for name in (*options.id_col, *series_names(options))}
+        self._types = types = {name: kind(name) for name in (*options.id_col, *series_names(options))}
         for table, given in side_tables.items():
             with blaming(table.option):
-                side = SparkSideTable(table, given, options, types, self._format, self._spark)
+                side = SparkSideTable(table, given, options, types, self.time_format, self._spark)
             self._side_tables[table] = side
 
     def pack(self) -> SparkShards:
@@ -95,12 +96,19 @@ class SparkSource:
         if layouts:
             listing = [OWN_ROWS, *(table.option for table, layout in layouts.items() if layout.lists_series)]
             packed = packed.where(" OR ".join(f"size({name}) > 0" for name in listing))
-        packing = Packing(options, self._format, inside, layouts)
+        packing = Packing(options, self.time_format, inside, layouts)
         return SparkShards(replace(partitioning, snapshot=Snapshot()), packed, (partial(as_rows, packing),))
 
     def links(self) -> SparkShards:
         types = dict(zip(self._options.id_col, self._id_types, strict=True))
-        return link_shards(self._links, self._options, types, self._format, self._partitioning)
+        return link_shards(self._links, self._options, types, self.time_format, self._partitioning)
+
+    def types(self, names: Sequence[str]) -> dict[str, pa.DataType]:
+        return {name: self._types[name] for name in names}
+
+    def keyed(self, frame: Any, ids: Sequence[str], has_time: bool, others: Sequence[str]) -> SparkShards:
+        data = self.time_format if has_time else None
+        return keyed_shards(frame, list(self.types(ids).values()), data, others, self._partitioning)
 
     def frame(self, tables: Any, schema: pa.Schema) -> Any:
         columns: list[tuple[str, pa.DataType]] = []
@@ -110,12 +118,14 @@ class SparkSource:
         for field in schema:
             if field.name in (KEY, TOTAL):
                 columns += zip(ids, types, strict=True)
-            elif field.name == TIME:
-                columns.append((self._options.time_col, self._time_type))
+            elif holds_times(field):
+                columns.append(
+                    (self._options.time_col if field.name == TIME else field.name, self._time_type)
+                )
             else:
                 columns.append((field.name, field.type))
         sent = pa.schema([(f"c{position}", sendable(kind)) for position, (_, kind) in enumerate(columns)])
-        table = partial(with_own_columns, schema.names, types, self._format, sent)
+        table = partial(with_own_columns, schema, types, self.time_format, sent)
         return tables.table(table, spark_schema(sent)).toDF(*(name for name, _ in columns))
 
     def small_frame(self, table: pa.Table) -> Any:

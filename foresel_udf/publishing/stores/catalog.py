@@ -53,6 +53,7 @@ class CatalogStore(Store):
         self.file_format: str | None = output_format
         self._place, self._spark = place, spark
         self._properties: dict[str, dict[str, str]] = {}  # of the tables seen to be ours
+        self._foreign: set[str] = set()  # the tables seen to be the user's
         self._providers: dict[str, str] = {}
         self._runs_row: Any = None
 
@@ -67,6 +68,9 @@ class CatalogStore(Store):
             ) from None
         for table in (*TABLES, "latest"):
             self._is_ours(table)
+
+    def is_free(self, table: str) -> bool:
+        return self._is_ours(table) or table not in self._foreign
 
     def manifests(self) -> list[Manifest]:
         if not self._exists("runs"):
@@ -160,6 +164,7 @@ class CatalogStore(Store):
                 return False
             raise
         if _MARK not in properties:
+            self._foreign.add(table)
             if not is_needed:
                 return False
             raise in_the_way(f"The table {self._name(table)}")

@@ -71,6 +71,9 @@ class PostgresStore(Store):
         for table in (*TABLES, "latest"):
             self._is_ours(table)
 
+    def is_free(self, table: str) -> bool:
+        return self._comment_of(self._name(table)) is None or self._is_ours(table)
+
     def manifests(self) -> list[Manifest]:
         rows = self._run(f"SELECT manifest FROM {self._name('runs')}") if self._exists("runs") else []
         return [manifest for row in rows if (manifest := Manifest.from_json(row[0]))]

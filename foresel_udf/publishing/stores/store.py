@@ -25,6 +25,10 @@ class Store(Protocol):
     def check(self, run_id: str | None, columns: list[str]) -> None:
         """Refuse a target that cannot be written, or where something not ours is in the way."""
 
+    def is_free(self, table: str) -> bool:
+        """Whether no table of the user's has the name that ours would get."""
+        return True
+
     def manifests(self) -> list[Manifest]:
         """Of every attempt that has committed, in any order."""
 

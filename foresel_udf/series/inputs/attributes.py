@@ -14,22 +14,42 @@ from foresel_udf.series.keys import cells_of_keys
 ATTRIBUTES = PerSeries(option="attributes", read=partial(constant_values, option="attributes"))
 
 
-def labels_of(batch: Batch, options: Options) -> dict[str, Texts]:
-    """By column, in the order of their names: each series' text, or "" for a null.
+def label_columns(options: Options) -> list[str]:
+    """The columns by which a user may pick out series."""
+    return list(dict.fromkeys([*options.id_col, *options.hierarchy_columns, *options.attributes]))
 
-    A lone id column is left out, since no two series share a value of it. The totals of a hierarchy have its
-    columns, with "" where they sum over one, and their level under the name "".
-    """
+
+def label_cells(batch: Batch, options: Options) -> dict[str, Texts]:
+    """By each of `label_columns`: each series' text, or None."""
     sources = [
-        (options.id_col if len(options.id_col) > 1 else (), batch.keys),
+        (options.id_col, batch.keys),
         (options.hierarchy_columns, HIERARCHY.of(batch)),
         (options.attributes, ATTRIBUTES.of(batch)),
     ]
+    return {
+        name: cells
+        for names, keys in sources
+        if names
+        for name, cells in zip(names, cells_of_keys(keys).T, strict=True)
+    }
+
+
+def group_columns(options: Options) -> list[str]:
+    """Those of `label_columns` in which series may share a value, as they cannot in a lone id column."""
+    ids = options.id_col if len(options.id_col) > 1 else ()
+    return list(dict.fromkeys([*ids, *options.hierarchy_columns, *options.attributes]))
+
+
+def labels_of(batch: Batch, options: Options) -> dict[str, Texts]:
+    """By each of `group_columns`, in the order of their names: each series' text, or "" for a null.
+
+    The totals of a hierarchy have its columns, with "" where they sum over one, and their level under the
+    name "".
+    """
     if options.hierarchy and HIERARCHY.option not in batch.by_series:
-        sources = [(("", *options.hierarchy_columns), batch.keys)]
-    labels: dict[str, Texts] = {}
-    for names, keys in sources:
-        if names:
-            cells = np.array([[cell or "" for cell in row] for row in cells_of_keys(keys).tolist()], object)
-            labels |= dict(zip(names, cells.T, strict=True))
-    return dict(sorted(labels.items()))
+        names = ["", *options.hierarchy_columns]
+        cells = dict(zip(names, cells_of_keys(batch.keys).T, strict=True))
+    else:
+        names = group_columns(options)
+        cells = label_cells(batch, options) if names else {}
+    return {name: np.array([cell or "" for cell in cells[name].tolist()], object) for name in sorted(names)}

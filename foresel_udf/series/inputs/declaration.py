@@ -78,6 +78,7 @@ class PerPeriod(Columns):
     """Columns of numbers, flags or categories, with a cell in each period of the history and the horizon."""
 
     blank: float = np.nan  # what a null counts as in the mean of a period's rows
+    is_like_values: bool = False  # whether a period's rows are merged as `aggregate` says, or by their mean
 
     def of(self, batch: Batch) -> Floats:
         """Period by column, as `Batch.by_period` has them. Without the option there are no columns."""

@@ -1,11 +1,11 @@
-"""Names for the output columns that give way to the input's."""
+"""The names of output columns. Most give way to the input's."""
 
 import re
 from collections.abc import Iterable
 from typing import Any
 
 from foresel_udf.nesting import columns_of
-from foresel_udf.options import Options
+from foresel_udf.options import Options, level_name
 
 PREFIX = "foresel_"
 
@@ -20,6 +20,14 @@ def free_name(name: str, options: Options | dict[str, Any]) -> str:
     while name in taken:
         name = PREFIX + name
     return name
+
+
+def bound_names(options: Options) -> list[str]:
+    return [f"{side}_{level_name(level)}" for level in options.levels for side in ("lo", "hi")]
+
+
+def quantile_names(options: Options) -> list[str]:
+    return [free_name(f"q_{level_name(percent)}", options) for percent in options.quantiles]
 
 
 def own_names(columns: Iterable[str], options: dict[str, Any]) -> dict[str, str]:

@@ -7,6 +7,8 @@ import pyarrow as pa
 
 from foresel_udf.arrays import Floats, Ints, Texts
 
+KEY_TYPE = pa.dictionary(pa.int32(), pa.string())
+
 Fields = list[tuple[str, pa.DataType]]
 
 

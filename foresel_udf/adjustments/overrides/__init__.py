@@ -1,0 +1,1 @@
+"""A planner's own changes to the forecasts of series and totals."""

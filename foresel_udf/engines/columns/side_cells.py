@@ -1,0 +1,61 @@
+"""The cells of a side table that people fill in by hand, the same on every engine."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from foresel_udf.arrays import Flags, Floats, Ints
+from foresel_udf.engines.columns.period_cells import PeriodCells
+from foresel_udf.engines.columns.side_columns import SideTimes, ids_like
+from foresel_udf.engines.columns.value_column import holds_values, values_of
+from foresel_udf.errors import ForeselError
+from foresel_udf.series.keys import is_text, texts_of
+from foresel_udf.times.clock import NO_TIME
+
+
+def without_blanks(cells: pa.Array) -> pa.Array:
+    if pa.types.is_floating(cells.type):
+        return pc.if_else(pc.is_nan(cells), None, cells)
+    return (
+        pc.if_else(pc.equal(pc.utf8_trim_whitespace(cells), ""), None, cells)
+        if is_text(cells.type)
+        else cells
+    )
+
+
+def is_filled(cells: pa.Array) -> Flags:
+    return cells.is_valid().to_numpy(zero_copy_only=False)
+
+
+def check_each(name: str, cells: pa.Array, is_wrong: Flags, remedy: str) -> None:
+    for row in np.flatnonzero(is_wrong)[:1]:
+        raise ForeselError(f"Column {name!r} holds {cells[row].as_py()!r}. {remedy}")
+
+
+def key_texts(cells: pa.Array, kind: pa.DataType) -> tuple[pa.Array, Flags]:
+    """As the data's keys spell them, and whether its type can hold each. One that it cannot matches none."""
+    typed, fits = ids_like(cells, kind)
+    return pc.if_else(pa.array(fits), texts_of(typed), texts_of(cells)), fits
+
+
+def numbers_in(name: str, cells: pa.Array) -> Floats:
+    """NaN for a null."""
+    numbers = values_of(cells) if holds_values(cells.type) else np.where(is_filled(cells), np.inf, np.nan)
+    check_each(name, cells, np.isinf(numbers), "Give a number.")
+    return numbers
+
+
+def flags_in(name: str, cells: pa.Array, blank: bool) -> Flags:
+    texts = {"": cells if holds_values(cells.type) else texts_of(cells)}
+    flags = np.nan_to_num(PeriodCells.of(np.empty(0, np.int64), texts).columns[""], nan=blank)
+    check_each(name, cells, (flags != 0) & (flags != 1), "Give true or false.")
+    return flags == 1
+
+
+def times_in(name: str, cells: pa.Array, reader: SideTimes | None) -> Ints:
+    """On the data's clock, or NO_TIME for a null. A column that is all null needs no `reader`."""
+    if reader is None or cells.null_count == len(cells):
+        return np.full(len(cells), NO_TIME)
+    times = reader.read(cells)
+    check_each(name, cells, (times == NO_TIME) & is_filled(cells), "Give a time like the data's.")
+    return times
