@@ -122,17 +122,18 @@ def _retail(spark: Any, source: Path, target: Path) -> None:
 
 
 def _refreshes(spark: Any, source: Path, target: Path) -> None:
-    """The second of two, a month apart. It has five groups of series to check."""
+    """The first of two refreshes a month apart, and in later calls the second. Five columns are checked."""
     data = spark.read.parquet(str(source)).selectExpr(
         "*", *(f"{sql} AS {name}" for name, sql in PLACES.items())
     )
     first = source.with_name(f"{source.name}-first")
     options = {"horizon": HORIZON, "attributes": list(PLACES)}
-    if not first.exists():
+    if is_first := not first.exists():
         months = sorted(row[0] for row in data.select("ds").distinct().collect())
         fs.refresh(data, first, cutoff=months[-2], **options).close()
     shutil.copytree(first, target, symlinks=True)
-    fs.refresh(data, target, **options).close()
+    if not is_first:
+        fs.refresh(data, target, **options).close()
 
 
 def _unmonitored(spark: Any, source: Path, target: Path) -> None:
@@ -264,7 +265,7 @@ def main() -> None:
             for kind in ("driver_mb", "worker_mb", "jvm_mb"):
                 print(f"Daily, {kind} at the last size over the first: {runs[-1][kind] / runs[0][kind]:.2f}")
         if "refresh" in chosen.parts:
-            bench.run("spark", 100_000, job=_refreshes)  # it also makes the first run
+            bench.run("spark", 100_000, job=_refreshes)  # it makes the first run
             pair = (("spark", 100_000, 2, 0, one) for one in (_refreshes, _unmonitored))
             print(f"A refresh over one without checks and tracking: {bench.ratio(*pair)}")
         if "peer" in chosen.parts:

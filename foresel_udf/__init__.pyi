@@ -45,6 +45,9 @@ class Run(_run.Run):
         totals: A row per total of the `hierarchy` and step. It is None without that option.
         breakdown: A row per series and part of its forecast: level, trend, season and each driver. Like
             `history`, it is published only with `details`.
+        buckets: A row per series and week, month, quarter or year. It is None without the option `buckets`.
+        total_buckets: The same for the totals of a `hierarchy`.
+        orders: A row per series in `stock`, with what to order now. It is None without that option.
         tracking: A row per series: how its published forecasts have done, and how far this run moved it.
             Like `checks`, it is None unless a refresh made the run.
         checks: A row per check and group, failures first.
@@ -108,6 +111,8 @@ def forecast(
     events: Any = None,
     hierarchy: Any = None,
     cumulative: bool | None = False,
+    buckets: Iterable[str] | str | None = (),
+    stock: Any = None,
     point: Literal["typical", "mean"] | None = "typical",
     calibration: Any = None,
     cutoff: Any = None,
@@ -172,7 +177,9 @@ def forecast(
         events: A frame or file of your own named dates.
         hierarchy: Columns that nest (/) and cross (*), whose totals are forecast too.
         cumulative: Add the total from step 1 through each step, with its bands.
-        point: The least absolute error, or the mean. mean with hierarchy or cumulative.
+        buckets: Also add the forecasts up by W, M, Q or Y: week, month, quarter, year.
+        stock: A frame or location with stock and lead times, which gives orders.
+        point: The least absolute error, or the mean. mean with hierarchy, cumulative or buckets.
         calibration: A saved calibration to apply.
         cutoff: Ignore rows after this date, time or period number.
         seasonal_adjust: Take the season out as far as the history shows one, always, or never.
@@ -221,6 +228,8 @@ def calibrate(
     events: Any = None,
     hierarchy: Any = None,
     cumulative: bool | None = False,
+    buckets: Iterable[str] | str | None = (),
+    stock: Any = None,
     point: Literal["typical", "mean"] | None = "typical",
     calibration: Any = None,
     cutoff: Any = None,
@@ -279,7 +288,9 @@ def calibrate(
         events: A frame or file of your own named dates.
         hierarchy: Columns that nest (/) and cross (*), whose totals are forecast too.
         cumulative: Add the total from step 1 through each step, with its bands.
-        point: The least absolute error, or the mean. mean with hierarchy or cumulative.
+        buckets: Also add the forecasts up by W, M, Q or Y: week, month, quarter, year.
+        stock: A frame or location with stock and lead times, which gives orders.
+        point: The least absolute error, or the mean. mean with hierarchy, cumulative or buckets.
         calibration: A saved calibration to apply.
         cutoff: Ignore rows after this date, time or period number.
         seasonal_adjust: Take the season out as far as the history shows one, always, or never.
@@ -330,6 +341,8 @@ def backtest(
     events: Any = None,
     hierarchy: Any = None,
     cumulative: bool | None = False,
+    buckets: Iterable[str] | str | None = (),
+    stock: Any = None,
     point: Literal["typical", "mean"] | None = "typical",
     calibration: Any = None,
     cutoff: Any = None,
@@ -394,7 +407,9 @@ def backtest(
         events: A frame or file of your own named dates.
         hierarchy: Columns that nest (/) and cross (*), whose totals are forecast too.
         cumulative: Add the total from step 1 through each step, with its bands.
-        point: The least absolute error, or the mean. mean with hierarchy or cumulative.
+        buckets: Also add the forecasts up by W, M, Q or Y: week, month, quarter, year.
+        stock: A frame or location with stock and lead times, which gives orders.
+        point: The least absolute error, or the mean. mean with hierarchy, cumulative or buckets.
         calibration: A saved calibration to apply.
         cutoff: Ignore rows after this date, time or period number.
         seasonal_adjust: Take the season out as far as the history shows one, always, or never.
@@ -445,6 +460,8 @@ def refresh(
     events: Any = None,
     hierarchy: Any = None,
     cumulative: bool | None = False,
+    buckets: Iterable[str] | str | None = (),
+    stock: Any = None,
     point: Literal["typical", "mean"] | None = "typical",
     calibration: Any = None,
     cutoff: Any = None,
@@ -515,7 +532,9 @@ def refresh(
         events: A frame or file of your own named dates.
         hierarchy: Columns that nest (/) and cross (*), whose totals are forecast too.
         cumulative: Add the total from step 1 through each step, with its bands.
-        point: The least absolute error, or the mean. mean with hierarchy or cumulative.
+        buckets: Also add the forecasts up by W, M, Q or Y: week, month, quarter, year.
+        stock: A frame or location with stock and lead times, which gives orders.
+        point: The least absolute error, or the mean. mean with hierarchy, cumulative or buckets.
         calibration: A saved calibration to apply.
         cutoff: Ignore rows after this date, time or period number.
         seasonal_adjust: Take the season out as far as the history shows one, always, or never.

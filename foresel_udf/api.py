@@ -34,7 +34,7 @@ def forecast(data: Any, horizon: int | None = None, **options: Any) -> Run:
         ForeselError: The input or an option is wrong. The message gives the cause and the remedy.
     """
     prepared = prepare(data, {"horizon": horizon} | options | ONLY_FOR_BACKTESTS)
-    run = Run.of(job.forecast(prepared.source, prepared.plan, prepared.overrides))
+    run = Run.of(job.forecast(prepared.source, prepared.plan, prepared.sides))
     if not is_spark_frame(prepared.data):
         run.record["advice"] += regressor_advice(prepared.data, prepared.plan.options)
     return run

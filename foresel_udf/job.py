@@ -13,6 +13,8 @@ from foresel_udf.adjustments.registry import Stages
 from foresel_udf.effects.drift import renamed_holidays
 from foresel_udf.errors import ForeselError
 from foresel_udf.monitoring.monitor import Observer
+from foresel_udf.ordering.orders import DemandNotes, Ordering
+from foresel_udf.ordering.positions import Stock
 from foresel_udf.output import tables, total_record
 from foresel_udf.output.last_period import last_period_cautions
 from foresel_udf.output.record import PartialRecord, partial_record_of, record_of
@@ -34,10 +36,18 @@ _RECORD = "record"
 
 
 @dataclass(frozen=True)
+class SideInputs:
+    """The side tables that act on finished forecasts. A plan goes to every worker, so it holds none."""
+
+    overrides: Overrides | None
+    stock: Stock | None
+
+
+@dataclass(frozen=True)
 class Outcome:
     """What a run made. The frames are of the kind that came in."""
 
-    frames: dict[str, Any]  # by the names of `tables.OUTPUT_TABLES`
+    frames: dict[str, Any]  # by the names of `tables.OUTPUT_TABLES`, and `orders`
     calibration: Calibration
     record: dict[str, Any]
     release: Callable[[], None]  # frees what the engine holds for the frames
@@ -62,7 +72,7 @@ class _Outputs:
 def forecast(
     source: Source,
     plan: Plan,
-    overrides: Overrides | None = None,
+    sides: SideInputs,
     if_outdated: Plan | None = None,
     is_monitored: bool = False,
 ) -> Outcome:
@@ -74,14 +84,17 @@ def forecast(
     cautions: list[str] = []
     # The outputs outlive this call, unless it fails. What only the passes need is freed either way.
     with ExitStack() as held_for_outputs:
+        ordering = sides.stock and Ordering(sides.stock, plan.options, held_for_outputs)
         with ExitStack() as held_for_passes:
             batches = regular_batches(source, plan.options, held_for_passes, cautions)
             batches = with_drivers(batches, plan.options, held_for_passes, cautions, needs_future=True)
             outdated = None
             if if_outdated and (outdated := why_outdated(batches, plan)):
                 plan = replace(if_outdated, clock=source.clock)
-            (found,) = Stages(unsplit(batches), [plan], overrides).forecasts(held_for_passes)
-            calibration, outputs = found.calibration, _outputs(found, plan, is_monitored, held_for_outputs)
+            (found,) = Stages(unsplit(batches), [plan], sides.overrides).forecasts(held_for_passes)
+            notes = ordering.notes if ordering else None
+            tabulate = partial(_tabulate, plan=plan, is_monitored=is_monitored, notes=notes)
+            calibration, outputs = found.calibration, _outputs(found, plan, tabulate, held_for_outputs)
             # Reading the records runs the last pass. Merging may change them, but none is read twice.
             whole = outputs.series.named(_RECORD).reduce(
                 lambda part: part, PartialRecord.merge, "Forecasting"
@@ -101,6 +114,11 @@ def forecast(
             tell(list(last_period_cautions(whole.last_period)), cautions)
         tell(sorted(whole.cautions)[:1], cautions)  # each executor may name a folder of its own
         record = record_of(whole, calibration, source.clock, plan, started_at) | {"cautions": cautions}
+        if ordering:
+            frames["orders"], record["orders"], lines = ordering.orders(
+                outputs.series, whole.counts["series"], source, held_for_outputs
+            )
+            tell(lines, cautions)
         checks = [shards.snapshot_check() for shards in (outputs.series, outputs.totals) if shards]
         release = held_for_outputs.pop_all().close
         return Outcome(
@@ -114,8 +132,9 @@ def forecast(
         )
 
 
-def _outputs(found: Forecasts, plan: Plan, is_monitored: bool, held: ExitStack) -> _Outputs:
-    tabulate = partial(_tabulate, plan=plan, is_monitored=is_monitored)
+def _outputs(
+    found: Forecasts, plan: Plan, tabulate: Callable[..., Iterator[Named]], held: ExitStack
+) -> _Outputs:
     if not found.totals:
         return _Outputs(kept(found.series.map_together(tabulate), held))
     totals = kept(found.totals.decided.map(partial(_tabulate_totals, plan=plan)), held)
@@ -146,7 +165,11 @@ def learn(source: Source, plan: Plan) -> Calibration:
 
 
 def _tabulate(
-    items: Iterable[Decided | Rejected], plan: Plan, is_monitored: bool, totals: Sequence[str] = ()
+    items: Iterable[Decided | Rejected],
+    plan: Plan,
+    is_monitored: bool,
+    notes: DemandNotes | None,
+    totals: Sequence[str] = (),
 ) -> Iterator[Named]:
     """On a worker: each item's rows of every table, then one partial record of them all."""
     whole, observer = None, Observer(plan.options) if is_monitored else None
@@ -154,6 +177,7 @@ def _tabulate(
         columns = tables.columns_of_tables(item, plan)
         yield from tables.as_tables(columns, plan)
         whole = partial_record_of(item, columns["series"], plan, whole, totals)
+        yield from notes(item) if notes else ()
         yield from observer.of_item(item) if observer else ()
     if whole is not None:
         yield Named(_RECORD, whole)

@@ -23,6 +23,7 @@ from pydantic import (
 from foresel_udf.errors import ForeselError
 from foresel_udf.nesting import columns_of, spelled
 from foresel_udf.option_set import Names, Numbers, Objects, OptionSet, listed_values, several
+from foresel_udf.times.buckets import BUCKETS
 from foresel_udf.times.frequency import parse_frequency
 from foresel_udf.times.holidays import region_of
 
@@ -113,8 +114,15 @@ class Options(OptionSet):
     cumulative: bool = Field(
         False, description="Add the total from step 1 through each step, with its bands."
     )
+    buckets: Names = Field(
+        (), description="Also add the forecasts up by W, M, Q or Y: week, month, quarter, year."
+    )
+    stock: Any = Field(
+        None, exclude=True, description="A frame or location with stock and lead times, which gives orders."
+    )
     point: Literal["typical", "mean"] = Field(
-        "typical", description="The least absolute error, or the mean. mean with hierarchy or cumulative."
+        "typical",
+        description="The least absolute error, or the mean. mean with hierarchy, cumulative or buckets.",
     )
     calibration: Any = Field(None, exclude=True, description="A saved calibration to apply.")
     cutoff: int | str | None = Field(
@@ -160,6 +168,8 @@ class Options(OptionSet):
     def _defaults_that_add_up(cls, given: dict[str, Any]) -> dict[str, Any]:
         if str(given.get("hierarchy") or "").strip():
             return {"point": "mean", "origin": "common", "max_rejected": 0.0} | given
+        if given.get("buckets") is not None and several(given["buckets"]):
+            return {"point": "mean"} | given
         with suppress(ValidationError):  # the field reports it
             if _FLAG.validate_python(given.get("cumulative", False)):
                 return {"point": "mean"} | given
@@ -206,6 +216,13 @@ class Options(OptionSet):
         text = str(getattr(value, "freqstr", value)).strip()
         parse_frequency(text)
         return text
+
+    @field_validator("buckets")
+    @classmethod
+    def _coarser_periods(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        if wrong := [name for name in names if name.upper() not in BUCKETS]:
+            raise ValueError(f"{wrong[0][:40]!r} is no bucket; give W, M, Q or Y")
+        return tuple(name for name in BUCKETS if name in map(str.upper, names))
 
     @field_validator("holidays")
     @classmethod
@@ -350,7 +367,12 @@ class Options(OptionSet):
     @property
     def needs_mean(self) -> bool:
         """Whether any column holds expected values."""
-        return self.point == "mean" or self.cumulative
+        return self.point == "mean" or self.needs_cumulative
+
+    @property
+    def needs_cumulative(self) -> bool:
+        """Whether anything reads the totals from step 1 on, with their bands."""
+        return self.cumulative or bool(self.buckets) or self.stock is not None
 
     @property
     def has_holidays(self) -> bool:

@@ -152,7 +152,7 @@ def _forecast(
     prepared: Prepared, last: Calibration | None, why_not: str | None
 ) -> tuple[job.Outcome, str | None]:
     """Only a pass over the data shows whether its drivers have changed, or it has a new calendar."""
-    forecast = partial(job.forecast, prepared.source, overrides=prepared.overrides, is_monitored=True)
+    forecast = partial(job.forecast, prepared.source, sides=prepared.sides, is_monitored=True)
     if last is not None and why_not is None:
         # A model of None is learned again. The weights that it earned stay.
         reused = replace(last, models=dict.fromkeys(last.models))

@@ -57,6 +57,9 @@ class Run:
         totals: A row per total of the `hierarchy` and step. It is None without that option.
         breakdown: A row per series and part of its forecast: level, trend, season and each driver. Like
             `history`, it is published only with `details`.
+        buckets: A row per series and week, month, quarter or year. It is None without the option `buckets`.
+        total_buckets: The same for the totals of a `hierarchy`.
+        orders: A row per series in `stock`, with what to order now. It is None without that option.
         tracking: A row per series: how its published forecasts have done, and how far this run moved it.
             Like `checks`, it is None unless a refresh made the run.
         checks: A row per check and group, failures first.
@@ -79,6 +82,9 @@ class Run:
     tracking: Any = None
     checks: Any = None
     value_added: Any = None
+    buckets: Any = None
+    total_buckets: Any = None
+    orders: Any = None
     _output: str | None = field(default=None, init=False)
     _release: Callable[[], None] | None = field(default=None, init=False)
     _checks: Sequence[Callable[[], None]] = field(default=(), init=False)
@@ -122,7 +128,7 @@ class Run:
         """
         chosen = PublishOptions.parse(options)
         record = self.record | {"run_id": chosen.run_id or self.run_id}
-        names = (*published_tables(chosen.details), *REFRESH_TABLES)
+        names = (*published_tables(chosen.details), "orders", *REFRESH_TABLES)
         frames = {name: frame for name in names if (frame := getattr(self, name, None)) is not None}
         with open_store(target, spark_of(self.forecasts) or spark, chosen.output_format) as store:
             calibration = self.calibration.to_json()

@@ -23,7 +23,7 @@ ORDER = (
     *("version", "errors", "progress", "arrays", "priors", "kernels", "jit", "measures"),
     *("times", "nesting", "option_set", "options", "signatures", "series", "histories", "effects"),
     *("methods", "features", "simulator", "selectors", "hierarchy", "peers"),
-    *("pipeline", "adjustments", "evaluation", "output", "monitoring", "job"),
+    *("pipeline", "adjustments", "ordering", "evaluation", "output", "monitoring", "job"),
     *("engines", "storage", "reading", "publishing", "report"),
     *("run", "api", "refreshing", "__init__", "cli", "__main__"),
 )

@@ -97,7 +97,7 @@ def moved(
     )
     read = item.layout.read(distribution, decision.is_whole, forecasts, lowest, highest)
     through = _along(decision.cumulative_bounds, cumulative - decision.cumulative, decision.is_whole)
-    through = in_order(through, read["bounds"], cumulative, lowest, highest)
+    through = in_order(through, cumulative, item.layout, read, decision.is_whole, (lowest, highest))
     return recorded(item, part, forecasts, **read, cumulative=cumulative, cumulative_bounds=through)
 
 
@@ -126,14 +126,16 @@ def scaled(
     spreads[:, :1] *= shares[:, None]
     if added is not None:
         gaps = _widened(gaps, sides * added[:, None, None])
-        through = _widened(through, sides[item.layout.bands] * added.cumsum(axis=1)[:, None, None, :steps])
+        through = _widened(through, sides[item.layout.summed] * added.cumsum(axis=1)[:, None, None, :steps])
         spreads[:, :1] = np.hypot(spreads[:, :1], added[:, None])
     floor = np.where((shares < 1).any(axis=1), np.minimum(decision.floor, 0), decision.floor)
     highest = np.full(len(floor), ceiling)
     read = item.layout.read(forecasts[:, None, None] + gaps, decision.is_whole, forecasts, floor, highest)
     through = rounded(cumulative[:, None, None] + through, decision.is_whole)
     found = read | {"cumulative": cumulative, "spreads": spreads, "floor": floor}
-    found["cumulative_bounds"] = in_order(through, read["bounds"], cumulative, floor, highest)
+    found["cumulative_bounds"] = in_order(
+        through, cumulative, item.layout, read, decision.is_whole, (floor, highest)
+    )
     is_same = ((shares == 1) & (forecasts == decision.forecasts)).all(axis=1)
     return recorded(item, part, forecasts, **decision.changed(~is_same, found))
 

@@ -76,7 +76,7 @@ class _Placing:
         first, lowest = members.nodes.forecasts[:, self.cells.origins == 0], members.lowest[:, None]
         forecasts = np.minimum(np.maximum(found.forecasts(members, self.cells), lowest), members.highest)
         means = members.means
-        if self.plan.options.cumulative:
+        if self.plan.options.needs_cumulative:
             means = np.minimum(np.maximum(means / self.unit + forecasts - first, lowest), members.highest)
         return forecasts * self.unit, means.cumsum(axis=1) * self.unit
 

@@ -15,6 +15,7 @@ from foresel_udf.series.inputs.hierarchy import HIERARCHY
 from foresel_udf.series.inputs.registry import PER_PERIOD, PER_SERIES
 from foresel_udf.series.known import is_word
 from foresel_udf.series.planned import is_out_of_stock, is_replaced
+from foresel_udf.series.sold import SOLD
 
 # A series has ended once it has had no value for over this many periods, and a usual shock,
 ENDED_PERIODS = 3
@@ -89,12 +90,13 @@ class PartialSums:
     lengths: Ints  # periods of history
     sums: Floats  # by period, each total's history and then its horizon; by the columns above
     labels: Texts  # total by per-series input that totals have, by 2: its least and greatest text, or ""
+    sold: Floats  # total by the option `buckets`
 
     def take(self, index: Ints, horizon: int) -> "PartialSums":
         reach = self.lengths + horizon
         positions, _ = spans(offsets_of(reach)[index], reach[index])
         by_total = (self.keys[index], self.hashes[index], self.places[index], self.lengths[index])
-        return PartialSums(*by_total, self.sums[positions], self.labels[index])
+        return PartialSums(*by_total, self.sums[positions], self.labels[index], self.sold[index])
 
 
 def _of_totals(batch: Batch) -> tuple[list[PerSeries], list[PerPeriod]]:
@@ -123,9 +125,12 @@ def partial_sums(
     for column, one in enumerate(by_series):
         labels[:, column] = np.where(one.of(batch).astype(bool), one.of(batch), "")[:, None]
     places, horizon = HIERARCHY.of(batch), batch.future.shape[1]
-    keys = structure.totals_of(places)
+    keys, sold = structure.totals_of(places), batch.by_series.get(SOLD, np.empty((len(lengths), 0)))
     for level_keys, hashes in zip(keys.T, key_hashes(keys).T, strict=True):
-        rows, wanted = PartialSums(level_keys, hashes, places, lengths, terms, labels), is_wanted(hashes)
+        rows, wanted = (
+            PartialSums(level_keys, hashes, places, lengths, terms, labels, sold),
+            is_wanted(hashes),
+        )
         if wanted.any():
             yield _added(rows if wanted.all() else rows.take(np.flatnonzero(wanted), horizon), horizon)
 
@@ -145,7 +150,10 @@ def _added(rows: PartialSums, horizon: int) -> PartialSums:
     _add_spans(rows.sums, offsets_of(reach), ends - reach, sums)
     extremes = enumerate((np.minimum, np.maximum))
     labels = np.stack([pick.reduceat(rows.labels[order, :, side], heads) for side, pick in extremes], axis=2)
-    return PartialSums(rows.keys[order[heads]], hashes, rows.places[order[heads]], lengths, sums, labels)
+    sold = np.add.reduceat(rows.sold[order], heads)
+    return PartialSums(
+        rows.keys[order[heads]], hashes, rows.places[order[heads]], lengths, sums, labels, sold
+    )
 
 
 @kernel
@@ -187,7 +195,7 @@ def as_batch(totals: PartialSums, longest: Batch) -> tuple[Batch, Floats]:
             for column, one in enumerate(by_series)
             if one.of_total
         }
-        | {MEMBER: totals.places},
+        | {MEMBER: totals.places, SOLD: totals.sold},
         by_period=cells,
         words={},
     )

@@ -23,7 +23,9 @@ def step_columns(item: Decided, plan: Plan, key: str) -> dict[str, Any]:
     if plan.options.cumulative:
         numbers += [
             decision.cumulative,
-            *decision.cumulative_bounds.reshape(count, -1, horizon).swapaxes(0, 1),
+            *decision.cumulative_bounds[:, : len(plan.options.levels)]
+            .reshape(count, -1, horizon)
+            .swapaxes(0, 1),
         ]
     numbers += [*decision.quantiles.swapaxes(0, 1)]
     return {

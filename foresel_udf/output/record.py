@@ -3,6 +3,7 @@
     format_version, version, started_at, finished_at, options
     data_end   the period of the table's last value, as text; absent from older runs
     overrides  with that option, counts: rows; of them applied, unmatched, outside and yielded; series
+    orders     with `stock`: series that have an order's row, how many of those are ordered, and the units
     counts     series, ok, fallback, rejected; and new, if there are any
     calendars  {calendar: series}
     causes     [{status, cause, series, example, reason}], the largest first

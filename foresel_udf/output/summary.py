@@ -59,6 +59,10 @@ def describe(record: dict[str, Any]) -> str:
         )
     if overrides := record.get("overrides"):
         lines.append("Applied {applied:,} of {rows:,} override(s), to {series:,} series".format(**overrides))
+    if orders := record.get("orders"):
+        lines.append(
+            "Orders of {units:,.0f} units, for {ordered:,} of the {series:,} series in stock".format(**orders)
+        )
     for name, line in REPAIR_LINES.items():
         if repair := record["repairs"].get(name):
             lines.append(f"{line.format(**repair)}, such as {id_text(repair['example'])}")

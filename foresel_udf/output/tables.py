@@ -5,6 +5,7 @@ An engine turns KEY and TIME into the input's own columns.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from foresel_udf.adjustments.launches import blending
 from foresel_udf.arrays import Floats, Ints, Texts, spans
 from foresel_udf.options import Options
 from foresel_udf.output import drivers
+from foresel_udf.output.bucket_rows import bucket_columns, bucket_fields
 from foresel_udf.output.by_step import forecast_columns, forecast_fields, total_columns, total_fields
 from foresel_udf.output.found_breaks import EVENT_FIELDS, event_columns
 from foresel_udf.output.life_columns import life_columns, life_fields, statuses
@@ -215,6 +217,10 @@ def _history_fields(plan: Plan) -> Fields:
     return [(TIME, pa.int64()), (plan.options.value_col, pa.float64())]
 
 
+def _has_buckets(options: Options, of_totals: bool) -> bool:
+    return bool(options.buckets) and (bool(options.hierarchy) or not of_totals)
+
+
 # A table that is added here is made, becomes an attribute of `Run`, and is published and loaded.
 OUTPUT_TABLES = {
     "forecasts": OutputTable(forecast_fields, forecast_columns, row_key=("step",)),
@@ -236,6 +242,17 @@ OUTPUT_TABLES = {
         only_if=lambda options: bool(options.hierarchy),
         of_totals=True,
     ),
+    **{
+        name: OutputTable(
+            bucket_fields,
+            partial(bucket_columns, key=TOTAL if of_totals else KEY),
+            row_key=("bucket", TIME),
+            only_if=partial(_has_buckets, of_totals=of_totals),
+            of_totals=of_totals,
+            gives_way=True,
+        )
+        for name, of_totals in (("buckets", False), ("total_buckets", True))
+    },
     "history": OutputTable(_history_fields, _history, row_key=(TIME,), is_detail=True),
     "breakdown": OutputTable(
         lambda plan: PART_FIELDS, part_columns, row_key=("position",), is_detail=True, gives_way=True

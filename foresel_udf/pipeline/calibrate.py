@@ -110,7 +110,7 @@ def _error_model(sample: Evidence, pool: tuple[str, ...], learned: Learned, plan
     if plan.options.needs_mean:
         # A mean is less certain than a quantile, so it takes every origin and series of the sample.
         model["mean"] = expected.fit(sample, _combined(sample, pool, learned, plan))
-    if plan.options.cumulative:
+    if plan.options.needs_cumulative:
         means = means_of(first, combined, widths, model, plan)
         paths = cumulative.path_inputs(first, means, widths, reach)
         model["cumulative"] = cumulative.fit(first, paths)

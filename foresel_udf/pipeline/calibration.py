@@ -93,7 +93,7 @@ class Calibration:
     def lacks(self, options: Options) -> str | None:
         """The option whose correction it has not learned, though this run has it set."""
         for part, wanted, option in (
-            ("cumulative", options.cumulative, "cumulative"),
+            ("cumulative", options.needs_cumulative, "cumulative"),
             ("mean", options.needs_mean, "point='mean'"),
         ):
             if wanted and any(part not in entry["intervals"] for entry in self.ensembles):

@@ -81,8 +81,15 @@ def _decide(
     if options.intervals == "own":
         bands = stretched(around(combined.forecasts, reach, layout.levels), outcomes, layout.levels)
         bands = transform.invert(own_bounds(whole, at_every_origin.forecasts, bands, layout.levels))
+        distribution, bands = bands, bands[layout.bands]
     else:
-        bands = learned_bounds(combined.forecasts, reach, outcomes, demand, transform, layout.levels)
+        distribution = bands = learned_bounds(
+            combined.forecasts, reach, outcomes, demand, transform, options.levels
+        )
+        if layout.levels != options.levels:  # only the final origin needs the other levels
+            last, own = evidence.latest(1), combined.forecasts[:, :1]
+            of_last = reach[:, :1], open_outcomes(last, own), demand.among(np.s_[:, :1]), last.transform
+            distribution = learned_bounds(own, *of_last, layout.levels)
     # The errors at earlier origins are those of forecasts as they would have been delivered: within bounds.
     clipped = clip(transform.invert(combined.forecasts), evidence, plan)
     means = means_of(evidence, combined, widths, model, plan) if options.needs_mean else clipped
@@ -95,16 +102,14 @@ def _decide(
     candidates = shown.transform.invert(np.moveaxis(shown.forecasts, 2, 0))
     in_units = unit[:, None, None, None]
     read = layout.read(
-        bands[:, :, :, 0].transpose(2, 0, 1, 3) * in_units,
+        distribution[:, :, :, 0].transpose(2, 0, 1, 3) * in_units,
         is_whole,
         forecasts[:, 0] * unit[:, None],
         evidence.floor[:, 0] * unit,
         np.full(len(unit), options.ceiling),
     )
-    coverage = _coverage(evidence, forecasts, bands[layout.bands], is_whole, plan)
-    totals, total_bounds = _through_each_step(
-        evidence, means, read["bounds"], widths, reach, demand, model, plan
-    )
+    coverage = _coverage(evidence, forecasts, bands, is_whole, plan)
+    totals, total_bounds = _through_each_step(evidence, means, read, widths, reach, demand, model, plan)
     by_origin = spreads = forecasts[:, :0]
     if options.hierarchy:
         by_origin, spreads = (_padded(one) for one in (forecasts, spread_of(evidence, reach)))
@@ -151,7 +156,7 @@ def _coverage(evidence: Evidence, forecasts: Floats, bands: Floats, is_whole: Fl
 def _through_each_step(
     evidence: Evidence,
     means: Floats,
-    bounds: Floats,
+    read: dict[str, Floats],
     widths: WidthInputs,
     reach: Floats,
     demand: SlowDemand,
@@ -159,20 +164,20 @@ def _through_each_step(
     plan: Plan,
 ) -> tuple[Floats, Floats]:
     """At the final origin and in the data's units: the cumulative forecasts and their bounds."""
-    options = plan.options
-    if not options.cumulative:
-        return means[:, 0, :0], bounds[..., :0]
+    options, layout = plan.options, Layout.of(plan.options)
+    if not options.needs_cumulative:
+        return means[:, 0, :0], read["bounds"][..., :0]
     evidence = evidence.latest(1)
     inputs = cumulative.path_inputs(evidence, means[:, :1], widths.final(), reach[:, :1])
-    found = cumulative.bounds_of(
-        evidence, inputs, demand.among(np.s_[:, :1]), model.get("cumulative", {}), options.levels
-    )
-    unit = evidence.unit
-    found = rounded(
-        found[:, :, :, 0].transpose(2, 0, 1, 3) * unit[:, None, None, None], whole_numbers(evidence)
-    )
+    distinct, places = np.unique([layout.levels[at] for at in layout.summed], return_inverse=True)
+    levels, final = tuple(distinct.tolist()), demand.among(np.s_[:, :1])
+    found = cumulative.bounds_of(evidence, inputs, final, model.get("cumulative", {}), levels)[places]
+    unit, is_whole = evidence.unit, whole_numbers(evidence)
+    found = rounded(found[:, :, :, 0].transpose(2, 0, 1, 3) * unit[:, None, None, None], is_whole)
     totals, ceiling = inputs.totals[:, 0] * unit[:, None], np.full(len(unit), options.ceiling)
-    return totals, cumulative.in_order(found, bounds, totals, evidence.floor[:, 0] * unit, ceiling)
+    return totals, cumulative.in_order(
+        found, totals, layout, read, is_whole, (evidence.floor[:, 0] * unit, ceiling)
+    )
 
 
 def _padded(by_origin: Floats) -> Floats:

@@ -34,8 +34,8 @@ class Decision:
     error: Floats  # mean absolute
     method_errors: Floats  # method
     coverage: Floats  # level: in percent
-    cumulative: Floats  # step: the expected total through it. No steps without the option.
-    cumulative_bounds: Floats  # level, low or high, step
+    cumulative: Floats  # step: the expected total through it. No steps unless the run needs it.
+    cumulative_bounds: Floats  # `Layout.summed`, low or high, step
     # For a hierarchy, and otherwise without origins. NaN where a series has no such origin.
     by_origin: Floats  # origin, step: the forecasts, from the final origin back
     spreads: Floats  # origin, step: about the standard deviation of their errors

@@ -29,6 +29,7 @@ from foresel_udf.series.odd_ids import OddIds
 from foresel_udf.series.reasons import AFTER_CUTOFF
 from foresel_udf.series.regular import regularise
 from foresel_udf.series.rows import Rows
+from foresel_udf.series.sold import with_own_values, with_sold
 from foresel_udf.series.source import Shards, Source, kept
 from foresel_udf.series.stockouts import check_shares, with_demand
 from foresel_udf.series.unlaunched import has_no_history
@@ -55,7 +56,7 @@ def regular_batches(
     held.enter_context(single_threaded("blas"))
     rows, clock = kept(source.pack(), held), source.clock
     if options.has_lineage:
-        rows = with_lineage(rows, source, options, held)
+        rows = with_lineage(rows.map(with_own_values) if options.buckets else rows, source, options, held)
     found = rows.reduce(partial(_look_over, clock=clock, options=options), _merge, "Reading")
     if found is None:
         raise ForeselError(NO_ROWS)
@@ -76,6 +77,8 @@ def regular_batches(
         launching, more = launching_of(rows, batches, setting)
         batches, lines = laid.map(partial(_laid, setting=setting, launching=launching)), lines + more
     tell(lines, [] if cautions is None else cautions)
+    if options.buckets:
+        batches = batches.map(partial(with_sold, options=options))
     if options.has_lineage or options.availability:
         batches = batches.map(partial(_as_demand, options=options)).keep_if_free()
         held.callback(batches.release)

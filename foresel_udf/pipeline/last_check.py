@@ -95,8 +95,8 @@ def _replaced(
         read = item.layout.read(distribution, is_whole, forecasts, lowest, highest)
         totals = forecasts[:, :steps].cumsum(axis=1).clip(-largest, largest)
         apart = np.hypot.accumulate(spreads[:, :steps], axis=1)
-        through = rounded(totals[:, None, None] + sides[item.layout.bands] * apart[:, None, None], is_whole)
-        total_bounds = in_order(through, read["bounds"], totals, lowest, highest)
+        through = rounded(totals[:, None, None] + sides[item.layout.summed] * apart[:, None, None], is_whole)
+        total_bounds = in_order(through, totals, item.layout, read, is_whole, (lowest, highest))
     is_method = (np.array(item.methods) == method)[:, None]
     is_final = (np.arange(decision.spreads.shape[1]) == 0)[:, None]
     changes = {

@@ -18,11 +18,13 @@ UNASKED_TABLES = ("tracking", "checks", "value_added")
 REFRESH_TABLES = ("accuracy", *UNASKED_TABLES)
 # The driver makes these. They have no ids by which to tell a row that Spark has written twice.
 SMALL_TABLES = ("accuracy", "checks", "value_added")
-TABLES = (*published_tables(details=True), *REFRESH_TABLES, "runs")
+# These come from a join, and have a row for each series.
+JOINED_TABLES = ("orders", "tracking")
+TABLES = (*published_tables(details=True), "orders", *REFRESH_TABLES, "runs")
 # A table of the user's under such a name is in the way only of a run that makes one.
-OPTIONAL_TABLES = UNASKED_TABLES + tuple(
+OPTIONAL_TABLES = {"orders", *UNASKED_TABLES} | {
     name for name, table in OUTPUT_TABLES.items() if table.is_detail or (table.only_if and name != "weights")
-)
+}
 TEXTS = ("calibration", "record")
 ATTEMPT_ID = r"\d{8}T\d{12}-[0-9a-f]{8}"
 _ATTEMPT_TIME = "%Y%m%dT%H%M%S%f"

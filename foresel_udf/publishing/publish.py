@@ -15,7 +15,14 @@ import pandas as pd
 
 from foresel_udf.errors import ForeselError
 from foresel_udf.output.tables import OUTPUT_TABLES
-from foresel_udf.publishing.manifest import SMALL_TABLES, UNASKED_TABLES, Attempt, Manifest, describe_table
+from foresel_udf.publishing.manifest import (
+    JOINED_TABLES,
+    SMALL_TABLES,
+    UNASKED_TABLES,
+    Attempt,
+    Manifest,
+    describe_table,
+)
 from foresel_udf.publishing.stores.store import Store, complete_runs
 from foresel_udf.series.free_names import free_name, total_labels
 from foresel_udf.series.source import TIME
@@ -122,7 +129,7 @@ def _attempt(
         schema = schema_of(frame)
         declared = OUTPUT_TABLES.get(table)
         options = record["options"]
-        key = list(options["id_col"]) if table == "tracking" else []
+        key = list(options["id_col"]) if table in JOINED_TABLES else []
         if declared:
             labels = total_labels(options) if declared.of_totals else options["id_col"]
             rest = (options["time_col"] if n == TIME else free_name(n, options) for n in declared.row_key)

@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from foresel_udf.adjustments.overrides.entries import Overrides
 from foresel_udf.engines.choose import FrameSource, is_spark_frame, source_of, with_ids
 from foresel_udf.engines.columns.side_columns import blaming
 from foresel_udf.engines.spark.session import session
 from foresel_udf.errors import WrongColumns
+from foresel_udf.job import SideInputs
 from foresel_udf.options import Options
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.reading.event_table import read_events
@@ -18,13 +18,14 @@ from foresel_udf.reading.guessing import HEAD_ROWS, with_likely_columns
 from foresel_udf.reading.joined_table import read_links, read_side_table
 from foresel_udf.reading.override_table import read_overrides
 from foresel_udf.reading.side_tables import JOINED, Located
+from foresel_udf.reading.stock_table import read_stock
 from foresel_udf.series.inputs.registry import SIDE_TABLES
 from foresel_udf.storage.location import needs_spark, parse, session_settings
 
 # In the options of a plan, it stands for a table that has been read.
 _GIVEN = "given"
 # Every verb takes these options, so that one set serves all, and leaves unset those that mean nothing to it.
-ONLY_FOR_FORECASTS = dict.fromkeys(("future", "overrides"))
+ONLY_FOR_FORECASTS = dict.fromkeys(("future", "overrides", "stock"))
 ONLY_FOR_BACKTESTS = {"compare": None}
 
 
@@ -36,7 +37,7 @@ class Prepared:
     source: FrameSource
     plan: Plan
     given: dict[str, Any]  # the options, with the columns of the long table, and the events as read
-    overrides: Overrides | None
+    sides: SideInputs
 
 
 def prepare(
@@ -63,7 +64,9 @@ def _prepared(
     data, columns = with_ids(data, plan.options)
     given |= columns | dict.fromkeys(JOINED) | {"calibration": plan.calibration}
     unread = {table: one for table in SIDE_TABLES if (one := getattr(options, table.option)) is not None}
-    marked = {name: _GIVEN for name in ("predecessors", "overrides") if getattr(options, name) is not None}
+    marked = {
+        name: _GIVEN for name in ("predecessors", "overrides", "stock") if getattr(options, name) is not None
+    }
     given |= marked
     if columns or unread or marked:
         plan = Plan.of(Options.parse(given))
@@ -72,10 +75,11 @@ def _prepared(
     }
     links = read_links(options.predecessors, plan.options, on_spark, spark) if options.has_lineage else None
     source = source_of(data, plan.options, frames, links)
-    overrides = (
-        read_overrides(options.overrides, plan.options, source, spark) if "overrides" in marked else None
+    sides = SideInputs(
+        read_overrides(options.overrides, plan.options, source, spark) if "overrides" in marked else None,
+        read_stock(options.stock, plan.options, source, on_spark, spark) if "stock" in marked else None,
     )
-    return Prepared(data, source, plan, given, overrides)
+    return Prepared(data, source, plan, given, sides)
 
 
 def side_locations(options: dict[str, Any]) -> list[str | os.PathLike[str]]:

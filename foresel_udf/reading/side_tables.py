@@ -9,6 +9,7 @@ import pandas as pd
 
 from foresel_udf.adjustments.overrides import entries
 from foresel_udf.errors import ForeselError
+from foresel_udf.ordering import positions
 from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.shape import WantedTable
 from foresel_udf.reading.input_table import read_table
@@ -20,7 +21,7 @@ from foresel_udf.storage.frames import collected
 _OF_THE_INPUT = ("file_format", "layout", "sheet", "connections")
 DETECTED = FileOptions.parse({})
 # The options whose tables an engine joins to the series. The events are read into the options instead.
-JOINED = (*(table.option for table in SIDE_TABLES), links.OPTION, entries.OPTION)
+JOINED = (*(table.option for table in SIDE_TABLES), links.OPTION, entries.OPTION, positions.OPTION)
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from foresel_udf.series.inference.table_calendars import CalendarVotes
 from foresel_udf.series.inputs.registry import PER_PERIOD
 from foresel_udf.series.known import by_period, to_their_weeks
 from foresel_udf.series.reasons import MAX_FILLED, MAX_POINTS
-from foresel_udf.series.rows import PeriodRows
+from foresel_udf.series.rows import OWN_VALUES, PeriodRows
 from foresel_udf.series.tidy import LARGEST_NUMBER, Tidy, cutoff_on, moments_of
 from foresel_udf.series.timeline import Timeline, changes, in_order
 from foresel_udf.times import codes
@@ -152,6 +152,7 @@ class PeriodLayout:
         ranks = np.where(planned, 2 * (periods > self._last[owner]), 1)
         places, sums = (reach[series] + place)[used], setting.options.aggregate == "sum"
         merging = {one.option: (one.blank, one.is_like_values and sums) for one in PER_PERIOD}
+        merging[OWN_VALUES] = (np.nan, sums)
         laid = {
             name: by_period(cells[usable][used], places, ranks[used], reach[-1], *merging.get(name, ()))
             for name, cells in rows.cells.items()

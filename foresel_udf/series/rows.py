@@ -11,6 +11,8 @@ from foresel_udf.arrays import Flags, Floats, Ints, Texts, offsets_of, spans
 LEAST_WORD = 2.0**1000
 # In `Rows.by_series`, beside a side table that lists series: their first and last times there, or NO_TIME.
 LISTED = "listed"
+# In `PeriodRows.cells`, where buckets meet predecessors: the values that the series itself sold.
+OWN_VALUES = "own_values"
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,9 @@ KEY = "__key"
 TIME = "__time"
 # In place of KEY, TOTAL (the same, of a total's key) stands for the level and the hierarchy's columns.
 TOTAL = "__total"
+# In place of TIME, FIRST_DAY (int64 days since 1970) stands for the time column. That becomes one of dates if
+# its own type cannot hold every day.
+FIRST_DAY = "__day"
 _HOLDS_TIMES = {b"holds": b"times"}
 
 

@@ -1,5 +1,7 @@
 """The stretch of the wall calendar that a period stands for, going by its date."""
 
+import numpy as np
+
 from foresel_udf.arrays import Ints
 from foresel_udf.times.dates import DAY, MONTH, WEEK, first_day, month_of, weekday
 
@@ -18,6 +20,8 @@ def spans_of(walls: Ints, step: int) -> tuple[Ints, Ints]:
         months, count = month_of(days), step // MONTH
         months = months - (count - 1) * (days - first_day(months) >= _LATE_IN_MONTH)
         return first_day(months) * DAY, first_day(months + count) * DAY
+    if step % DAY:  # a part of a month, which lies wholly in the month of its date
+        return days * DAY, np.minimum(days + step // DAY, first_day(month_of(days) + 1)) * DAY
     count = step // DAY
     if step % WEEK == 0:
         days = days - (count - 1) * (weekday(days) >= _DATED_AT_END)

@@ -102,10 +102,12 @@ def _uncertainty(
     )
     changes = item.layout.read(distribution, decision.is_whole, within, decision.floor, highest)
     totals = np.clip(means, decision.floor[chosen, None], ceiling).cumsum(axis=1)[:, :steps]
-    through = found.total_ratios[:, item.layout.bands, :, :steps] * totals[:, None, None]
+    through = found.total_ratios[:, item.layout.summed, :, :steps] * totals[:, None, None]
     through = rounded(blend.of(decision.cumulative_bounds, through), decision.is_whole)
     changes["cumulative"] = cumulative = blend.of(decision.cumulative, totals)
-    changes["cumulative_bounds"] = in_order(through, changes["bounds"], cumulative, decision.floor, highest)
+    changes["cumulative_bounds"] = in_order(
+        through, cumulative, item.layout, changes, decision.is_whole, (decision.floor, highest)
+    )
     deviations = np.diff(bands[:, -1], axis=1) / (2 * ndtri(0.5 + SPREAD_LEVEL / 200))
     changes["spreads"] = np.hstack([blend.of(decision.spreads[:, :1], deviations), decision.spreads[:, 1:]])
     return {name: blend.put(getattr(decision, name), new[chosen]) for name, new in changes.items()}

@@ -1,7 +1,6 @@
 """The columns of `overrides`, and its rows as the pipeline takes them."""
 
 from collections.abc import Callable, Sequence
-from difflib import get_close_matches
 
 import numpy as np
 import pyarrow as pa
@@ -9,12 +8,19 @@ import pyarrow.compute as pc
 
 from foresel_udf.adjustments.overrides.entries import FACTOR, KINDS, MAX_OVERRIDES, Overrides, Scopes
 from foresel_udf.arrays import Flags
-from foresel_udf.engines.columns.names import find_column, folded_name, listed
-from foresel_udf.engines.columns.side_cells import check_each, key_texts, numbers_in, times_in, without_blanks
+from foresel_udf.engines.columns.names import listed
+from foresel_udf.engines.columns.side_cells import (
+    check_each,
+    key_texts,
+    known_columns,
+    numbers_in,
+    own_name,
+    times_in,
+    without_blanks,
+)
 from foresel_udf.engines.columns.side_columns import SideTimes
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
-from foresel_udf.series.free_names import PREFIX
 from foresel_udf.series.inputs.attributes import label_columns
 from foresel_udf.series.keys import texts_of
 from foresel_udf.times.clock import NEVER, NO_TIME
@@ -22,15 +28,7 @@ from foresel_udf.times.clock import NEVER, NO_TIME
 START, END, REASON = "start", "end", "reason"
 # A reason is stored with every forecast that it covers.
 MAX_REASON = 1000
-# Another column whose name is this near to one that the table lacks is a misspelling of it.
-_NEAR = 0.8
 _IGNORED = "Overrides ignore their column {}. To pick series by a column, name it in attributes or hierarchy."
-
-
-def own_name(name: str, options: Options) -> str:
-    """One of the table's own columns gives way to a column of the data."""
-    taken = {folded_name(column) for column in (*label_columns(options), options.time_col)}
-    return PREFIX + name if name in taken else name
 
 
 def override_times(options: Options) -> list[str]:
@@ -48,13 +46,8 @@ def override_names(options: Options) -> list[str]:
 
 def override_columns(found: Sequence[str], options: Options) -> dict[str, int]:
     """The position of each that it has. A misnamed id column must not turn its rows into totals."""
-    names, labels = override_names(options), label_columns(options)
-    places = {name: at for name in names if (at := find_column(name, found)) is not None}
+    labels, places = label_columns(options), known_columns(found, override_names(options))
     others = [name for at, name in enumerate(found) if at not in places.values()]
-    lacking = {folded_name(name): name for name in names if name not in places}
-    for name in others:
-        for near in get_close_matches(folded_name(name), lacking, n=1, cutoff=_NEAR):
-            raise ForeselError(f"Column {name!r} is unknown. Name it {lacking[near]!r}, or drop it.")
     needs = {
         f"say when, by {listed(override_times(options))}": override_times(options),
         f"say what, by one of {listed([own_name(n, options) for n in KINDS])}": [

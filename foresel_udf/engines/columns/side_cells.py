@@ -1,16 +1,42 @@
-"""The cells of a side table that people fill in by hand, the same on every engine."""
+"""The columns and cells of a side table that people fill in by hand, the same on every engine."""
+
+from collections.abc import Sequence
+from difflib import get_close_matches
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from foresel_udf.arrays import Flags, Floats, Ints
+from foresel_udf.engines.columns.names import find_column, folded_name
 from foresel_udf.engines.columns.period_cells import PeriodCells
 from foresel_udf.engines.columns.side_columns import SideTimes, ids_like
 from foresel_udf.engines.columns.value_column import holds_values, values_of
 from foresel_udf.errors import ForeselError
+from foresel_udf.options import Options
+from foresel_udf.series.free_names import PREFIX
+from foresel_udf.series.inputs.attributes import label_columns
 from foresel_udf.series.keys import is_text, texts_of
 from foresel_udf.times.clock import NO_TIME
+
+# Another column whose name is this near to one that the table lacks is a misspelling of it.
+_NEAR = 0.8
+
+
+def own_name(name: str, options: Options) -> str:
+    """One of the table's own columns gives way to a column of the data."""
+    taken = {folded_name(column) for column in (*label_columns(options), options.time_col)}
+    return PREFIX + name if name in taken else name
+
+
+def known_columns(found: Sequence[str], names: Sequence[str]) -> dict[str, int]:
+    """The position of each of the `names` that the table has."""
+    places = {name: at for name in names if (at := find_column(name, found)) is not None}
+    lacking = {folded_name(name): name for name in names if name not in places}
+    for name in (name for at, name in enumerate(found) if at not in places.values()):
+        for near in get_close_matches(folded_name(name), lacking, n=1, cutoff=_NEAR):
+            raise ForeselError(f"Column {name!r} is unknown. Name it {lacking[near]!r}, or drop it.")
+    return places
 
 
 def without_blanks(cells: pa.Array) -> pa.Array:

@@ -15,7 +15,7 @@ from foresel_udf.times.calendars import Unit
 from foresel_udf.times.clock import NO_TIME, Clock
 from foresel_udf.times.dates import DAY, MILLISECOND, SECOND
 from foresel_udf.times.frequency import parse_frequency
-from foresel_udf.times.zones import zone_of
+from foresel_udf.times.zones import to_instants, zone_of
 
 # The shortest step of each unit of timestamps, in microseconds.
 _TICKS = {"s": SECOND, "ms": MILLISECOND, "us": 1, "ns": 1}
@@ -52,6 +52,14 @@ class TimeFormat:
         if self.clock.kind == "number":
             return pa.array(times).cast(self.type)
         return pa.array(times, pa.timestamp("us", self.clock.zone)).cast(self.type)
+
+    @property
+    def holds_days(self) -> bool:
+        return self.clock.kind != "number" and self.finest <= DAY
+
+    def of_days(self, days: Ints) -> Ints:
+        """Their midnights on the clock, if it `holds_days`."""
+        return to_instants(days * DAY, self.clock.zone) if self.clock.zone else days * DAY
 
     def check(self, options: Options) -> None:
         """`freq` and `cutoff` suit the column."""

@@ -42,7 +42,7 @@ from foresel_udf.series.inputs.registry import describing_names, period_names, s
 from foresel_udf.series.keys import Labels, cells_of_keys, plain
 from foresel_udf.series.lineage.links import Link
 from foresel_udf.series.rows import Rows
-from foresel_udf.series.source import KEY, TIME, TOTAL, holds_times
+from foresel_udf.series.source import FIRST_DAY, KEY, TIME, TOTAL, holds_times
 
 # Several batches each, so that no core waits long for another at the end.
 BATCHES_PER_CORE = 8
@@ -131,6 +131,8 @@ class LocalSource:
             elif name == TOTAL:
                 series, labels = self._total_labels(table[TOTAL])
                 columns |= labels
+            elif name == FIRST_DAY:
+                columns[self._options.time_col] = self._days(table[name].to_numpy())
             elif holds_times(schema.field(name)):
                 time_col = self._options.time_col
                 written = write_times(table[name].to_numpy(), self.time_format, self._columns[time_col])
@@ -146,6 +148,12 @@ class LocalSource:
 
     def small_frame(self, table: pa.Table) -> pd.DataFrame:
         return table.to_pandas()
+
+    def _days(self, days: Ints) -> pd.Series:
+        form, like = self.time_format, self._columns[self._options.time_col]
+        if form.holds_days:
+            return write_times(form.of_days(days), form, like).copy()
+        return pd.Series(days.astype("M8[D]").astype(object))
 
     def types(self, names: Sequence[str]) -> dict[str, pa.DataType]:
         _, examples, _ = self._series

@@ -18,7 +18,7 @@ from foresel_udf.series.inputs.declaration import SideTable
 from foresel_udf.series.inputs.registry import period_names, series_names
 from foresel_udf.series.keys import Labels, cells_of_keys, keys_of, plain, typed_texts
 from foresel_udf.series.rows import Rows
-from foresel_udf.series.source import KEY, TOTAL, holds_times
+from foresel_udf.series.source import FIRST_DAY, KEY, TOTAL, holds_times
 
 OWN_ROWS = "cells"
 
@@ -123,6 +123,10 @@ def with_own_columns(
     for name in ours.names:
         if name in (KEY, TOTAL):
             columns += _ids(table[name], id_types)
+        elif name == FIRST_DAY and time_format.holds_days:
+            columns.append(_times(time_format.of_days(table[name].to_numpy()), time_format))
+        elif name == FIRST_DAY:
+            columns.append(table[name].cast(pa.int32()))
         else:
             columns.append(
                 _times(table[name].to_numpy(), time_format) if holds_times(ours.field(name)) else table[name]

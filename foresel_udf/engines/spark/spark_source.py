@@ -28,7 +28,7 @@ from foresel_udf.options import Options
 from foresel_udf.series.free_names import total_labels
 from foresel_udf.series.inputs.declaration import SideTable
 from foresel_udf.series.inputs.registry import describing_names, series_names, unfit_of
-from foresel_udf.series.source import KEY, TIME, TOTAL, holds_times
+from foresel_udf.series.source import FIRST_DAY, KEY, TIME, TOTAL, holds_times
 
 # A partition of this many rows is some seconds of fitting: long beside the cost of starting a task,
 # and with series enough that a few long ones even out. It also bounds a worker's memory.
@@ -118,6 +118,10 @@ class SparkSource:
         for field in schema:
             if field.name in (KEY, TOTAL):
                 columns += zip(ids, types, strict=True)
+            elif field.name == FIRST_DAY:
+                columns.append(
+                    (self._options.time_col, self._time_type if self.time_format.holds_days else pa.date32())
+                )
             elif holds_times(field):
                 columns.append(
                     (self._options.time_col if field.name == TIME else field.name, self._time_type)

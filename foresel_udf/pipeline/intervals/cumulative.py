@@ -10,15 +10,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from foresel_udf import priors
-from foresel_udf.arrays import Floats
+from foresel_udf.arrays import Flags, Floats
 from foresel_udf.effects.transform import Transform
 from foresel_udf.histories.movement import MIN_CHANGE
 from foresel_udf.pipeline.expected import deviation_of, dispersion_inputs
 from foresel_udf.pipeline.intervals import factors
 from foresel_udf.pipeline.intervals.bands import open_outcomes
 from foresel_udf.pipeline.intervals.correction_model import TAILS, Factors
-from foresel_udf.pipeline.intervals.distribution import learned_bounds
+from foresel_udf.pipeline.intervals.distribution import Layout, enclosing, learned_bounds
 from foresel_udf.pipeline.intervals.factors import SCALED_TAIL
+from foresel_udf.pipeline.intervals.rounding import rounded
 from foresel_udf.pipeline.intervals.slow_demand import SlowDemand
 from foresel_udf.pipeline.intervals.widths import WidthInputs, summed_gaps
 from foresel_udf.priors import NamedInputs
@@ -108,21 +109,29 @@ def bounds_of(
     return learned_bounds(inputs.totals, reach, outcomes, demand, Transform(), levels)
 
 
-def in_order(bounds: Floats, of_steps: Floats, totals: Floats, floor: Floats, ceiling: Floats) -> Floats:
-    """Series by level by side by step: within what `floor` and `ceiling` allow, and around `totals`.
+def in_order(
+    bounds: Floats,
+    totals: Floats,
+    layout: Layout,
+    read: dict[str, Floats],
+    is_whole: Flags,
+    limits: tuple[Floats, Floats],
+) -> Floats:
+    """Series by `layout.summed` by side by step: within the `limits`, which are a floor and a ceiling.
 
-    They start as the bounds `of_steps`. Where no value is negative, a bound on the total is at least that of
-    any of its steps, and cannot fall from one step to the next.
+    They start as the first step's bounds, which `Layout.read` gave. Where no value is negative, a bound on
+    the total is at least that of any of its steps, and cannot fall from one step to the next. Bands hold
+    `totals`.
     """
-    of_steps = of_steps[..., : totals.shape[1]]
+    drawn = rounded(read["distribution"][:, layout.drawn], is_whole)
+    of_steps = np.concatenate([read["bounds"], drawn], axis=1)[..., : totals.shape[1]]
     bounds = np.concatenate([of_steps[..., :1], bounds[..., 1:]], axis=3)
     steps = np.arange(1, totals.shape[1] + 1)
     with np.errstate(over="ignore"):
-        lowest, highest = (limit[:, None, None, None] * steps for limit in (floor, ceiling))
+        lowest, highest = (limit[:, None, None, None] * steps for limit in limits)
     bounds = np.minimum(np.maximum(bounds, lowest), highest)
     bounds = np.where(lowest >= 0, np.maximum.accumulate(np.maximum(bounds, of_steps), axis=3), bounds)
-    bounds[:, :, 0] = np.minimum(bounds[:, :, 0], totals[:, None])
-    bounds[:, :, 1] = np.maximum(bounds[:, :, 1], totals[:, None])
+    bounds[:, : len(layout.bands)] = enclosing(bounds[:, : len(layout.bands)], totals)
     return bounds
 
 

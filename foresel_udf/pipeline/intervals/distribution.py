@@ -15,6 +15,9 @@ from foresel_udf.pipeline.intervals.bands import Outcome, around, stretched
 from foresel_udf.pipeline.intervals.rounding import rounded
 from foresel_udf.pipeline.intervals.slow_demand import ANCHORS, SlowDemand, blended
 
+# Paths of demand are drawn from the bounds at these levels.
+PATH_LEVELS = (20.0, 50.0, 70.0, 80.0, 90.0, 95.0, 99.0)
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -23,16 +26,24 @@ class Layout:
     levels: tuple[float, ...]  # ascending
     bands: list[int]  # for each of the option `levels`, its place among those
     quantiles: tuple[list[int], list[int]]  # for each of the option `quantiles`, its place and its side
+    drawn: list[int]  # with `stock`, the places of PATH_LEVELS
+
+    @property
+    def summed(self) -> list[int]:
+        """The places of the levels at which cumulative totals have bounds."""
+        return self.bands + self.drawn
 
     @staticmethod
     def of(options: Options) -> "Layout":
         wanted = [round(abs(2 * percent - 100), 4) for percent in options.quantiles]
-        levels = tuple(sorted({*options.levels, *wanted}))
+        drawn = () if options.stock is None else PATH_LEVELS
+        levels = tuple(sorted({*options.levels, *wanted, *drawn}))
         sides = [int(percent >= 50) for percent in options.quantiles]
         return Layout(
             levels,
             [levels.index(one) for one in options.levels],
             ([levels.index(one) for one in wanted], sides),
+            [levels.index(one) for one in drawn],
         )
 
     def read(

@@ -10,7 +10,7 @@ from foresel_udf.series.descriptions import described, descriptions_of
 from foresel_udf.series.inputs.availability import AVAILABILITY
 from foresel_udf.series.keys import key_of
 from foresel_udf.series.lineage.links import Ids
-from foresel_udf.series.rows import PeriodRows, Rows
+from foresel_udf.series.rows import OWN_VALUES, PeriodRows, Rows
 from foresel_udf.times.clock import NEVER, NO_TIME
 
 
@@ -55,6 +55,9 @@ def merged(ids: Ids, parts: list[Contribution], own: Rows | None, main: int, opt
     )
     if like.by_period.cells:
         past = _merged_cells(parts, kept, place, np.nan_to_num(values), rows.times)
+        if OWN_VALUES in past.cells:
+            is_own = np.repeat([one.rows is own for one in parts], [chosen.sum() for chosen in kept])
+            past.cells[OWN_VALUES] = np.bincount(place, np.nan_to_num(values) * is_own, len(sums))[:, None]
         rows = replace(rows, by_period=_with_plan(past, own, parts[main].rows, end))
     given, lent = descriptions_of(like, options), descriptions_of(parts[max(main, bool(own))].rows, options)
     return described(
@@ -100,6 +103,8 @@ def _with_plan(past: PeriodRows, own: Rows | None, main: Rows, end: int) -> Peri
     plan = own.by_period if own and has_plan else main.by_period
     rows = plan.planned | (plan.times > end)
     cells = {name: one[rows] for name, one in plan.cells.items()}
+    if OWN_VALUES in cells:
+        cells[OWN_VALUES][:] = np.nan
     if AVAILABILITY.option in cells:
         cells[AVAILABILITY.option][~(has_plan & (plan.times[rows] > end))] = np.nan
     return replace(

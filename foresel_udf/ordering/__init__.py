@@ -1,0 +1,1 @@
+"""From a forecast and the stock at hand to the next order."""
