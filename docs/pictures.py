@@ -36,7 +36,10 @@ def report_picture(folder: Path) -> None:
         page.set_default_timeout(0)
         page.goto((folder / "report.html").as_uri())
         page.locator("#list .row", has_text="Leeds · Chocolate").click()
+        page.locator("#name", has_text="Leeds · Chocolate").wait_for()
         page.select_option("#step", index=5)
+        page.wait_for_function("() => document.body.dataset.address === location.hash")
+        page.add_style_tag(content="nav { position: static }")
         page.locator(".explorer").screenshot(path=folder / "page.png")
     Image.open(folder / "page.png").quantize(method=Image.Quantize.FASTOCTREE).save(
         DOCS / "report.png", optimize=True

@@ -79,7 +79,7 @@ class Run(_run.Run):
         Keyword Args:
             run_id: The run's name. A name that is already published is not published again.
             keep: Keep this many runs; delete older ones, and writes that never finished.
-            details: Also publish history and breakdown, so that any series can be explained later.
+            details: Also publish the tables history and breakdown.
             output_format: For a folder, parquet or csv. New catalog tables default to the catalog's own.
         """
 
@@ -555,7 +555,7 @@ def refresh(
         scratch: A path or table:schema for use where Spark cannot cache.
         run_id: The run's name. A name that is already published is not published again.
         keep: Keep this many runs; delete older ones, and writes that never finished.
-        details: Also publish history and breakdown, so that any series can be explained later.
+        details: Also publish the tables history and breakdown.
         output_format: For a folder, parquet or csv. New catalog tables default to the catalog's own.
         max_calibration_age: Days after which a refresh learns the calibration anew.
         checks: If a check fails: publish, or publish nothing.

@@ -20,7 +20,6 @@ from foresel_udf.publishing.last_run import last_run_of
 from foresel_udf.publishing.manifest import Manifest
 from foresel_udf.publishing.past_runs import PastScores, damage_lines, noted, other_subject, score_runs
 from foresel_udf.publishing.publish_options import PublishOptions, RefreshOptions
-from foresel_udf.publishing.series_rows import cut, rows_from_tables, sampled_row
 from foresel_udf.publishing.stored import calibration_of
 from foresel_udf.publishing.stores.opening import open_store
 from foresel_udf.publishing.stores.store import complete_runs
@@ -95,7 +94,7 @@ def refresh(
 
 
 def _facts(run: Run, why_not: str | None, scores: PastScores, found: dict[str, Any]) -> dict[str, Any]:
-    """For the record. The report needs the rows of the series that moved most, if its sample lacks them."""
+    """For the record."""
     reused = f"Reused the calibration of {run.calibration.created_at:%Y-%m-%d}."
     notes = [reused if why_not is None else f"Reused no calibration: {why_not}.", *scores.notes]
     notes += [] if scores.value_added is None else [verdict_on(scores.value_added)]
@@ -104,11 +103,6 @@ def _facts(run: Run, why_not: str | None, scores: PastScores, found: dict[str, A
         "notes": notes + notes_of(found),
         "final_runs": scores.final,
     }
-    if "changes" in found:
-        ids = (tuple(one["id"]) for one in found["changes"])
-        lacking = [id for id in ids if sampled_row(run.record, id) is None]
-        rows = rows_from_tables(run.record, lacking, vars(run)) if lacking else []
-        facts["changed_series"] = [cut(row) for row in rows]
     return facts | found
 
 
@@ -117,7 +111,7 @@ def _heed_checks(run: Run, chosen: RefreshOptions) -> None:
     if not checks["failed"]:
         return
     news = (
-        f"Failed {checks['failed']:,} check(s), first {checks['failures'][0]['check']}: "
+        f"Failed {checks['failed']:,} of {checks['made']:,} checks, first {checks['failures'][0]['check']}: "
         f"{checks['failures'][0]['message']}."
     )
     if chosen.checks == "warn":

@@ -34,6 +34,8 @@ _log = logging.getLogger("foresel")
 _ALREADY_THERE = "%s already has the run %s. It is left as it is."
 # The error for an unknown run id names this many of the latest runs.
 _RUNS_NAMED = 5
+# Of a run with more series, a report does not read the largest table, unless series are named.
+_WEIGHTS_READ = 200_000
 Location = str | os.PathLike[str]
 
 
@@ -87,6 +89,7 @@ class Run:
     orders: Any = None
     _output: str | None = field(default=None, init=False)
     _release: Callable[[], None] | None = field(default=None, init=False)
+    _is_closed: bool = field(default=False, init=False)
     _checks: Sequence[Callable[[], None]] = field(default=(), init=False)
 
     @classmethod
@@ -165,12 +168,16 @@ class Run:
 
         Args:
             path: A file on this machine to save the page to as well.
-            include: One id or a list of them. These series are on the page, beside its sample.
+            include: One id or a list of them. These series are on the page, however large the run.
 
         Returns:
             The page's HTML.
         """
-        page = _render(self.record, self.accuracy, include, vars(self))
+        # Once it is closed, a Spark run has only its record's sample.
+        frames = {
+            n: frame for n, frame in vars(self).items() if not (self._is_closed and n.endswith("charts"))
+        }
+        page = _render(self.record, self.accuracy, include, frames)
         if path is not None:
             write_page(page, path)
         return page
@@ -209,6 +216,7 @@ class Run:
         release, self._release = self._release, None
         if release is not None:
             release()
+            self._is_closed = self.forecasts is not None and spark_of(self.forecasts) is not None
 
     def __enter__(self) -> Self:
         return self
@@ -258,11 +266,21 @@ def published(target: Location, spark: Any = None, **options: Any) -> Run | None
 
 
 def stored_report(target: Location, run_id: str | None = None, ids: Sequence[str] = ()) -> str:
-    """The HTML report of a stored run. It reads the large tables only for `ids`, which are given as text."""
+    """The HTML report of a stored run. `ids` are text. A damaged table leaves it the record's sample."""
     with open_store(target) as store:
         manifest = _choose(store, target, run_id)
-        wanted = [table for table in manifest.tables if table == "accuracy" or (ids and table != "runs")]
-        frames = {table: table_of(store, manifest, table, whole=False) for table in wanted}
+        frames = {}
+        unread = {"runs", *(() if ids else ("history", "breakdown"))}
+        unread |= {"weights"} if manifest.counts["series"] > _WEIGHTS_READ and not ids else set()
+        for table in (table for table in manifest.tables if table not in unread):
+            try:
+                frames[table] = table_of(store, manifest, table, whole=False)
+            except Damaged as damage:
+                if ids or table == "accuracy":
+                    raise
+                _log.warning("The report has only a sample of the series: %s.", damage.fault)
+                unread |= {"charts", "total_charts"}
+        frames = {table: frame for table, frame in frames.items() if table not in unread}
         is_split = len(manifest.options["id_col"]) > 1
         include = [tuple(next(csv.reader([id]))) if is_split else id for id in ids]
         return _render(record_of(store, manifest), frames.get("accuracy"), include or None, frames)
@@ -323,4 +341,4 @@ def _render(record: dict[str, Any], accuracy: Any, include: Any, frames: dict[st
 
     ids = [] if include is None else ids_of(include, record)
     asked = rows_from_tables(record, ids, frames) if ids else []
-    return render(record, None if accuracy is None else collected(accuracy), asked)
+    return render(record, None if accuracy is None else collected(accuracy), asked, frames)

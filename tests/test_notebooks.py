@@ -63,6 +63,6 @@ def test_the_databricks_notebook_reads_and_writes_catalog_tables(spark):
         latest, _, figure, page = shown
         assert latest.count() == 8 * 3
         assert len(figure.axes) == 4
-        assert "8 series, 3 steps ahead" in page
+        assert "8 of 8 series are forecast." in page and "Three periods ahead." in page
     finally:
         spark.sql("drop database notebook cascade")

@@ -15,7 +15,7 @@ from foresel_udf.nesting import SERIES
 from foresel_udf.options import Options
 from foresel_udf.pipeline.driver_checks import DRIVER_LINES
 from foresel_udf.pipeline.failures import failure_lines
-from foresel_udf.series.counts import id_text
+from foresel_udf.series.counts import agreeing, id_text
 
 # Errors that differ by less than this share are called the same.
 SAME = 0.005
@@ -132,7 +132,7 @@ def summary_of(scores: Scores, tables: dict[str, pa.Table], options: Options, wi
         ]
         lines.append(wapes.rename_axis(index=None, columns="WAPE").to_string(float_format="{:.4g}".format))
     lines += [
-        f"{_DRIVER_LINES[name].format(**vars(count))}, such as {id_text(count.example)}"
+        f"{agreeing(_DRIVER_LINES[name], **vars(count))}, such as {id_text(count.example)}"
         for name, count in scores.repairs.largest_first()
     ]
     return lines + failure_lines(scores.failures)

@@ -90,7 +90,7 @@ def checks_of(
             checks += _loaded_once(groups, lags)
             if not is_untried:
                 checks += _last_period(groups, lags)
-                checks += [] if groups.table is not None else _of_the_last_run(groups, lags)
+                checks += [] if groups.table is not None else _of_the_last_run(groups, lags, found.advance)
     return checks
 
 
@@ -184,8 +184,8 @@ def _is_far(gaps: Floats, factor: float, deviations: Floats) -> Flags:
     return np.abs(gaps) > np.fmax(np.log(factor), BAND_DEVIATIONS * deviations)
 
 
-def _of_the_last_run(table: _Groups, lags: np.ndarray) -> Iterator[Check]:
-    size, miss, deviation, before, now, spread = table.versus[tracking.SIZE :]
+def _of_the_last_run(table: _Groups, lags: np.ndarray, advance: int) -> Iterator[Check]:
+    size, said, miss, deviation, before, now, spread = table.versus[tracking.SIZE :]
     if before.any() or now.any():
         usual = np.nan_to_num(surprise.surprises(table.sums, None, lags)[1], posinf=0)
         gaps = _log_gaps(now, before)
@@ -200,6 +200,10 @@ def _of_the_last_run(table: _Groups, lags: np.ndarray) -> Iterator[Check]:
         plain = np.nan_to_num(surprise.quantile_of(errors[lags], 0.5)) * size
         usual = np.maximum(_MEAN_ERROR * deviation, plain)
         failed = miss > BAD_MISS * usual * max(season.max() / MARGIN, 1)
+        # Where series are noisy, even a forecast of 0 errs little more than usual. So the sums are compared
+        # too, unless `last_period` and `total_change` have seen all there is.
+        if advance > 1 or not before.any():
+            failed |= np.abs(_log_gaps(said, size)) > np.log(BAD_MISS * max(season.max() / MARGIN, 1))
         # A day on which nearly all is closed has little at stake.
         failed &= miss > (FAR - 1) * np.maximum(size, table.sums[terms.VALUE][:, lags].mean(axis=1))
         yield from table.rows("last_run_error", 100 * miss / size, 100 * usual / size, failed)

@@ -3,8 +3,9 @@
 checks    made, failed: counts; failures: [{check, group, value, expected, message}], the first few
 gone      how many series each of the latest runs lost
 changes   [{id, periods, before, now}]: the series that moved most since the last run
-shared    how many series have a period that both runs forecast
-biased    high, low: how many series' forecasts keep missing on that side
+misses    [{id, periods, error, actual, forecast}]: those that the last run got most wrong, by their mean
+error last_wape the last run's error over the periods since, or None shared    how many series have a period
+that both runs forecast biased    high, low: how many series' forecasts keep missing on that side
 """
 
 import json
@@ -14,7 +15,8 @@ import numpy as np
 import pandas as pd
 
 from foresel_udf.monitoring.checks import Check, LastChecks
-from foresel_udf.monitoring.tracking import Comparison
+from foresel_udf.monitoring.group_history import WHOLE_TABLE
+from foresel_udf.monitoring.tracking import MISS, SIZE, Comparison
 from foresel_udf.nesting import GRAND_TOTAL
 from foresel_udf.series.counts import id_text
 
@@ -58,7 +60,10 @@ def findings_of(table: pd.DataFrame, found: Comparison, last: LastChecks | None)
         "biased": {side: found.count(side) for side in ("high", "low")},
     }
     if last:
-        facts |= {"changes": found.changes, "shared": found.count("shared")}
+        facts |= {"changes": found.changes, "misses": found.misses, "shared": found.count("shared")}
+        tables = [sums.to_numpy()[0] for (_, column), sums in found.sums.items() if column == WHOLE_TABLE]
+        size, missed = (float(sum(own[term] for own in tables)) for term in (SIZE, MISS))
+        facts["last_wape"] = 100 * (missed / size) if 0 < size < np.inf else None
         facts["gone"] = [*last.gone, found.count("gone")][-REMEMBERED_RUNS:]
     return facts
 

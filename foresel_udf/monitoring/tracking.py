@@ -40,9 +40,9 @@ LARGEST_CHANGES = 25
 # A smaller share of the earlier sum is rounding.
 ROUNDING = 1e-6
 # Of the last run's forecasts. For the table's last period: the actual, the forecast and its variance. For all
-# periods that have passed: the actual's size, the error's and its deviation. For those to come: the forecast,
-# today's, and its deviation squared over all steps together.
-VERSUS = ACTUAL, FORECAST, VARIANCE, SIZE, MISS, DEVIATION, BEFORE, NOW, SPREAD = range(9)
+# periods that have passed: the sizes of the actual, the forecast and the error, and its deviation. For those
+# to come: the forecast, today's, and its deviation squared over all steps together.
+VERSUS = ACTUAL, FORECAST, VARIANCE, SIZE, SAID, MISS, DEVIATION, BEFORE, NOW, SPREAD = range(10)
 
 _FIELDS = [
     ("volume", pa.float64()),
@@ -51,7 +51,7 @@ _FIELDS = [
     *typed(["wape", "bias", "bias_percent", "tracking_signal"], pa.float64()),
     ("biased", pa.string()),
     *typed(["change", "change_percent"], pa.float64()),
-    ("past_forecasts", pa.list_(pa.float64())),
+    *typed(["past_forecasts", "last_forecasts"], pa.list_(pa.float64())),
 ]
 _SCHEMA = pa.schema([(KEY, pa.string()), *_FIELDS])
 
@@ -65,6 +65,7 @@ class Comparison:
         default_factory=lambda: pd.Series(dtype=float)
     )  # their sums, by rounded volume
     changes: list[dict[str, Any]] = field(default_factory=list)  # the largest first
+    misses: list[dict[str, Any]] = field(default_factory=list)  # the same
     counts: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))  # shared, gone, high and low
     gone: list[tuple[float, str]] = field(
         default_factory=list
@@ -80,6 +81,7 @@ class Comparison:
             },
             _plus(self.volumes, other.volumes),
             sorted(self.changes + other.changes, key=_by_size)[:LARGEST_CHANGES],
+            sorted(self.misses + other.misses, key=_by_miss)[:LARGEST_CHANGES],
             _plus(self.counts, other.counts),
             sorted(self.gone + other.gone)[:1],
             max(self.advance, other.advance),
@@ -102,6 +104,10 @@ def _plus(one: Any, other: Any) -> Any:
 
 def _by_size(change: dict[str, Any]) -> tuple[float, str]:
     return -abs(change["now"] - change["before"]), json.dumps(change["id"])
+
+
+def _by_miss(miss: dict[str, Any]) -> tuple[float, str]:
+    return -miss["error"], json.dumps(miss["id"])
 
 
 def tracking_schema(options: Options) -> pa.Schema:
@@ -139,7 +145,10 @@ def compared(bucket: Parts, checked: frozenset[Grouping]) -> Iterator[Named]:
         found = found.merge(pairing.summary(columns, versus, sums))
     if REJECTED in bucket:
         count = len(bucket[REJECTED])
-        empty = {"actuals": np.zeros(count, np.int64), "past_forecasts": lists(np.empty((count, 0)))}
+        empty = {
+            "actuals": np.zeros(count, np.int64),
+            **dict.fromkeys(["past_forecasts", "last_forecasts"], lists(np.empty((count, 0)))),
+        }
         yield Named(ROWS, with_nulls({KEY: plain(bucket[REJECTED][KEY])} | empty, _SCHEMA))
     yield Named(SUMMARY, found if last is None else found.merge(_gone(list(today.values()), last, tracked)))
 
@@ -213,6 +222,7 @@ class _Pairing:
         change = np.where(np.abs(now - before) > ROUNDING * np.abs(before), now - before, 0.0)
         change = np.where(self._is_shared.any(axis=1), change, np.nan)
         is_kept = np.logical_or.accumulate(~np.isnan(self.in_force), axis=1)
+        is_said = np.logical_or.accumulate(self._is_shared[:, ::-1], axis=1)[:, ::-1]
         return {
             KEY: plain(self.recent[KEY]),
             "volume": self.recent["volume"].to_numpy(),
@@ -225,6 +235,7 @@ class _Pairing:
             "change": change,
             "change_percent": np.where(before != 0, 100 * change / np.abs(before), np.nan),
             "past_forecasts": lists(self.in_force[is_kept], offsets_of(is_kept.sum(axis=1))),
+            "last_forecasts": lists(self.said[:, self.past :][is_said], offsets_of(is_said.sum(axis=1))),
         }
 
     @property
@@ -238,7 +249,7 @@ class _Pairing:
         known = ~np.isnan(said - self.actuals)
         is_last = known[:, -1] & (self.recent["behind"].to_numpy() == 0)
         of_last = (self.actuals[:, -1], said[:, -1], deviation[:, -1] ** 2)
-        passed = (np.abs(self.actuals), np.abs(said - self.actuals), deviation)
+        passed = (np.abs(self.actuals), np.abs(said), np.abs(said - self.actuals), deviation)
         before, now, spread = (
             np.where(self._is_shared, one, 0).sum(axis=1) for one in (ahead, self.now, spread)
         )
@@ -251,6 +262,21 @@ class _Pairing:
                 spread**2,
             ]
         )
+
+    def _misses(self) -> list[dict[str, Any]]:
+        """The series with the largest mean error in the last run, if that passed its bands' deviation."""
+        said, keys = self.said[:, : self.past], keys_in(self.recent)
+        known = ~np.isnan(said - self.actuals)
+        terms = (np.abs(said - self.actuals), self.deviation[:, : self.past], self.actuals, said)
+        missed, usual, actual, forecast = (np.where(known, one, 0).sum(axis=1) for one in terms)
+        periods = known.sum(axis=1)
+        errors = np.where(missed > usual + ROUNDING * np.abs(actual), missed / np.maximum(periods, 1), 0)
+        return [
+            {"id": json.loads(keys[at]), "periods": int(periods[at]), "error": float(errors[at])}
+            | {"actual": float(actual[at]), "forecast": float(forecast[at])}
+            for at in np.lexsort((keys, -errors))[:LARGEST_CHANGES]
+            if errors[at] > 0
+        ]
 
     def summary(
         self, columns: dict[str, Any], versus: Floats, sums: dict[Grouping, pd.DataFrame]
@@ -270,6 +296,7 @@ class _Pairing:
             sums,
             pd.Series(columns["volume"]).groupby(to_digits(columns["volume"], VOLUME_DIGITS)).sum(),
             changes,
+            self._misses(),
             pd.Series(counts | {"shared": (periods > 0).sum()}, dtype=float),
             advance=int(max(self.past - self.origins.min(), 0)),
             starts=(NO_TIME, int(self.times[:, self.past].max())),

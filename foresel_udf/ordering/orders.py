@@ -14,13 +14,13 @@ import pyarrow as pa
 from foresel_udf.arrays import Floats, Ints, Texts
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
-from foresel_udf.ordering.paths import PATHS, knots_of, paths_of
+from foresel_udf.ordering.demand_paths import PATHS, knots_of, paths_of
 from foresel_udf.ordering.policy import LOOKAHEAD, orders_of
 from foresel_udf.ordering.positions import MAX_ROWS, OPTION, Positions, Stock
 from foresel_udf.pipeline.decision import Decided
 from foresel_udf.series.arrow_columns import typed, with_nulls
 from foresel_udf.series.batch import Rejected
-from foresel_udf.series.counts import SeriesCounts, id_text
+from foresel_udf.series.counts import SeriesCounts, agreeing, id_text
 from foresel_udf.series.free_names import free_name
 from foresel_udf.series.joining import (
     Part,
@@ -41,9 +41,9 @@ _COLUMNS = ("order", "expected_stock", "stockout_chance")
 _DEMAND, _REJECTED, _ROWS, _COUNTS = "demand", "rejected", "rows", "counts"
 _STAGE = "Ordering"
 _CAUTIONS = {
-    "unknown": "{series:,} row(s) of stock, such as {example}, match no series, and have no order. "
+    "unknown": "{series:,} rows of stock match no series, such as {example}. "
     "Spell the ids as the data does, or list new items in future.",
-    "rejected": "{series:,} series in stock, such as {example}, have no forecast, and so a null order.",
+    "rejected": "{series:,} series in stock have no forecast and a null order, such as {example}.",
 }
 
 
@@ -109,7 +109,7 @@ class Ordering:
         found = kept(buckets.map(partial(_ordered, steps=self.notes.steps, schema=schema)), held)
         tally = found.named(_COUNTS).reduce(lambda part: part, _Tally.merge, _STAGE) or _Tally()
         lines = [
-            line.format(series=count.series, example=id_text(count.example))
+            agreeing(line, series=count.series, example=id_text(count.example))
             for name, line in _CAUTIONS.items()
             if (count := tally.series.counts.get(name))
         ]

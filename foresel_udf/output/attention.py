@@ -22,6 +22,9 @@ LISTS = {"sampled": 300, "rejected": 25} | dict.fromkeys(BY_STAKE, 25)
 FAR = 0.5
 # Past errors are large if they pass the seasonal naive forecast's, or this share of the forecast.
 LARGE_ERROR = 0.2
+# A shock is listed for a horizon after it, or for this many periods if that is more. A shift stays so many
+# times as long.
+RECENT_PERIODS, RECENT_HORIZONS = 8, 2
 
 
 def ranks_of(item: tables.Item, columns: dict[str, Any], plan: Plan) -> dict[str, Floats]:
@@ -46,16 +49,24 @@ def _stakes(item: Decided, columns: dict[str, Any], plan: Plan) -> dict[str, Flo
     is_far = outside.max(axis=1) > FAR * (high - low + 1e-6 * np.abs(high))[:, 0]
     is_large = (decision.error > decision.benchmark_error) | (errors > LARGE_ERROR * volume)
     before, after = (found[:, k] * item.facts.scale for k in (breaks.SHIFT_BEFORE, breaks.SHIFT_AFTER))
-    # Demand that only dwindled has no level before its ending, so its mean stands in.
-    lost = np.where(before > after, before, item.facts.scale)
+    # A break that lies further back has been absorbed, and puts nothing at stake now.
+    lately = max(horizon, RECENT_PERIODS)
+    since_shock = found[:, breaks.SHOCK_AGE] - found[:, breaks.SHOCK_SPAN]
+    is_fresh = found[:, breaks.SHIFT_AGE] <= RECENT_HORIZONS * lately
     stakes = {
         "largest": (volume, True),
         "fallback": (volume, decision.fell_back),
         "worst_error": (errors, is_large & (errors > 0) & (columns["backtest_mase"] > 0)),
         "far_from_history": (outside.sum(axis=1), is_far),
-        "ended": (lost * horizon, columns["ended_at"].astype(bool)),
-        "shifted": (np.abs(after - before) * horizon, columns["shifted_at"].astype(bool)),
-        "shocked": (volume, columns["shock_from"].astype(bool)),
+        "ended": (
+            np.where(before > after, before * horizon, volume),
+            columns["ended_at"].astype(bool) & is_fresh,
+        ),
+        "shifted": (np.abs(after - before) * horizon, columns["shifted_at"].astype(bool) & is_fresh),
+        "shocked": (
+            volume * np.minimum(found[:, breaks.SHOCK_SPAN] / horizon, 1),
+            columns["shock_from"].astype(bool) & (since_shock <= lately),
+        ),
     }
     limit = np.finfo(float).max
     return {

@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from foresel_udf.adjustments.bounds import Bounds
 from foresel_udf.adjustments.on_sale import OnSale
+from foresel_udf.adjustments.overrides.overriding import Overriding
 from foresel_udf.arrays import Floats, Ints, offsets_of
 from foresel_udf.effects.reported import EffectRows
 from foresel_udf.options import Options
@@ -37,12 +38,12 @@ def baseline_names(options: Options) -> list[str]:
 
 
 def baseline_column(item: Decided, options: Options) -> dict[str, Any]:
-    """It moves with every adjustment, and is bounded last."""
+    """It moves with every adjustment but an override, and is bounded last."""
     if not options.has_drivers:
         return {}
     baseline = item.facts.effects.usual.invert(item.decision.plain)
     for part, amounts in item.moves().items():
-        if part != Bounds.part:
+        if part not in (Bounds.part, Overriding.part):
             baseline = baseline * on_sale(item.batch) if part == OnSale.part else baseline + amounts
     return {baseline_names(options)[0]: item.decision.within_bounds(baseline, options.ceiling).ravel()}
 

@@ -21,7 +21,7 @@ PART_FIELDS: Fields = [
 SAMPLED_PART = pa.struct(PART_FIELDS[1:])
 
 
-def _rows(item: Decided, chosen: Ints | slice) -> tuple[Ints, pa.Array, pa.Array, Floats]:
+def rows_of_parts(item: Decided, chosen: Ints | slice) -> tuple[Ints, pa.Array, pa.Array, Floats]:
     """The series, kind, driver and amounts of each part. Only LASTING_PARTS may be 0 throughout."""
     kinds, drivers, by_part = zip(*parts_of(item), strict=True)
     amounts = np.stack([one[chosen] for one in by_part], axis=1)
@@ -38,7 +38,7 @@ def _rows(item: Decided, chosen: Ints | slice) -> tuple[Ints, pa.Array, pa.Array
 
 
 def part_columns(item: Decided, plan: Plan) -> dict[str, Any]:
-    series, kinds, drivers, amounts = _rows(item, slice(None))
+    series, kinds, drivers, amounts = rows_of_parts(item, slice(None))
     return {
         KEY: key_column(item.keys, series),
         "position": np.arange(len(series)) - np.searchsorted(series, series) + 1,
@@ -50,6 +50,6 @@ def part_columns(item: Decided, plan: Plan) -> dict[str, Any]:
 
 def part_lists(item: Decided, chosen: Ints, steps: int) -> pa.Array:
     """A list of SAMPLED_PART for each of the `chosen` series, with its first `steps`."""
-    series, kinds, drivers, amounts = _rows(item, chosen)
+    series, kinds, drivers, amounts = rows_of_parts(item, chosen)
     parts = pa.StructArray.from_arrays([kinds, drivers, lists(amounts[:, :steps])], fields=list(SAMPLED_PART))
     return pa.ListArray.from_arrays(offsets_of(np.bincount(series)).astype(np.int32), parts)

@@ -12,8 +12,8 @@
                series on which one failed only at earlier origins.
     cautions   [line]: what the user should know of the table; absent from older runs
     weights    overall {method: share}, by_step {method: [share]}, by_group [{group, series, weights}]
-    backtest   series, mase, seasonal_naive_mase, coverage {level: percent}; None where nothing was scored
-    learned    [{calendar, group, series, methods, learned}]: the calibration, without its intervals
+    backtest   series, mase, seasonal_naive_mase, wape, coverage {level: percent}; None where nothing was
+    scored learned    [{calendar, group, series, methods, learned}]: the calibration, without its intervals
                or `auto`'s correction, which are large and which the report does not show
     relied_on  {calendar: {topic: share}}: what the global model's inputs were worth; absent without one
     sample     series [sampled series], lists {name in `attention.LISTS`: [position in series]},
@@ -48,7 +48,8 @@ from foresel_udf.methods.table import global_trees
 from foresel_udf.output import last_period, tables
 from foresel_udf.output.advice import holiday_advice
 from foresel_udf.output.attention import EVENTS
-from foresel_udf.output.report_sample import MAX_STEPS, merge_candidates, sample_of, with_candidates
+from foresel_udf.output.chart_marks import MAX_STEPS
+from foresel_udf.output.report_sample import merge_candidates, sample_of, with_candidates
 from foresel_udf.pipeline.calibration import Calibration, CohortEntry
 from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.plan import Plan
@@ -161,6 +162,8 @@ def _counted(part: PartialRecord, item: tables.Item, columns: dict[str, Any], pl
         part.by_group |= {(group, name): weight for name, weight in zip(item.methods, weights, strict=True)}
     scored = np.isfinite(columns["backtest_mase"] + columns["seasonal_naive_mase"])
     scores = {name: columns[name][scored] for name in ("backtest_mase", "seasonal_naive_mase")}
+    is_known = np.isfinite(decision.error + decision.actual_size)
+    scores |= {"error": decision.error[is_known], "size": decision.actual_size[is_known]}
     for level, coverage in zip(plan.options.levels, decision.coverage.T, strict=True):
         scores[f"{level:g}"] = coverage[scored]
     part.scores = {name: np.array([values.sum(), len(values)]) for name, values in scores.items()}
@@ -243,5 +246,7 @@ def _backtest(scores: Sums) -> dict[str, Any] | None:
     if not series:
         return None
     means = {name: float(total / series) for name, (total, _) in scores.items()}
+    error, size = means.pop("error"), means.pop("size")
     errors = {"mase": means.pop("backtest_mase"), "seasonal_naive_mase": means.pop("seasonal_naive_mase")}
-    return {"series": series, **errors, "coverage": means}
+    wape = 100 * (error / size) if 0 < size < np.inf and error < np.inf else None
+    return {"series": series, **errors, "wape": wape, "coverage": means}

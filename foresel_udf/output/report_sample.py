@@ -10,23 +10,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from foresel_udf.adjustments.reconciling import TOTAL_HASHES
-from foresel_udf.arrays import Floats, Ints, offsets_of, spans
+from foresel_udf.arrays import Ints, offsets_of, spans
 from foresel_udf.hierarchy.structure import key_hashes
 from foresel_udf.output import drivers, part_rows, tables
 from foresel_udf.output.attention import BY_STAKE, LISTS, ranks_of
+from foresel_udf.output.chart_marks import MAX_STEPS, chart_length, history_length, mark_rows
+from foresel_udf.output.packed_charts import plain_numbers
 from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.plan import Plan
-from foresel_udf.series.arrow_columns import lists, to_digits, with_nulls
+from foresel_udf.series.arrow_columns import lists, with_nulls
 from foresel_udf.series.free_names import bound_names
 from foresel_udf.series.source import KEY
 from foresel_udf.times.clock import Clock
 from foresel_udf.times.time_text import as_text
 
-MAX_STEPS = 240
-DIGITS = 7
-# A chart shows this many cycles of the longest season, but no more than this many periods.
-CHART_CYCLES = 2
-MAX_CHART = 1500
 # Series that are drawn by chance are kept only while their charts have this many values together.
 SAMPLED_VALUES = 40_000
 # The largest series of each total that the report shows.
@@ -34,11 +31,6 @@ PER_TOTAL = 3
 MARK = pa.struct([("kind", pa.string()), ("name", pa.string()), ("start", pa.int64()), ("stop", pa.int64())])
 _TIMES = ("earlier_times", "history_times", "times")
 _RANKS = [f"rank_{name}" for name in LISTS]
-
-
-def chart_length(plan: Plan, periods: tuple[float, ...]) -> int:
-    cycles = min(int(np.ceil(CHART_CYCLES * max(periods, default=0))), MAX_CHART)
-    return max(tables.history_length(plan.options, periods), cycles)
 
 
 def with_candidates(
@@ -134,7 +126,7 @@ def _among(item: tables.Item, totals: Sequence[str]) -> pa.Array:
 def _curves(item: Decided, chosen: Ints, plan: Plan) -> dict[str, pa.Array]:
     batch, decision, curves = item.batch, item.decision, {}
     lengths, ends = np.diff(batch.offsets)[chosen], batch.offsets[1:][chosen]
-    recent = np.minimum(lengths, tables.history_length(plan.options, batch.periods))
+    recent = np.minimum(lengths, history_length(plan.options, batch.periods))
     charted = np.minimum(lengths, chart_length(plan, batch.periods))
     for name, starts, counts in (
         ("earlier", ends - charted, charted - recent),
@@ -161,16 +153,9 @@ def _curves(item: Decided, chosen: Ints, plan: Plan) -> dict[str, pa.Array]:
 
 def _marks(item: Decided, chosen: Ints, charted: Ints) -> pa.Array:
     """A list of MARK for each of the `chosen` series: those that its chart shows."""
-    first = np.full(len(item.keys), np.iinfo(np.int64).max)
-    first[chosen] = -charted
-    found = []
-    for stretch in (item.facts.set_aside, *item.facts.effects.stretches):
-        on = (stretch.stop > first[stretch.series]) & (stretch.start < MAX_STEPS)
-        labels = np.array(stretch.names, object).reshape(-1, 2)[stretch.label[on]]
-        found.append((stretch.series[on], *labels.T, stretch.start[on], stretch.stop[on]))
-    series, *columns = (np.concatenate(column) for column in zip(*found, strict=True))
-    order = np.argsort(series, kind="stable")
-    arrays = [pa.array(column[order], field.type) for column, field in zip(columns, MARK, strict=True)]
+    series, names, marks = mark_rows(item, chosen, charted)
+    columns = (*np.array(names, object).reshape(-1, 2)[marks[:, 0]].T, marks[:, 1], marks[:, 2])
+    arrays = [pa.array(column, field.type) for column, field in zip(columns, MARK, strict=True)]
     offsets = offsets_of(np.bincount(series, minlength=len(item.keys))[chosen]).astype(np.int32)
     return pa.ListArray.from_arrays(offsets, pa.StructArray.from_arrays(arrays, fields=list(MARK)))
 
@@ -223,7 +208,4 @@ def _plain_marks(marks: pa.StructArray) -> list[list[Any]]:
 
 
 def _rounded(cells: pa.Array) -> list[float | None]:
-    values: Floats = cells.to_numpy(zero_copy_only=False)
-    rounded = to_digits(values, DIGITS).astype(object)
-    rounded[~np.isfinite(values)] = None
-    return rounded.tolist()
+    return plain_numbers(cells.to_numpy(zero_copy_only=False))

@@ -3,7 +3,7 @@
 from typing import Any
 
 from foresel_udf.pipeline.driver_checks import DRIVER_LINES
-from foresel_udf.series.counts import id_text
+from foresel_udf.series.counts import agreeing, id_text
 
 METHODS_SHOWN = 5
 REPAIR_LINES = {
@@ -58,14 +58,16 @@ def describe(record: dict[str, Any]) -> str:
             f"{hierarchy['totals']:,} totals at {len(hierarchy['levels'])} levels, reconciled by {shares}"
         )
     if overrides := record.get("overrides"):
-        lines.append("Applied {applied:,} of {rows:,} override(s), to {series:,} series".format(**overrides))
+        lines.append(
+            agreeing("Overrides applied: {applied:,} of {rows:,}, to {series:,} series", **overrides)
+        )
     if orders := record.get("orders"):
         lines.append(
             "Orders of {units:,.0f} units, for {ordered:,} of the {series:,} series in stock".format(**orders)
         )
     for name, line in REPAIR_LINES.items():
         if repair := record["repairs"].get(name):
-            lines.append(f"{line.format(**repair)}, such as {id_text(repair['example'])}")
+            lines.append(f"{agreeing(line, **repair)}, such as {id_text(repair['example'])}")
             if name == "behind" and options.get("missing") == "zero" and options.get("origin") == "own":
                 lines.append(ORIGIN_ADVICE)
     if record["repairs"].get("like_sales", {}).get("series", 0) * 4 >= counts["series"]:

@@ -18,8 +18,10 @@ from foresel_udf.options import Options
 from foresel_udf.output import drivers
 from foresel_udf.output.bucket_rows import bucket_columns, bucket_fields
 from foresel_udf.output.by_step import forecast_columns, forecast_fields, total_columns, total_fields
+from foresel_udf.output.chart_marks import history_length
 from foresel_udf.output.found_breaks import EVENT_FIELDS, event_columns
 from foresel_udf.output.life_columns import life_columns, life_fields, statuses
+from foresel_udf.output.packed_charts import CHART_FIELDS, chart_columns
 from foresel_udf.output.part_rows import PART_FIELDS, part_columns
 from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.plan import Plan
@@ -30,10 +32,6 @@ from foresel_udf.series.free_names import free_name
 from foresel_udf.series.source import KEY, TIME, TOTAL, Named
 
 Item = Decided | Rejected
-
-# The history table has this many periods of a series at least, if it is that long, and at most.
-MIN_HISTORY = 48
-MAX_HISTORY = 240
 
 _TEXTS = ("status", "reason", "method", "calendar", "pool")
 _WHOLE = (*COUNTS, "trimmed")
@@ -83,12 +81,6 @@ def column_names(options: Options) -> list[str]:
 def total_column_names(options: Options) -> list[str]:
     """Every column that we put beside the hierarchy's own, but for the level."""
     return [TOTAL, *(name for name, _ in total_fields(options))]
-
-
-def history_length(options: Options, periods: tuple[float, ...] = ()) -> int:
-    """How many recent periods the history table has: four horizons, or two of the longest season that fit."""
-    cycles = max((2 * period for period in periods if 2 * period <= MAX_HISTORY), default=0)
-    return int(np.clip(max(4 * options.horizon, np.ceil(cycles)), MIN_HISTORY, MAX_HISTORY))
 
 
 def schemas(plan: Plan) -> dict[str, pa.Schema]:
@@ -253,6 +245,14 @@ OUTPUT_TABLES = {
         )
         for name, of_totals in (("buckets", False), ("total_buckets", True))
     },
+    "charts": OutputTable(lambda plan: CHART_FIELDS, partial(chart_columns, key=KEY), gives_way=True),
+    "total_charts": OutputTable(
+        lambda plan: CHART_FIELDS,
+        partial(chart_columns, key=TOTAL),
+        only_if=lambda options: bool(options.hierarchy),
+        of_totals=True,
+        gives_way=True,
+    ),
     "history": OutputTable(_history_fields, _history, row_key=(TIME,), is_detail=True),
     "breakdown": OutputTable(
         lambda plan: PART_FIELDS, part_columns, row_key=("position",), is_detail=True, gives_way=True

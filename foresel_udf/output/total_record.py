@@ -17,8 +17,7 @@ import numpy as np
 from foresel_udf.adjustments.adjustment import Totals
 from foresel_udf.adjustments.reconciling import Reconciling
 from foresel_udf.hierarchy.structure import Structure
-from foresel_udf.output import tables
-from foresel_udf.output.report_sample import MAX_STEPS, chart_length
+from foresel_udf.output.chart_marks import MAX_STEPS, chart_length, history_length
 from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.series.free_names import bound_names
@@ -70,7 +69,7 @@ def record_of(found: Totals, shown: list[Shown], plan: Plan) -> dict[str, Any]:
 
 def _with_recent_times(entry: dict[str, Any], plan: Plan) -> dict[str, Any]:
     """All totals end together, so one axis has the times of their earlier values."""
-    recent, values = -tables.history_length(plan.options), entry["history"]
+    recent, values = -history_length(plan.options), entry["history"]
     return entry | {
         "earlier": values[:recent],
         "history": values[recent:],

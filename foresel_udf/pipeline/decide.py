@@ -134,6 +134,7 @@ def _decide(
         borrowed=borrowed,
         floor=evidence.floor[:, 0] * unit,
         error=measures.mae(actuals, forecasts, axis=(1, 2)) * unit,
+        actual_size=measures.mae(actuals, 0 * forecasts, axis=(1, 2)) * unit,
         method_errors=method_errors * unit[:, None],
         coverage=coverage,
         cumulative=totals,

@@ -32,6 +32,7 @@ class Decision:
     borrowed: Flags  # whether its group or calendar had no calibration of its own
     floor: Floats
     error: Floats  # mean absolute
+    actual_size: Floats  # the mean size of the actuals that `error` is of
     method_errors: Floats  # method
     coverage: Floats  # level: in percent
     cumulative: Floats  # step: the expected total through it. No steps unless the run needs it.

@@ -11,7 +11,7 @@ from foresel_udf.effects.design.regressor_kinds import MAX_CATEGORIES
 from foresel_udf.options import Options
 from foresel_udf.pipeline.cautions import tell
 from foresel_udf.series.batch import Batch
-from foresel_udf.series.counts import SeriesCounts, id_text
+from foresel_udf.series.counts import SeriesCounts, agreeing, id_text
 from foresel_udf.series.known import is_word
 from foresel_udf.series.odd_ids import escaped, visible
 
@@ -66,9 +66,9 @@ def driver_cautions(
     if options.events == ():
         lines.append("The events table has no rows, so no event has an effect.")
     if repairs and (unplanned := repairs.counts.get("unplanned")):
+        lacking = agreeing("{series:,} series lack {total:,} future values of regressors", **vars(unplanned))
         lines.append(
-            f"{unplanned.series:,} series lack {unplanned.total:,} future values of regressors, such as "
-            f"{id_text(unplanned.example)}. Those periods are taken to be as usual. "
+            f"{lacking}, such as {id_text(unplanned.example)}. Those periods are taken to be as usual. "
             f"{SUPPLY.format(**dict(options))}"
         )
     if repairs and (moved := repairs.counts.get("confounded")):

@@ -1,4 +1,4 @@
-"""The rows of one series, from a pandas or a Spark table."""
+"""The rows of some series, from a pandas or a Spark table."""
 
 from collections.abc import Mapping, Sequence
 from functools import reduce
@@ -9,6 +9,7 @@ import pandas as pd
 
 from foresel_udf.errors import ForeselError
 from foresel_udf.series.counts import id_text
+from foresel_udf.storage.frames import collected
 from foresel_udf.storage.location import quoted
 
 Id = tuple[Any, ...]
@@ -65,6 +66,42 @@ def rows_of_any(table: Any, ids: Sequence[Id], record: dict[str, Any]) -> pd.Dat
 
     wanted = reduce(or_, (reduce(and_, map(matches, record["options"]["id_col"], id)) for id in ids))
     return pd.DataFrame(table.where(wanted).collect(), columns=table.columns, dtype=object)
+
+
+def chosen_rows(table: Any, key: str, keys: Sequence[str], size: str, count: int) -> Any:
+    """Those whose `key` is among `keys`, and the `count` of the greatest `size`, on its engine."""
+    if isinstance(table, pd.DataFrame):
+        largest = table.sort_values([size, key], ascending=[False, True]).index[:count]
+        return table[table[key].isin(keys) | table.index.isin(largest)]
+    largest = table.orderBy(table[quoted(size)].desc(), quoted(key)).select(quoted(key)).limit(count)
+    return table.where(table[quoted(key)].isin([*keys, *(row[0] for row in largest.collect())]))
+
+
+def rows_beside(table: Any, chosen: Any, labels: Sequence[str]) -> pd.DataFrame:
+    """In pandas, the rows that have the `labels` of any `chosen`; without the weights' large arrays."""
+    names = [
+        name
+        for name in table.columns
+        if name in labels or not name.endswith(("step_weights", "step_forecasts"))
+    ]
+    if isinstance(table, pd.DataFrame):
+        if table.empty:
+            return table[names]
+        hashes, wanted = (
+            pd.util.hash_pandas_object(one[list(labels)], index=False) for one in (table, chosen)
+        )
+        return table.loc[hashes.isin(wanted), names]
+    wanted = (
+        chosen.select(*map(quoted, labels)).toDF(*(f"__{at}" for at in range(len(labels)))).alias("wanted")
+    )
+    alike = " AND ".join(f"own.{quoted(name)} <=> wanted.__{at}" for at, name in enumerate(labels))
+    from pyspark.sql.functions import expr
+
+    return collected(
+        table.select(*map(quoted, names))
+        .alias("own")
+        .join(wanted.hint("broadcast"), expr(alike), "left_semi")
+    )
 
 
 def no_series(id: Id, record: dict[str, Any]) -> ForeselError:

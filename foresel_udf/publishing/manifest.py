@@ -13,9 +13,9 @@ from foresel_udf.errors import ForeselError
 from foresel_udf.output.tables import OUTPUT_TABLES, published_tables
 from foresel_udf.version import FORMAT_VERSION, VERSION
 
-# A refresh makes these without being asked. So each gives way to a table of the user's that has its name.
-UNASKED_TABLES = ("tracking", "checks", "value_added")
-REFRESH_TABLES = ("accuracy", *UNASKED_TABLES)
+REFRESH_TABLES = ("accuracy", "tracking", "checks", "value_added")
+# A run makes these without being asked. So each gives way to a table of the user's that has its name.
+UNASKED_TABLES = ("charts", "total_charts", *REFRESH_TABLES[1:])
 # The driver makes these. They have no ids by which to tell a row that Spark has written twice.
 SMALL_TABLES = ("accuracy", "checks", "value_added")
 # These come from a join, and have a row for each series.

@@ -27,9 +27,7 @@ class PublishOptions(OptionSet):
     keep: int | None = Field(
         None, ge=1, description="Keep this many runs; delete older ones, and writes that never finished."
     )
-    details: bool = Field(
-        False, description="Also publish history and breakdown, so that any series can be explained later."
-    )
+    details: bool = Field(False, description="Also publish the tables history and breakdown.")
     output_format: Literal["parquet", "csv", "delta", "iceberg"] | None = Field(
         None, description="For a folder, parquet or csv. New catalog tables default to the catalog's own."
     )

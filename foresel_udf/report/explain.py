@@ -14,7 +14,7 @@ from foresel_udf.selectors.registry import SELECTORS
 from foresel_udf.series.counts import id_text
 
 METHODS_NAMED = 3
-NO_PARTS = "Its parts were not stored. To keep those of every series, publish with details."
+NO_PARTS = "Its parts were not stored. To keep those of every series and step, publish with details."
 # Rules that are stated in a statistician's terms, and what to tell a planner instead.
 _PLAIN_RULES = {
     "log-likelihood": "the method that fits the history best once each of its parameters is paid for",
@@ -69,7 +69,9 @@ def _part_table(row: Row, step: int) -> list[str]:
     decimals = next((count for count in range(9) if size * 10**count >= 1000 or not size), 9)
     cells = [("usual level", f"{level:,.{decimals}f}", "")]
     cells += [
-        (name, f"{n:+,.{decimals}f}", "" if part is None else f"{part:+.1%}") for name, n, part in others
+        (name, f"{n:+,.{decimals}f}", "" if part is None else f"{part:+.1%}")
+        for name, n, part in others
+        if round(n, decimals)
     ]
     cells += [("forecast", f"{forecast:,.{decimals}f}", "")]
     names, amounts = (max(len(cell[column]) for cell in cells) for column in (0, 1))
@@ -84,7 +86,7 @@ def about_history(row: Row) -> list[str]:
     lines = [
         f"That is a fallback. The cause is {row['reason']}" if row["status"] == "fallback" else None,
         *about_life(row),
-        *why.found_in_history(row),
+        *why.found_in_history(row).values(),
         None if row["status"] == "new" else _backtest(row),
         f"{repairs.capitalize()}." if repairs else None,
     ]

@@ -40,9 +40,9 @@ class Plot(Figure):
 
 
 def plot(record: dict[str, Any], ids: Any, frames: Mapping[str, Any]) -> Figure:
-    """A panel per id. In a stored run without details, only sampled series have their history and parts."""
+    """A panel per id. In a run of an older release without details, only sampled series have a history."""
     chosen = _chosen(record, ids)
-    wanted = {name: frames.get(name) for name in ("series", "forecasts", "history", "breakdown")}
+    wanted = {name: frames.get(name) for name in ("series", "forecasts", "history", "breakdown", "charts")}
     described = rows_from_tables(record, chosen, wanted)
     columns = min(len(chosen), 2)
     panel = TITLE + CHART + (GAP + BARS + LEGEND if any(row.get("parts") for row in described) else TITLE)

@@ -3,7 +3,7 @@
 from foresel_udf.errors import ForeselError
 
 INK = "#1f2a37"
-MUTED = "#66717f"
+MUTED = "#5b6675"
 GRID = "#e7eaee"
 ACCENT = "#0f6fbd"
 WARM = "#c9561b"

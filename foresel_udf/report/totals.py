@@ -1,65 +1,70 @@
-"""A hierarchy's totals, the way down from each, and how they were made to agree with their series."""
+"""A hierarchy's totals, and how they were made to agree with their series."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from foresel_udf.nesting import GRAND_TOTAL, SERIES
-from foresel_udf.publishing.series_rows import bands_of
+from foresel_udf.nesting import GRAND_TOTAL, NESTS, SERIES, columns_of
+from foresel_udf.publishing.series_rows import Row, cut, rows_of_totals
 from foresel_udf.report.charts import Panel
-from foresel_udf.report.wording import label, number, share
+from foresel_udf.report.wording import label, share
 
-LONGEST_TITLE = 80
+# The page has at most this many of the largest totals.
+MAX_TOTALS = 1500
+
+Cells = tuple[tuple[str, str | None], ...]
 
 
 def total_panels(record: dict[str, Any]) -> list[Panel]:
     hierarchy = record.get("hierarchy")
-    return [_largest(hierarchy), *_choice(hierarchy)] if hierarchy else []
+    return _choice(hierarchy) if hierarchy else []
 
 
-def total_entries(record: dict[str, Any]) -> list[dict[str, Any]]:
-    """What the page's script needs of each total. `within` has the positions of the next smaller ones."""
-    shown = record.get("hierarchy", {}).get("shown", [])
-    cells = [_cells(total) for total in shown]
-    entries = []
-    for total, own in zip(shown, cells, strict=True):
-        below = [at for at, other in enumerate(cells) if own < other]
-        entries.append(
-            {name: total[name] for name in ("history_times", "history", "times", "forecast")}
-            | {
-                "name": _name(total),
-                "level": total["level"],
-                "volume": number(sum(total["forecast"])),
-                "earlier": total.get("earlier", []),
-                "bands": bands_of(total, record["options"]["levels"]),
-                "within": [at for at in below if not any(cells[other] < cells[at] for other in below)],
+def total_rows(record: dict[str, Any], frames: Mapping[str, Any]) -> list[Row]:
+    """The coarsest first, and then the largest. Each has its `cells`: pairs of a column and its value."""
+    hierarchy = record.get("hierarchy")
+    if not hierarchy:
+        return []
+    rows = {}
+    for total in hierarchy["shown"]:
+        history = total.get("earlier", []) + total["history"]
+        times = hierarchy["axis"][-len(history) :] if total.get("earlier") else total["history_times"]
+        cells = tuple(zip(_columns(total["level"]), total["labels"], strict=True))
+        rows[cells] = total | {"history": history, "history_times": times}
+    if frames.get("total_charts") is not None:
+        for total in map(cut, rows_of_totals(record, MAX_TOTALS, frames)):
+            level, *place = total["key"]
+            cells = cells_of(level, place, record)
+            rows[cells] = total | {
+                name: rows[cells][name] for name in ("history", "history_times") if cells in rows
             }
+    ranked = sorted(rows, key=lambda cells: (len(cells), -abs(sum(rows[cells]["forecast"])), str(cells)))
+    return [rows[cells] | {"cells": cells} for cells in ranked]
+
+
+def cells_of(level: str, place: Sequence[str | None], record: dict[str, Any]) -> Cells:
+    """Of the total at that `level` which holds a `place`: a value of each of the hierarchy's columns."""
+    values = dict(zip(columns_of(record["options"]["hierarchy"]), place, strict=True))
+    return tuple((column, values[column]) for column in _columns(level))
+
+
+def total_name(cells: Cells) -> str:
+    """A value by itself may say little, as a store's number does."""
+    return (
+        " · ".join(
+            f"{column} {label([value])}" if _is_code(value) else label([value]) for column, value in cells
         )
-    return entries
-
-
-def _cells(total: dict[str, Any]) -> set[tuple[str, str | None]]:
-    columns = [] if total["level"] == GRAND_TOTAL and not total["labels"] else total["level"].split("/")
-    return set(zip(columns, total["labels"], strict=True))
-
-
-def _name(total: dict[str, Any]) -> str:
-    return label(total["labels"])[:LONGEST_TITLE] if total["labels"] else "All series"
-
-
-def _largest(hierarchy: dict[str, Any]) -> Panel:
-    shown, rows = hierarchy["shown"], []
-    for total in shown:
-        amounts = total["forecast"][0], sum(total["forecast"]), sum(total["unreconciled"])
-        rows.append((_name(total), total["level"], *map(number, amounts)))
-    return Panel(
-        "The largest totals",
-        f"{len(rows):,} of {hierarchy['totals']:,}. The last column is the total's own forecast, "
-        "before it was made to agree with its series.",
-        header=("Total", "Level", "Next step", f"Next {len(shown[0]['forecast'])} steps", "Unreconciled"),
-        rows=rows,
-        wide=True,
+        or "All series"
     )
+
+
+def _is_code(value: str | None) -> bool:
+    return value is None or not any(letter.isalpha() for letter in value)
+
+
+def _columns(level: str) -> list[str]:
+    return [] if level == GRAND_TOTAL else level.split(NESTS)
 
 
 def _choice(hierarchy: dict[str, Any]) -> list[Panel]:

@@ -1,7 +1,5 @@
 """Why a forecast is what it is, from a row of the sample: its parts, and what was left out of its history."""
 
-from collections.abc import Iterator
-
 from foresel_udf.effects.by_driver import SET_ASIDE
 from foresel_udf.publishing.series_rows import Row, moment_of
 from foresel_udf.report.wording import about, counted, number, part_name, unit_of, when
@@ -11,8 +9,6 @@ NAMED_SHARE = 0.01
 PARTS_NAMED = 5
 # A part that multiplies the forecast by more than this is given as an amount.
 MAX_RISE = 10
-# Kinds of parts that the plan, the calendar or a planner brings about.
-DRIVEN = ("regressor", "holiday", "event", "override")
 
 
 def steps_of(row: Row, step: int) -> list[tuple[str, float, float | None]]:
@@ -35,6 +31,8 @@ def sentence(row: Row, step: int) -> str:
     if not row.get("parts"):
         return f"{opening}."
     (_, level, _), *others = steps_of(row, step)
+    if forecast == 0 and level > 0 and (cause := _closing(row, step)):
+        return f"Nothing is forecast {when(row['times'][step - 1], row['calendar'])}, {cause}."
     notable = [one for one in others if abs(one[1]) >= NAMED_SHARE * max(abs(level), abs(forecast))]
     largest = sorted(notable, key=lambda one: -abs(one[1]))[:PARTS_NAMED]
     phrases, direction = [], ""
@@ -49,24 +47,34 @@ def sentence(row: Row, step: int) -> str:
     return f"{opening}: a usual {about(level)}, {listed}."
 
 
-def most_driven_step(row: Row) -> int | None:
-    """The step that drivers move furthest, if they move any notably."""
-    driven = [amounts for kind, _, amounts in row.get("parts") or () if kind in DRIVEN]
-    moves = [abs(sum(amount or 0 for amount in step)) for step in zip(*driven, strict=True)]
-    if not moves or max(moves) <= NAMED_SHARE * abs(row["parts"][0][2][0] or 0):
-        return None
-    return moves.index(max(moves)) + 1
+def _closing(row: Row, step: int) -> str | None:
+    """Why a forecast is 0: the last part that took something off."""
+    kind, driver, _ = next(
+        (part for part in row["parts"][::-1] if (part[2][step - 1] or 0) < 0), row["parts"][0]
+    )
+    name = part_name(kind, driver, row["calendar"])
+    causes = {
+        "regressor": f"since the column {name} says that it is closed",
+        "holiday": f"since it is closed for {name}",
+        "event": f"since it is closed for {name}",
+        "availability": "since it is not on sale",
+        "override": f"because of {name}",
+        "season": "since it usually sells nothing then",
+    }
+    return causes.get(kind)
 
 
-def found_in_history(row: Row) -> Iterator[str]:
-    """A run of format 1 has none of these columns."""
+def found_in_history(row: Row) -> dict[str, str]:
+    """By kind of break. A run of format 1 has none of these columns."""
+    found = {}
     if row.get("ended_at"):
-        yield f"The series ended {when(row['ended_at'], row['calendar'])}."
+        found["ended"] = f"The series ended {when(row['ended_at'], row['calendar'])}."
     if row.get("shifted_at"):
         size = "" if row["shift_ratio"] is None else f", to {number(row['shift_ratio'])} times what it was"
-        yield f"Its level shifted {when(row['shifted_at'], row['calendar'])}{size}."
+        found["shifted"] = f"Its level shifted {when(row['shifted_at'], row['calendar'])}{size}."
     if row.get("shock_from"):
-        yield _shock(row)
+        found["shocked"] = _shock(row)
+    return found
 
 
 def _shock(row: Row) -> str:

@@ -1,6 +1,7 @@
 """Numbers, times and drivers as a planner would say them."""
 
 import re
+from functools import lru_cache
 from typing import Any
 
 from foresel_udf.publishing.series_rows import moment_of
@@ -37,7 +38,7 @@ def number(value: float | None) -> str:
     """Three digits or more, and no exponent in the range that people count in."""
     if value is None:
         return "-"
-    return f"{value:,.0f}" if 100 <= abs(value) < 1e15 else f"{value:.3g}"
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e15 else f"{value + 0.0:.3g}"
 
 
 def about(value: float) -> str:
@@ -61,6 +62,7 @@ def compared(error: float, benchmark: float) -> str:
     return f"{ratio:.1f} times as much as" if ratio >= AS_MULTIPLE else f"{ratio - 1:.0%} more than"
 
 
+@lru_cache(maxsize=64)
 def unit_of(calendar: str) -> str:
     return "day" if "business" in calendar else _UNITS.get(calendar.partition(",")[0], "period")
 
@@ -70,6 +72,7 @@ def counted(count: int, unit: str) -> str:
     return f"{_COUNTS[count] if count < len(_COUNTS) else f'{count:,}'} {unit}{'s' * (count != 1)}"
 
 
+@lru_cache(maxsize=4096)
 def when(time: Any, calendar: str) -> str:
     """Such as "in the week of 25 March 2024"."""
     moment, unit = moment_of(time), unit_of(calendar)
@@ -86,6 +89,17 @@ def when(time: Any, calendar: str) -> str:
     return by_unit.get(unit, f"at {moment:%H:%M} on {day}" if has_hour else f"on {moment:%A} {day}")
 
 
+def dated(time: Any, calendar: str) -> str:
+    """A period by itself, such as "25 Mar 2024"."""
+    moment, unit = moment_of(time), unit_of(calendar)
+    if moment is None:
+        return f"period {time}"
+    if unit in ("year", "quarter", "month"):
+        return f"{moment:%Y}" if unit == "year" else f"{moment:%b %Y}"
+    return f"{moment.day} {moment:%b %Y}" + (f" {moment:%H:%M}" if "T" in time else "")
+
+
+@lru_cache(maxsize=4096)
 def part_name(kind: str, driver: str | None, calendar: str) -> str:
     """Such as "the season", or "the week before Easter Sunday"."""
     if kind == "override":

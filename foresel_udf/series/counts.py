@@ -1,12 +1,26 @@
 """Counts that add up across batches, each with an example series."""
 
 import json
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from foresel_udf.arrays import Ints, Texts
+
+_SINGULARS = {
+    **{f"{noun}s": noun for noun in ("zero", "period", "row", "override", "forecast", "run")},
+    **{verb: f"{verb}s" for verb in ("end", "borrow", "inherit", "lie", "change", "get", "lack")},
+    "values": "value",
+    "categories": "category",
+    "histories": "history",
+    "have": "has",
+    "are": "is",
+    "match": "matches",
+    "them": "it",
+    "their": "its",
+}
 
 
 @dataclass
@@ -58,6 +72,16 @@ class SeriesCounts:
             first = min(known, count, key=lambda each: each.key)
             count = Count(known.series + count.series, known.total + count.total, first.key, first.reason)
         self.counts[name] = count
+
+
+def agreeing(line: str, **counts: Any) -> str:
+    """The line with its `counts` filled in, and in the singular after a count of 1."""
+
+    def singular(match: re.Match[str]) -> str:
+        words = re.sub(r"\w+", lambda word: _SINGULARS.get(word[0], word[0]), match[2])
+        return f"{match[1]} {words}" if counts[match[1][1:].partition(":")[0]] == 1 else match[0]
+
+    return re.sub(r"(\{\w+:,\}) ([^{]*)", singular, line).format(**counts)
 
 
 def id_text(id: list[str | None]) -> str:

@@ -9,11 +9,17 @@ from foresel_udf.times.clock import Clock
 from foresel_udf.times.zones import offsets_at
 
 
+def on_the_wall(times: Ints, clock: Clock) -> Ints:
+    """On the local clock. Whole numbers stay as they are."""
+    if clock.kind != "instant" or not clock.zone:
+        return times
+    return times + offsets_at(times.ravel(), clock.zone).reshape(times.shape)
+
+
 def as_text(times: Ints, clock: Clock) -> list[Any]:
     """Whole numbers as they are, and the rest as ISO text on the local clock."""
     if clock.kind == "number":
         return times.tolist()
     distinct, places = np.unique(times, return_inverse=True)
-    shift = offsets_at(distinct, clock.zone) if clock.kind == "instant" and clock.zone else 0
-    moments = (distinct + shift).astype("datetime64[us]")
+    moments = on_the_wall(distinct, clock).astype("datetime64[us]")
     return np.datetime_as_string(moments, unit="auto").astype(object)[places].tolist()

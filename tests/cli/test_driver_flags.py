@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import foresel_udf as fs
 from tests.pipeline.shops import DRIVERS, FAIRS, is_ahead, shops
+from tests.report.pages import all_text
 
 FLAGS = "--horizon 7 --regressors price,promo --holidays us --holidays-col land --events fairs.csv"
 CONFIG = """\
@@ -45,7 +46,7 @@ def test_flags_and_toml_give_the_run_that_python_gives(foresel, in_python, comma
     assert result.code == 0, result.err
     assert_published(in_python)
     assert foresel("report out").code == 0
-    assert "promo=tv (+" in Path("report.html").read_text("utf-8")
+    assert "promo=tv (+" in all_text(Path("report.html").read_text("utf-8"))
 
 
 def test_a_saved_calibration_needs_only_the_events_and_the_future_again(foresel, in_python):

@@ -13,15 +13,14 @@ DATA = retailer(items=6, periods=60).assign(plan=lambda table: table["y"] + 3)
 
 def assert_alike(on_spark, local):
     assert not isinstance(on_spark, pd.DataFrame)
+    arrays = ("past_forecasts", "last_forecasts")
     keys = [
-        name
-        for name in local
-        if local[name].dtype.kind != "f" and name not in ("past_forecasts", "scored_run_at")
+        name for name in local if local[name].dtype.kind != "f" and name not in (*arrays, "scored_run_at")
     ]
     found, local = (one.sort_values(keys).reset_index(drop=True) for one in (collected(on_spark), local))
     assert list(found) == list(local)
     for name in local.columns.difference(["scored_run_at"]):
-        if name == "past_forecasts":
+        if name in arrays:
             np.testing.assert_allclose(np.stack(found[name]), np.stack(local[name]), 1e-6)
         else:
             pd.testing.assert_series_equal(found[name].astype(local[name].dtype), local[name], rtol=1e-6)

@@ -45,7 +45,7 @@ def test_each_kind_moves_only_its_own_periods_and_nothing_is_learned():
     )
     assert found.loc[(1, "i02", 3), "hi_95"] == before.loc[(1, "i02", 3), "hi_95"] + 10
     assert run.calibration.ensembles == plain().calibration.ensembles
-    assert "Applied 4 of 4 override(s), to 4 series" in run.summary()
+    assert "Overrides applied: 4 of 4, to 4 series" in run.summary()
 
 
 def assert_coherent(run):
@@ -158,7 +158,7 @@ def test_those_that_do_nothing_are_counted_and_named():
         "series": 0,
     }
     assert (
-        "2 override(s) match no series that is forecast, such as (store='99', ds='2024-10-14', value='1')"
+        "2 overrides match no series that is forecast, such as (store='99', ds='2024-10-14', value='1')"
         in run.summary()
     )
     assert "ignore their column 'author'" in run.summary()
@@ -292,7 +292,10 @@ def test_a_file_works_on_the_command_line_and_explain_gives_each_reason(tmp_path
     )
     run = fs.load(tmp_path / "out")
     assert "up 50% for an override (=<b>fair</b>)" in run.explain((1, "i00"), 2)
-    assert "100% for an override (closed)" in run.explain((1, "i00"), 3)
+    assert (
+        "Nothing is forecast in the week of 28 October 2024, because of an override (closed)"
+        in run.explain((1, "i00"), 3)
+    )
     assert "<b>fair" not in run.report()
     assert "'=<b>fair" in (tmp_path / "out/latest/forecasts/part-00000.csv").read_text()
     main(["backtest", f"{tmp_path}/sales.csv", *flags])

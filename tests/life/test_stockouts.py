@@ -45,7 +45,7 @@ def test_a_period_at_zero_says_nothing(missing, sold):
     np.testing.assert_allclose(run.forecasts["forecast"], 10, rtol=0.02)
     assert run.series["stockout_periods"].tolist() == [13, 0]
     assert f"for 13 days, which hid a demand of about {13 * (7 if sold == 3 else 10)}." in run.explain("a")
-    assert "1 series end out of stock" in run.summary()
+    assert "1 series ends out of stock" in run.summary()
 
 
 @pytest.mark.parametrize("flags", [[True, False], ["yes", "no"], [None, 0], [1, 0]])
@@ -90,7 +90,7 @@ def test_the_plan_scales_the_forecast_and_all_its_bounds(route):
     np.testing.assert_allclose(found["cumulative"], found["forecast"].cumsum())
     assert found["cumulative_hi_95"][1] == 0
     assert found["cumulative_hi_95"][4] == pytest.approx(found["cumulative_hi_95"][6])
-    assert "down 100% for not being on sale" in run.explain("a")
+    assert "since it is not on sale" in run.explain("a")
     assert not run.record["sample"]["lists"]["far_from_history"]
 
 

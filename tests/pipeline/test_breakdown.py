@@ -115,5 +115,6 @@ def test_details_are_published_only_when_asked_for(tmp_path, output_format):
     assert pd.to_datetime(whole.history["ds"]).tolist() == run.history["ds"].tolist()
     for stored in (plain, whole):
         stored.record["sample"]["series"].clear()
+    plain.charts = None
     assert "publish with details" in plain.explain("s1", 2)
     assert whole.explain("s1", 2) == run.explain("s1", 2)

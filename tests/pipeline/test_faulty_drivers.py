@@ -51,7 +51,7 @@ def test_a_regressor_without_any_future_value_stops_a_forecast_and_nothing_else(
 
 def test_a_series_without_future_values_keeps_its_last_price_and_has_no_promotion():
     run = whole_run(SHOPS[~(AHEAD & IS_S1)])
-    assert "1 series lack 14 future values of regressors, such as 's1'" in run.summary()
+    assert "1 series lacks 14 future values of regressors, such as 's1'" in run.summary()
     assert SUPPLY in run.summary()
     last = SHOPS.loc[IS_S1 & (SHOPS["ds"] == END), "price"].item()
     stated = whole_run(SHOPS, future=SHOPS[AHEAD & IS_S1].assign(price=last, promo=0))
@@ -61,15 +61,15 @@ def test_a_series_without_future_values_keeps_its_last_price_and_has_no_promotio
 @pytest.mark.parametrize("cell", [np.nan, np.inf])
 def test_nulls_in_the_history_are_filled_and_counted(cell):
     run = whole_run(SHOPS.assign(price=SHOPS["price"].mask(IS_S1 & (SHOPS["ds"].dt.day == 9), cell)))
-    assert "Filled 7 null or unusable values of regressors in 1 series' histories" in run.summary()
+    assert "Filled 7 null or unusable values of regressors in 1 series' history" in run.summary()
     assert error(run, SHOPS) < 0.03
 
 
 def test_a_backtest_counts_nulls_once_for_all_its_selectors_and_windows():
     data = SHOPS.assign(price=SHOPS["price"].mask(IS_S1 & (SHOPS["ds"].dt.day == END.day)))
     summary = fs.backtest(data, selectors="auto,aic,bic", windows=2, **DRIVERS).summary()
-    assert "Filled 6 null or unusable values of regressors in 1 series' histories, such as 's1'" in summary
-    assert "Filled 1 null or unusable values of regressors in 1 series' last window, such as 's1'" in summary
+    assert "Filled 6 null or unusable values of regressors in 1 series' history, such as 's1'" in summary
+    assert "Filled 1 null or unusable value of regressors in 1 series' last window, such as 's1'" in summary
 
 
 @pytest.mark.parametrize(
@@ -202,7 +202,7 @@ def test_a_blank_country_is_none():
 def test_a_series_without_a_code_gets_those_of_the_option_or_none():
     data = SHOPS.assign(land=np.where(IS_S1, None, "DE"))
     run = whole_run(data, holidays_col="land")
-    assert "1 series have no code for their holidays, and get none, such as 's1'" in run.summary()
+    assert "1 series has no code for its holidays, and gets none, such as 's1'" in run.summary()
     assert set(run.effects.query("unique_id == 's1'")["driver"]) == {"price", "promo"}
     run = whole_run(data, holidays_col="land", holidays="US")
     assert run.effects.query("driver == 'Independence Day'")["unique_id"].tolist() == ["s1"]

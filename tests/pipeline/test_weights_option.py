@@ -4,6 +4,7 @@ import pytest
 
 import foresel_udf as fs
 from tests.pipeline.frames import table, walks
+from tests.report.pages import all_text
 
 DATA = table(walks(5, 30))
 
@@ -26,7 +27,7 @@ def test_without_weights_the_rest_is_the_same_and_says_what_it_lacks(full, asser
     assert_same(run.forecasts, full.forecasts)
     assert_same(run.series, full.series)
     assert "own errors were not measured" in run.explain("w001")
-    assert "own errors were not measured" in run.report()
+    assert "own errors were not measured" in all_text(run.report())
     run.record["sample"]["series"].clear()
     assert f"The leading method is {full.series['method'][1]}" in run.explain("w001")
     assert "weights were not kept" in run.explain("w001")

@@ -70,15 +70,15 @@ def test_unknown_and_rejected_series_are_named():
     data = DATA.assign(y=DATA["y"].mask((DATA["store"] == 1) & (DATA["item"] == "i00")))
     run = fs.forecast(data, stock=pd.concat([STOCK[:3], STOCK[:1].assign(item="x")]), **CHEAP)
     assert run.orders["order"].isna().tolist() == [True, False, False]
-    assert "1 row(s) of stock, such as '1', 'x', match no series" in run.summary()
-    assert "1 series in stock, such as '1', 'i00', have no forecast" in run.summary()
+    assert "1 row of stock matches no series, such as '1', 'x'" in run.summary()
+    assert "1 series in stock has no forecast and a null order, such as '1', 'i00'" in run.summary()
 
 
 @pytest.mark.parametrize(
     ("stock", "message"),
     [
         (STOCK.assign(review=3), "store='1', item='i00' has a lead time of 2 .* Set horizon to 5 or more"),
-        (STOCK.assign(store=STOCK["store"] + 9), "24 row.s. of stock, such as .* match no series"),
+        (STOCK.assign(store=STOCK["store"] + 9), "24 rows of stock match no series"),
         (STOCK.drop(columns="store"), "several rows for item='i00'"),
         (STOCK.drop(columns=KEYS), "needs one of the id columns"),
         (STOCK.drop(columns="on_hand"), "needs 'on_hand'"),

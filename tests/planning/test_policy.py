@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from foresel_udf.ordering import policy
-from foresel_udf.ordering.paths import PATHS, paths_of
+from foresel_udf.ordering.demand_paths import PATHS, paths_of
 from foresel_udf.ordering.positions import Positions
 from foresel_udf.pipeline.intervals.distribution import PATH_LEVELS
 

@@ -1,6 +1,5 @@
 """The clearest effects of a series' drivers, in its explanation and in the report."""
 
-import json
 import re
 
 import numpy as np
@@ -10,11 +9,11 @@ import foresel_udf as fs
 from foresel_udf.output.drivers import clearest
 from foresel_udf.run import stored_report
 from tests.pipeline.shops import CHEAP, DRIVERS, FAIRS, HORIZON, shops
+from tests.report.pages import series_on
 
 
 def told_on_the_page(page):
-    data = re.search(r'<script id="data" type="application/json">(.*?)</script>', page)[1]
-    return {one["id"]: one["how"] for one in json.loads(data)["series"]}
+    return {name: one["how"] for name, one in series_on(page).items()}
 
 
 def test_each_series_names_at_most_three_clear_effects_the_clearest_first():

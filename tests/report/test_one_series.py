@@ -55,11 +55,14 @@ def test_ids_that_look_alike_stay_apart():
     assert [curves(axes)["forecast"] for axes in run.plot(["0042", 42, None]).axes] == [[8], [16], [24]]
 
 
-def test_a_stored_run_draws_the_histories_it_kept(tmp_path, monkeypatch):
+def test_a_stored_run_draws_every_history_and_an_older_one_those_it_kept(tmp_path, monkeypatch):
     for name in report_sample.LISTS:
         monkeypatch.setitem(report_sample.LISTS, name, int(name == "sampled"))
     fs.forecast(lines("ab", pd.date_range("2024", periods=8)), horizon=1, methods="naive").write(tmp_path)
-    axes = fs.load(tmp_path).plot(["a", "b"]).axes
+    run = fs.load(tmp_path)
+    assert [len(curves(each)["history"]) for each in run.plot(["a", "b"]).axes] == [8, 8]
+    run.charts = None
+    axes = run.plot(["a", "b"]).axes
     shown = sorted((len(curves(each)["history"]), each.get_title("right")) for each in axes)
     assert shown == [(0, "history not stored"), (8, "")]
 

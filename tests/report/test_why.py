@@ -29,7 +29,7 @@ def row(level, **others):
         (
             50,
             {"regressor:open": -50},
-            "About 0 in the week of 18 March 2024: a usual 50, down 100% for open.",
+            "Nothing is forecast in the week of 18 March 2024, since the column open says that it is closed.",
         ),
         (0.001, {"season": 30}, "a usual 0.001, up 30 for the season."),
         (-20, {"trend": -5}, "a usual -20, down 5 for the trend."),

@@ -5,6 +5,7 @@ import pytest
 
 import foresel_udf as fs
 from tests.pipeline.frames import table
+from tests.report.pages import series_on
 
 EVENTS = ["ended_at", "shifted_at", "shock_from", "shock_to"]
 T = np.arange(48)
@@ -42,13 +43,10 @@ def test_a_stored_run_tells_of_them(tmp_path):
     assert "ended in March 2024" in run.explain("ended") and "set aside" not in run.explain("steady")
     told = "Three months at zero from April 2023, as when out of stock, were set aside."
     assert told in run.explain("out of stock")
-    page = run.report()
-    for name, text in (
-        ("ended", "2023-02-01"),
-        ("shifted", "tripled"),
-        ("shocked", "2023-04-01 · "),
-    ):
-        assert text in page.partition(f'<article class="card" id="{name}">')[2].partition("</article>")[0]
+    page = series_on(run.report())
+    assert "The series ended in February 2023." in page["dwindled"]["flagged"]
+    assert "Its level shifted in January 2024" in page["tripled"]["flagged"][0]
+    assert told in page["out of stock"]["why"]
 
 
 def test_an_id_column_keeps_its_name_and_ours_takes_a_prefix():

@@ -25,6 +25,7 @@ from foresel_udf.options import Options
 from foresel_udf.pipeline.decision import Decided
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.series.batch import Rejected
+from foresel_udf.series.counts import agreeing
 from foresel_udf.series.inputs.hierarchy import HIERARCHY
 from foresel_udf.series.planned import on_sale
 from foresel_udf.series.source import Shards, kept
@@ -34,10 +35,10 @@ from foresel_udf.series.source import Shards, kept
 REASON, _SHARES, _CUMULATIVE = "override_reason", "override_shares", "statistical_cumulative"
 _STAGE = "Applying overrides"
 _UNUSED = {
-    "unmatched": "{count:,} override(s) match no series that is forecast, such as {example}.",
-    "outside": "{count:,} override(s) lie outside the horizon, such as {example}.",
+    "unmatched": "{count:,} overrides match no series that is forecast, such as {example}.",
+    "outside": "{count:,} overrides lie outside the horizon, such as {example}.",
     "yielded": (
-        "{count:,} override(s) change nothing, since all their series have their own, such as {example}."
+        "{count:,} overrides change nothing, since narrower ones cover all their series, such as {example}."
     ),
 }
 
@@ -113,7 +114,7 @@ def _account(overrides: Overrides, covered: _Covered, used: Ints) -> tuple[dict[
     )
     counts = {fate: int((fates == fate).sum()) for fate in ("applied", *_UNUSED)}
     lines = tuple(
-        line.format(count=counts[fate], example=overrides.named(int((fates == fate).argmax())))
+        agreeing(line, count=counts[fate], example=overrides.named(int((fates == fate).argmax())))
         for fate, line in _UNUSED.items()
         if counts[fate]
     )
