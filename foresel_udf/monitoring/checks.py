@@ -195,15 +195,16 @@ def _of_the_last_run(table: _Groups, lags: np.ndarray, advance: int) -> Iterator
         yield from table.rows("total_change", now, before, failed)
     if size.any():
         errors = (table.sums[terms.ERROR] / table.sums[terms.BASELINE])[0]
+        median = surprise.quantile_of(errors[lags], 0.5)
         # How many times its usual error the baseline had at this date in earlier years.
-        season = np.nan_to_num(errors[surprise.YEAR_AGO] / surprise.quantile_of(errors[lags], 0.5), posinf=0)
-        plain = np.nan_to_num(surprise.quantile_of(errors[lags], 0.5)) * size
-        usual = np.maximum(_MEAN_ERROR * deviation, plain)
-        failed = miss > BAD_MISS * usual * max(season.max() / MARGIN, 1)
+        season = np.nan_to_num(errors[surprise.YEAR_AGO] / median, posinf=0)
+        leeway = max(season.max() / MARGIN, 1)
+        usual = np.maximum(_MEAN_ERROR * deviation, np.nan_to_num(median) * size)
+        failed = miss > BAD_MISS * usual * leeway
         # Where series are noisy, even a forecast of 0 errs little more than usual. So the sums are compared
         # too, unless `last_period` and `total_change` have seen all there is.
         if advance > 1 or not before.any():
-            failed |= np.abs(_log_gaps(said, size)) > np.log(BAD_MISS * max(season.max() / MARGIN, 1))
+            failed |= np.abs(_log_gaps(said, size)) > np.log(BAD_MISS * leeway)
         # A day on which nearly all is closed has little at stake.
         failed &= miss > (FAR - 1) * np.maximum(size, table.sums[terms.VALUE][:, lags].mean(axis=1))
         yield from table.rows("last_run_error", 100 * miss / size, 100 * usual / size, failed)

@@ -46,13 +46,10 @@ def recent_of(item: Decided | Rejected, options: Options) -> Iterator[Part]:
         return
     batch, year = item.batch, periods_a_year(item.batch)
     lags = np.arange(int(np.clip(round((year or 0) / 2), *TRACKED)))[::-1]
-    actuals = np.where(
-        np.repeat(planned.is_new(batch), np.diff(batch.offsets)), np.nan, planned.actuals(batch)
-    )
+    lengths, late = np.diff(batch.offsets), behind(batch, options)
+    actuals = np.where(np.repeat(planned.is_new(batch), lengths), np.nan, planned.actuals(batch))
     # A series that has stopped is some periods behind the table.
-    back = np.repeat(batch.offsets[1:] + behind(batch, options), np.diff(batch.offsets)) - np.arange(
-        len(actuals)
-    )
+    back = np.repeat(batch.offsets[1:] + late, lengths) - np.arange(len(actuals))
     in_year = np.where(back <= max(round(year or TRACKED[0]), 1), np.abs(np.nan_to_num(actuals)), 0)
     cells = label_cells(batch, options)
     columns = {
@@ -60,7 +57,7 @@ def recent_of(item: Decided | Rejected, options: Options) -> Iterator[Part]:
         "actuals": fixed_lists(latest(actuals, batch, lags, np.nan)),
         "forecasts": fixed_lists(item.decision.forecasts),
         "volume": np.add.reduceat(in_year, batch.offsets[:-1]),
-        "behind": behind(batch, options),
+        "behind": late,
         **{f"label {name}": pa.array(cells[name], pa.string()) for name in group_columns(options)},
     }
     yield Part(OF_CALENDAR + batch.calendar, pa.table(keys | columns))

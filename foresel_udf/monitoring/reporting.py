@@ -4,8 +4,10 @@ checks    made, failed: counts; failures: [{check, group, value, expected, messa
 gone      how many series each of the latest runs lost
 changes   [{id, periods, before, now}]: the series that moved most since the last run
 misses    [{id, periods, error, actual, forecast}]: those that the last run got most wrong, by their mean
-error last_wape the last run's error over the periods since, or None shared    how many series have a period
-that both runs forecast biased    high, low: how many series' forecasts keep missing on that side
+          error
+last_wape the last run's error over the periods since, or None
+shared    how many series have a period that both runs forecast
+biased    high, low: how many series' forecasts keep missing on that side
 """
 
 import json

@@ -13,7 +13,8 @@
     cautions   [line]: what the user should know of the table; absent from older runs
     weights    overall {method: share}, by_step {method: [share]}, by_group [{group, series, weights}]
     backtest   series, mase, seasonal_naive_mase, wape, coverage {level: percent}; None where nothing was
-    scored learned    [{calendar, group, series, methods, learned}]: the calibration, without its intervals
+               scored
+    learned    [{calendar, group, series, methods, learned}]: the calibration, without its intervals
                or `auto`'s correction, which are large and which the report does not show
     relied_on  {calendar: {topic: share}}: what the global model's inputs were worth; absent without one
     sample     series [sampled series], lists {name in `attention.LISTS`: [position in series]},
