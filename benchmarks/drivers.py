@@ -11,7 +11,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import holidays
 import numpy as np
 import pandas as pd
 
@@ -58,19 +57,12 @@ def score(task: Task, **options: Any) -> dict[str, float]:
 
 def score_chronos(task: Task) -> float:
     """It gets the regressors, and the number of public holidays in each period."""
-    regressors, times = task.regressors, task.data["ds"]
+    regressors, context = task.regressors, 2048 if task.freq == "h" else 800
     if task.holidays:
-        country, _, region = task.holidays.partition("-")
-        found = holidays.country_holidays(country, region or None, set(times.dt.year))
-        days, starts = pd.DatetimeIndex(sorted(found)), times.dt.normalize()
-        ends = starts + pd.tseries.frequencies.to_offset("D" if task.freq == "h" else task.freq)
-        task = replace(
-            task, data=task.data.assign(holiday=days.searchsorted(ends) - days.searchsorted(starts))
-        )
-        regressors = [*regressors, "holiday"]
-    context = 2048 if task.freq == "h" else 800
-    parts = [peers.chronos(task.known_at(cutoff), cutoff, regressors, context) for cutoff in task.cutoffs]
-    return _wape(_with_actuals(parts, task))
+        counts = peers.holidays_in(task.data["ds"], task.freq, task.holidays)
+        task, regressors = replace(task, data=task.data.assign(holiday=counts)), [*regressors, "holiday"]
+    parts = [peers.chronos(task.known_at(at), at, regressors, context, [50]) for at in task.cutoffs]
+    return _wape(_with_actuals(parts, task).rename(columns={"q_50": "forecast"}))
 
 
 def row_of(task: Task) -> dict[str, float]:

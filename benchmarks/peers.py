@@ -2,9 +2,11 @@
 
 import logging
 import warnings
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
+import holidays
 import numpy as np
 import pandas as pd
 
@@ -72,8 +74,22 @@ def _chronos_2() -> Any:
     return Chronos2Pipeline.from_pretrained("amazon/chronos-2")
 
 
-def chronos(known: pd.DataFrame, cutoff: pd.Timestamp, regressors: list[str], context: int) -> pd.DataFrame:
-    """Chronos-2's median for the rows after `cutoff`, from the latest `context` periods of each series."""
+def holidays_in(times: pd.Series, freq: str, region: str) -> np.ndarray:
+    """The number of public holidays in each period, or in the day of an hour."""
+    country, _, subdivision = region.partition("-")
+    found = holidays.country_holidays(country, subdivision or None, set(times.dt.year))
+    days, starts = pd.DatetimeIndex(sorted(found)), times.dt.normalize()
+    ends = starts + pd.tseries.frequencies.to_offset("D" if freq == "h" else freq)
+    return days.searchsorted(ends) - days.searchsorted(starts)
+
+
+def chronos(
+    known: pd.DataFrame, cutoff: pd.Timestamp, regressors: list[str], context: int, percents: Sequence[int]
+) -> pd.DataFrame:
+    """Chronos-2's quantiles, as `q_50` and so on, for the rows after `cutoff`.
+
+    It reads the latest `context` periods of each series.
+    """
     inputs, ahead = [], []
     for _, rows in known.sort_values("ds").groupby("unique_id"):
         past, future = rows[rows["ds"] <= cutoff].tail(context), rows[rows["ds"] > cutoff]
@@ -86,5 +102,7 @@ def chronos(known: pd.DataFrame, cutoff: pd.Timestamp, regressors: list[str], co
                 "future_covariates": covariates[1],
             }
         )
-    medians, _ = _chronos_2().predict_quantiles(inputs, len(ahead[0]), quantile_levels=[0.5])
-    return pd.concat(ahead).assign(forecast=np.concatenate([median.numpy().ravel() for median in medians]))
+    levels = [percent / 100 for percent in percents]
+    made, _ = _chronos_2().predict_quantiles(inputs, len(ahead[0]), quantile_levels=levels)
+    columns = np.concatenate([one.numpy()[0] for one in made]).T
+    return pd.concat(ahead).assign(**{f"q_{p}": column for p, column in zip(percents, columns, strict=True)})

@@ -36,7 +36,7 @@ def _prophet(table: pd.DataFrame) -> None:
 def _chronos(table: pd.DataFrame) -> None:
     days_off = pd.to_datetime(list(holidays.country_holidays(DRIVERS["holidays"], years=range(2021, 2026))))
     table = table.assign(holiday=table["ds"].isin(days_off))
-    peers.chronos(table, CUTOFF, [*DRIVERS["regressors"], "holiday"], DAYS)
+    peers.chronos(table, CUTOFF, [*DRIVERS["regressors"], "holiday"], DAYS, [50])
 
 
 def _ours(table: pd.DataFrame, **options: object) -> fs.Run:
