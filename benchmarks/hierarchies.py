@@ -34,7 +34,7 @@ class Task:
 
     @property
     def levels(self) -> list[list[str]]:
-        return [*map(list, levels_of(self.hierarchy, tuple(self.id_col))), self.id_col]
+        return [*map(list, levels_of({"hierarchy": self.hierarchy, "id_col": self.id_col})), self.id_col]
 
     def earlier(self) -> "Task":
         """With twice as many cutoffs, whose horizons all end by the first scored one."""

@@ -61,12 +61,12 @@ class Window:
 def wrmsse(table: pd.DataFrame, cutoff: pd.Timestamp, forecasts: pd.DataFrame) -> dict[str, float]:
     """For each column of `forecasts`, whose index is unique_id and ds."""
     sold, prices = (table.pivot(index="unique_id", columns="ds", values=n).fillna(0) for n in ("y", "price"))
-    labels = table.groupby("unique_id")[list(columns_of(HIERARCHY))].first().assign(total=0)
+    labels = table.groupby("unique_id")[list(columns_of({"hierarchy": HIERARCHY}))].first().assign(total=0)
     past, actuals = sold.loc[:, sold.columns <= cutoff], sold.loc[:, sold.columns > cutoff]
     takings = (past * prices[past.columns]).iloc[:, -WEIGHED_DAYS:].sum(axis=1)
     errors = {name: forecasts[name].unstack().reindex_like(actuals).fillna(0) - actuals for name in forecasts}
     by_level = []
-    for level in levels_of(HIERARCHY, ("unique_id",)):
+    for level in levels_of({"hierarchy": HIERARCHY, "id_col": ["unique_id"]}):
         groups = labels.groupby(["total", *level]).ngroup()
         history, weights = past.groupby(groups).sum(), takings.groupby(groups).sum() / takings.sum()
         # The scale is the naive forecast's mean squared error since the first sale.

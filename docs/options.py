@@ -15,8 +15,8 @@ OPENING = """\
 <!-- Written by docs/options.py. Change the option's definition, then run `make options`. -->
 
 An option has one name: `id_col` in Python and TOML is `--id-col` on the command line. One that takes several
-values (`...` below) takes a list, or text with commas; its flag can also be repeated. `foresel methods` lists
-the methods and selectors, and `foresel methods features` the features.
+values (`...` below) takes a list, or text with commas; its flag can also be repeated. A switch such as
+`--details` needs no value. [Input](input.md#limits) has the limits.
 
 `--config FILE` reads options from TOML, as in [conf/monthly.toml](../conf/monthly.toml). Flags override the
 file. Each command takes the keys it knows, so one file serves all, and a key that none knows is an error.
@@ -43,8 +43,7 @@ CLOSING = """\
 | `foresel demo` | Forecasts and scores M3 monthly. `--report FILE` adds a report. | optional: a target |
 
 The result goes to standard output, as JSON with `--json`. Progress and warnings go to standard error, and
-`--quiet` leaves only the warnings. A terminal gets a progress bar with the time left. If columns are missing
-from a local file, the error ends with a command to try.
+`--quiet` leaves only the warnings. A terminal gets a progress bar with the time left.
 
 `--help` describes the everyday options and `--help-all` every one.
 
@@ -73,7 +72,7 @@ def page() -> str:
         for name, field in option_set.model_fields.items():
             if name not in shown:
                 shown.add(name)
-                takes = ", ".join(f"`{choice}`" for choice in placeholder(field).split("|"))
+                takes = ", ".join(f"`{choice}`" for choice in placeholder(field).strip("[]").split("|"))
                 default = "required" if field.is_required() else default_text(field)
                 lines.append(f"| `{name}` | {takes} | {default} | {field.description} |")
         parts.append("\n".join(lines) + "\n")

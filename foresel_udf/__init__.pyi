@@ -140,8 +140,9 @@ def forecast(
 
     Args:
         data: A pandas or Spark frame with a row per series and period. Its columns are `unique_id`,
-            `ds` and `y`, unless `id_col`, `time_col` and `value_col` name others. A table without
-            an id column, or a pandas series, gives a series for each column of numbers.
+            `ds` and `y`, unless `id_col`, `time_col` and `value_col` name others. `value_col` may
+            name several, such as units and revenue. A table without an id column, or a pandas series,
+            gives a series for each column of numbers.
 
     Returns:
         A `Run`, whose `forecasts`, `series` and `weights` are frames of the same kind as `data`.
@@ -153,8 +154,8 @@ def forecast(
     Keyword Args:
         horizon: Steps ahead.
         id_col: The column or columns that identify a series.
-        time_col: The time column.
-        value_col: The column to forecast; several if there are no ids.
+        time_col: The time column, or its parts, such as year,month.
+        value_col: The column or columns to forecast.
         freq: The step, such as D, W, M or 15min. Inferred if unset.
         season_length: Seasonal periods in steps. Inferred if unset.
         selector: The rule that weighs the methods.
@@ -264,8 +265,8 @@ def calibrate(
     Keyword Args:
         horizon: Steps ahead.
         id_col: The column or columns that identify a series.
-        time_col: The time column.
-        value_col: The column to forecast; several if there are no ids.
+        time_col: The time column, or its parts, such as year,month.
+        value_col: The column or columns to forecast.
         freq: The step, such as D, W, M or 15min. Inferred if unset.
         season_length: Seasonal periods in steps. Inferred if unset.
         selector: The rule that weighs the methods.
@@ -383,8 +384,8 @@ def backtest(
         windows: How many horizons to withhold, one after another.
         horizon: Steps ahead.
         id_col: The column or columns that identify a series.
-        time_col: The time column.
-        value_col: The column to forecast; several if there are no ids.
+        time_col: The time column, or its parts, such as year,month.
+        value_col: The column or columns to forecast.
         freq: The step, such as D, W, M or 15min. Inferred if unset.
         season_length: Seasonal periods in steps. Inferred if unset.
         selector: The rule that weighs the methods.
@@ -508,8 +509,8 @@ def refresh(
     Keyword Args:
         horizon: Steps ahead.
         id_col: The column or columns that identify a series.
-        time_col: The time column.
-        value_col: The column to forecast; several if there are no ids.
+        time_col: The time column, or its parts, such as year,month.
+        value_col: The column or columns to forecast.
         freq: The step, such as D, W, M or 15min. Inferred if unset.
         season_length: Seasonal periods in steps. Inferred if unset.
         selector: The rule that weighs the methods.

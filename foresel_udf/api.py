@@ -8,8 +8,9 @@ from foresel_udf.evaluation.backtest import BacktestOptions, plans_of, score_win
 from foresel_udf.evaluation.result import Backtest
 from foresel_udf.options import Options
 from foresel_udf.pipeline.calibration import Calibration
-from foresel_udf.reading.guessing import regressor_advice
 from foresel_udf.reading.preparing import ONLY_FOR_BACKTESTS, ONLY_FOR_FORECASTS, prepare
+from foresel_udf.reading.suggesting.likely_regressors import regressor_advice
+from foresel_udf.reading.suggesting.trial import suggesting
 from foresel_udf.run import Run
 from foresel_udf.signatures import shows_options
 
@@ -23,8 +24,9 @@ def forecast(data: Any, horizon: int | None = None, **options: Any) -> Run:
 
     Args:
         data: A pandas or Spark frame with a row per series and period. Its columns are `unique_id`,
-            `ds` and `y`, unless `id_col`, `time_col` and `value_col` name others. A table without
-            an id column, or a pandas series, gives a series for each column of numbers.
+            `ds` and `y`, unless `id_col`, `time_col` and `value_col` name others. `value_col` may
+            name several, such as units and revenue. A table without an id column, or a pandas series,
+            gives a series for each column of numbers.
 
     Returns:
         A `Run`, whose `forecasts`, `series` and `weights` are frames of the same kind as `data`.
@@ -33,8 +35,10 @@ def forecast(data: Any, horizon: int | None = None, **options: Any) -> Run:
     Raises:
         ForeselError: The input or an option is wrong. The message gives the cause and the remedy.
     """
-    prepared = prepare(data, {"horizon": horizon} | options | ONLY_FOR_BACKTESTS)
-    run = Run.of(job.forecast(prepared.source, prepared.plan, prepared.sides))
+    given = {"horizon": horizon} | options | ONLY_FOR_BACKTESTS
+    with suggesting(data, given):
+        prepared = prepare(data, given)
+        run = Run.of(job.forecast(prepared.source, prepared.plan, prepared.sides))
     if not is_spark_frame(prepared.data):
         run.record["advice"] += regressor_advice(prepared.data, prepared.plan.options)
     return run
@@ -53,8 +57,10 @@ def calibrate(data: Any, horizon: int | None = None, **options: Any) -> Calibrat
     Raises:
         ForeselError: The input or an option is wrong. The message gives the cause and the remedy.
     """
-    prepared = prepare(data, {"horizon": horizon} | options | ONLY_FOR_FORECASTS | ONLY_FOR_BACKTESTS)
-    return job.learn(prepared.source, prepared.plan.afresh())
+    given = {"horizon": horizon} | options | ONLY_FOR_FORECASTS | ONLY_FOR_BACKTESTS
+    with suggesting(data, given):
+        prepared = prepare(data, given)
+        return job.learn(prepared.source, prepared.plan.afresh())
 
 
 @shows_options(BacktestOptions, Options)
@@ -84,6 +90,7 @@ def backtest(
     chosen = BacktestOptions.parse({"selectors": selectors, "windows": windows})
     given = {"horizon": horizon} | options | ONLY_FOR_FORECASTS
     first = plans_of(Options.parse(given | {"events": None}), chosen)[0].options
-    # `selector` and `features` may be ones that a backtest does not use, and so does not check.
-    prepared = prepare(data, given | {"selector": first.selector, "features": first.features})
-    return score_windows(prepared.source, plans_of(Options.parse(prepared.given), chosen), chosen.windows)
+    with suggesting(data, given):
+        # `selector` and `features` may be ones that a backtest does not use, and so does not check.
+        prepared = prepare(data, given | {"selector": first.selector, "features": first.features})
+        return score_windows(prepared.source, plans_of(Options.parse(prepared.given), chosen), chosen.windows)

@@ -26,12 +26,20 @@ class ChecksFailed(ForeselError):
 
 
 class WrongColumns(ForeselError):
-    """The table lacks its id, time or value column. `likely` has options that may mend that."""
+    """The options do not say how the table's columns and rows make series. `likely` has some that do."""
 
     def __init__(self, cause: str, likely: dict[str, Any] | None = None) -> None:
         self.cause, self.likely = cause, likely or {}
         given = ", ".join(f"{option}={columns!r}" for option, columns in self.likely.items())
         super().__init__(f"{cause} Probably: {given}" if given else cause)
+
+
+def about(place: str, error: ForeselError) -> ForeselError:
+    """The same error, with the file that it is about in front."""
+    error.args = (f"{place}: {error}",)
+    if isinstance(error, WrongColumns):
+        error.cause = f"{place}: {error.cause}"
+    return error
 
 
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> ForeselError:

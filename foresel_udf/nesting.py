@@ -1,6 +1,8 @@
 """The `hierarchy` option as text, and the levels that it names."""
 
+from collections.abc import Mapping
 from itertools import product
+from typing import Any
 
 NESTS = "/"
 CROSSES = "*"
@@ -10,6 +12,9 @@ GRAND_TOTAL = "total"
 SERIES = "series"
 # Every series is added into a total at each level, so the cost of a run grows with their number.
 MAX_LEVELS = 128
+# Several value columns become rows, with this last id column and this value column.
+MEASURE = "measure"
+MEASURE_VALUE = "measure_value"
 
 Level = tuple[str, ...]  # the columns that its totals keep
 
@@ -36,15 +41,31 @@ def spelled(text: str) -> str:
     return f" {CROSSES} ".join(NESTS.join(chain) for chain in chains_of(text))
 
 
-def columns_of(text: str | None) -> tuple[str, ...]:
-    return tuple(name for chain in chains_of(text) for name in chain) if text else ()
+def has_measures(options: Mapping[str, Any]) -> bool:
+    """Whether the series come from several value columns, such as units and revenue, which never add up."""
+    return options.get("value_col") == MEASURE_VALUE and MEASURE in options["id_col"]
 
 
-def levels_of(text: str, id_col: tuple[str, ...]) -> list[Level]:
+def columns_of(options: Mapping[str, Any]) -> tuple[str, ...]:
+    """The columns that name a total. `options` may be a stored record's."""
+    if not options.get("hierarchy"):
+        return ()
+    return tuple(name for depths in _depths(options) for name in depths[-1])
+
+
+def levels_of(options: Mapping[str, Any]) -> list[Level]:
     """The levels that have totals, coarsest first. One that keeps every id column is the series itself."""
-    depths = [[chain[:depth] for depth in range(len(chain) + 1)] for chain in chains_of(text)]
-    levels = [tuple(name for kept in choice[::-1] for name in kept) for choice in product(*depths[::-1])]
-    return sorted((level for level in levels if not set(id_col) <= set(level)), key=len)
+    choices = product(*_depths(options)[::-1])
+    levels = [tuple(name for kept in choice[::-1] for name in kept) for choice in choices]
+    return sorted((level for level in levels if not set(options["id_col"]) <= set(level)), key=len)
+
+
+def _depths(options: Mapping[str, Any]) -> list[list[list[str]]]:
+    """For each crossed part, the sets of its columns that a level may keep. All keep the measure."""
+    chains, kept = chains_of(options["hierarchy"]), []
+    if has_measures(options):
+        chains, kept = [[name for name in chain if name != MEASURE] for chain in chains], [[[MEASURE]]]
+    return [*kept, *([chain[:depth] for depth in range(len(chain) + 1)] for chain in chains)]
 
 
 def name_of(level: Level) -> str:

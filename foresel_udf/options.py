@@ -21,7 +21,7 @@ from pydantic import (
 )
 
 from foresel_udf.errors import ForeselError
-from foresel_udf.nesting import columns_of, spelled
+from foresel_udf.nesting import columns_of, has_measures, spelled
 from foresel_udf.option_set import Names, Numbers, Objects, OptionSet, listed_values, several
 from foresel_udf.times.buckets import BUCKETS
 from foresel_udf.times.frequency import parse_frequency
@@ -69,8 +69,8 @@ class Options(OptionSet):
 
     horizon: int = Field(ge=1, le=MAX_HORIZON, description="Steps ahead.")
     id_col: Names = Field(("unique_id",), description="The column or columns that identify a series.")
-    time_col: str = Field("ds", description="The time column.")
-    value_col: str = Field("y", description="The column to forecast; several if there are no ids.")
+    time_col: str = Field("ds", description="The time column, or its parts, such as year,month.")
+    value_col: str = Field("y", description="The column or columns to forecast.")
     freq: str | None = Field(None, description="The step, such as D, W, M or 15min. Inferred if unset.")
     season_length: Numbers | None = Field(None, description="Seasonal periods in steps. Inferred if unset.")
     selector: str = Field("auto", description="The rule that weighs the methods.")
@@ -189,10 +189,10 @@ class Options(OptionSet):
         texts = [str(label) if type(label) is int else label for label in listed_values(value)]
         return texts if isinstance(value, list | tuple) else texts[0]
 
-    @field_validator("value_col", mode="before")
+    @field_validator("time_col", "value_col", mode="before")
     @classmethod
     def _several_as_one_text(cls, value: Any) -> Any:
-        """A table without ids may have several. They are kept as the command line gives them, in CSV."""
+        """Several are kept as the command line gives them, in CSV."""
         if not pd.api.types.is_list_like(value):
             return value
         names, line = [str(name) for name in several(value)], io.StringIO()
@@ -348,7 +348,12 @@ class Options(OptionSet):
 
     @property
     def hierarchy_columns(self) -> tuple[str, ...]:
-        return columns_of(self.hierarchy)
+        return columns_of(vars(self))
+
+    @property
+    def has_measures(self) -> bool:
+        """Whether the series come from several value columns beside ids."""
+        return has_measures(vars(self))
 
     @property
     def has_peers(self) -> bool:

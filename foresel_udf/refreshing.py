@@ -24,6 +24,7 @@ from foresel_udf.publishing.stored import calibration_of
 from foresel_udf.publishing.stores.opening import open_store
 from foresel_udf.publishing.stores.store import complete_runs
 from foresel_udf.reading.preparing import ONLY_FOR_BACKTESTS, Prepared, prepare
+from foresel_udf.reading.suggesting.trial import suggesting
 from foresel_udf.run import Location, Run, published
 from foresel_udf.signatures import shows_options
 from foresel_udf.storage.frames import spark_of, to_spark
@@ -57,9 +58,13 @@ def refresh(
     """
     given = {"horizon": horizon} | options
     chosen = _AllOptions.parse(given)
-    publishing = {name: getattr(chosen, name) for name in PublishOptions.model_fields}
     given = {name: value for name, value in given.items() if name not in RefreshOptions.model_fields}
-    prepared = prepare(data, given | ONLY_FOR_BACKTESTS, spark, target)
+    with suggesting(data, given):
+        return _refreshed(prepare(data, given | ONLY_FOR_BACKTESTS, spark, target), target, spark, chosen)
+
+
+def _refreshed(prepared: Prepared, target: Location, spark: Any, chosen: RefreshOptions) -> Run:
+    publishing = {name: getattr(chosen, name) for name in PublishOptions.model_fields}
     source, plan, on_spark = prepared.source, prepared.plan, spark_of(prepared.data) is not None
     spark = spark_of(prepared.data) or spark
     if (stored := published(target, spark, **publishing)) is not None:

@@ -25,6 +25,7 @@ def _blocks(name: str) -> list[str]:
     if method := CANDIDATES.get(name):
         facts = {"Model": method.model, "Source": method.source}
         if isinstance(method, Method):
+            facts["Sees"] = method.view.value
             facts["Needs"] = "; ".join(filter(None, [f"{method.min_length} or more periods", method.needs]))
             facts |= {"Parameters": ", ".join(method.parameters), "Departure": method.departure}
         blocks.append(_block(f"Method {name}", facts))
@@ -33,9 +34,8 @@ def _blocks(name: str) -> list[str]:
         facts = {"Rule": selector.rule, "Source": selector.source, "Monthly pool": pool}
         blocks.append(_block(f"Selector {name}", facts))
     if family := FEATURES.get(name):
-        blocks.append(
-            _block(f"Feature {name}", {"Definition": family.features[name], "Source": family.source})
-        )
+        facts = {"Definition": family.features[name], "Source": family.source, "Sees": family.view.value}
+        blocks.append(_block(f"Feature {name}", facts))
     if not blocks:
         raise unknown_name("name", name, [*KINDS, *CANDIDATES, *SELECTORS, *FEATURES])
     return blocks

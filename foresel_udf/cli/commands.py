@@ -54,7 +54,7 @@ def run_command(location: str, output: str, given: Given, as_json: bool) -> None
     )
     run = published(output, spark=request.spark, **publishing)
     if run is None:
-        with api.forecast(request.read(), **request.options) as run:
+        with request.table() as table, api.forecast(table, **request.options) as run:
             run.record["advice"] += request.advice()
             run.write(output, **publishing)
     click.echo(run.summary(as_json))
@@ -75,7 +75,7 @@ def refresh_command(location: str, output: str, given: Given, as_json: bool) -> 
     request = Request.of(location, output, given, ONLY_FOR_BACKTESTS)
     options = request.options | given.within(RefreshOptions)
     try:
-        with refresh(request.read(), output, spark=request.spark, **options) as run:
+        with request.table() as table, refresh(table, output, spark=request.spark, **options) as run:
             click.echo(run.summary(as_json))
     except ChecksFailed as failure:
         click.echo(failure.summary(as_json))
@@ -96,7 +96,8 @@ def backtest_command(location: str, output: str | None, given: Given, as_json: b
     unread = {"future": None, "events": None}
     plans_of(Options.parse(given.within(Options) | unread), given.parsed(BacktestOptions))
     request = _request_for_file(location, output, given, ONLY_FOR_FORECASTS)
-    with api.backtest(request.read(), **request.options, **given.within(BacktestOptions)) as backtest:
+    options = request.options | given.within(BacktestOptions)
+    with request.table() as table, api.backtest(table, **options) as backtest:
         click.echo(saving.backtest_json(backtest) if as_json else backtest.summary())
         if output is not None:
             saving.save_backtest(backtest, output)
@@ -114,7 +115,8 @@ def calibrate_command(location: str, output: str, given: Given, as_json: bool) -
       foresel calibrate sales.csv --horizon 18 --output calibration.json
     """
     request = _request_for_file(location, output, given, ONLY_FOR_FORECASTS | ONLY_FOR_BACKTESTS)
-    calibration = api.calibrate(request.read(), **request.options)
+    with request.table() as table:
+        calibration = api.calibrate(table, **request.options)
     saving.save_calibration(calibration, output, request.spark)
     click.echo(calibration.to_json() if as_json else f"{calibration!r} is in {output}")
 

@@ -4,6 +4,7 @@ import logging
 import shlex
 import tomllib
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
@@ -41,6 +42,8 @@ _EVERYDAY = {
     *("selectors", "windows", "run_id", "keep", "checks", "compare", "engine"),
 }
 _PLACEHOLDERS = {int: "N", float: "X", str: "TEXT"}
+_SWITCH = "[true|false]"
+_SWITCH_VALUES = ("true", "false", "t", "f", "yes", "no", "y", "n", "on", "off", "1", "0")
 _ARGUMENTS = "foresel.arguments"
 _SHOW_ALL = "foresel.show_all"
 
@@ -98,7 +101,7 @@ def placeholder(field: FieldInfo) -> str:
         return str(field.json_schema_extra["takes"])
     kinds = list(_kinds(field.annotation))
     if bool in kinds:
-        return "true|false"
+        return _SWITCH
     if choices := [kind for kind in kinds if isinstance(kind, str)]:
         return "|".join(choices)
     single = next((_PLACEHOLDERS[kind] for kind in kinds if kind in _PLACEHOLDERS), "TEXT")
@@ -163,7 +166,13 @@ class TableCommand(click.Command):
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         ctx.meta[_ARGUMENTS] = list(args)
-        return super().parse_args(ctx, args)
+        switches = [param.opts[0] for param in self.params if param.metavar == _SWITCH]
+        # Click would take any next word for the value, even INPUT.
+        valued = [
+            f"{word}=true" if word in switches and following.lower() not in _SWITCH_VALUES else word
+            for word, following in pairwise([*args, ""])
+        ]
+        return super().parse_args(ctx, valued)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         rare = [] if ctx.meta.get(_SHOW_ALL) else [name for name in self._generated if name not in _EVERYDAY]
@@ -179,11 +188,8 @@ class TableCommand(click.Command):
 
 def _mended(ctx: click.Context, likely: dict[str, Any]) -> str:
     """The command as it was typed, with the `likely` options in place of its own."""
-    flags, words, typed = (
-        [flag_name(name) for name in ("id_col", "time_col", "value_col")],
-        [],
-        iter(ctx.meta[_ARGUMENTS]),
-    )
+    flags = [flag_name(name) for name in ("id_col", "time_col", "value_col", *likely)]
+    words, typed = [], iter(ctx.meta[_ARGUMENTS])
     for word in typed:
         if word in flags:
             next(typed)

@@ -1,11 +1,14 @@
 """From the places on a command line to an engine, and to the input on that engine."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any
 
 from foresel_udf.cli.flags import EngineOptions, Given
 from foresel_udf.cli.saving import read_calibration
+from foresel_udf.engines.columns.roles import lacks_ids
 from foresel_udf.engines.columns.side_columns import blaming
 from foresel_udf.engines.spark.session import platform_provides_spark, session
 from foresel_udf.errors import ForeselError, WrongColumns
@@ -14,10 +17,12 @@ from foresel_udf.pipeline.plan import Plan
 from foresel_udf.reading.event_table import read_events
 from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.long_frame import read_head
-from foresel_udf.reading.guessing import HEAD_ROWS, regressor_advice, with_likely_columns
+from foresel_udf.reading.files.series_header import UnnamedIds
 from foresel_udf.reading.input_table import read_table
 from foresel_udf.reading.preparing import side_locations
 from foresel_udf.reading.side_tables import JOINED, Located
+from foresel_udf.reading.suggesting.likely_regressors import HEAD_ROWS, regressor_advice
+from foresel_udf.reading.suggesting.trial import MOST_ROWS, runs, with_likely_options
 from foresel_udf.storage.location import Folder, needs_spark, parse, session_settings
 from foresel_udf.storage.paths import engine_for
 
@@ -57,20 +62,34 @@ class Request:
             plan = Plan.of(Options.parse(options))
         return Request(location, options, plan, file_options, spark)
 
-    def read(self) -> Any:
-        # The plan's options include the pool_by columns and regressors that a saved calibration brings.
+    @contextmanager
+    def table(self) -> Iterator[Any]:
+        """The input. If its layout makes the command fail, a suggestion draws on all of a file's columns."""
         try:
-            return read_table(self.location, self.plan.options, self.file_options, self.spark)
+            # The plan's options include the pool_by columns and regressors that a saved calibration brings.
+            yield read_table(self.location, self.plan.options, self.file_options, self.spark)
         except WrongColumns as error:
-            raise with_likely_columns(error, self._head(), self.plan.options) from None
+            raise self._with_suggestion(error) from None
 
     def advice(self) -> list[str]:
-        """Of a file's other columns, which `read` leaves out."""
-        return [] if self.plan.options.regressors else regressor_advice(self._head(), self.plan.options)
+        """Of a file's other columns, which `table` leaves out."""
+        found = None if self.plan.options.regressors else self._head(HEAD_ROWS)
+        return regressor_advice(found[0], self.plan.options) if found else []
 
-    def _head(self) -> Any:
+    def _with_suggestion(self, error: WrongColumns) -> WrongColumns:
+        if isinstance(error, UnnamedIds):
+            columns = {name: self.options.get(name) for name in ("time_col", "value_col")} | error.likely
+            wide = self._head(MOST_ROWS, columns)
+            return error if wide and runs(wide[0], self.options | error.likely) else WrongColumns(error.cause)
+        # A file without ids is read whole, so the verb has seen every column.
+        if error.likely and lacks_ids(error.likely.get("id_col", ()), self.plan.options):
+            return error
+        found = self._head(MOST_ROWS)
+        return with_likely_options(error, found[0], self.options, found[1]) if found else error
+
+    def _head(self, rows: int, columns: dict[str, Any] | None = None) -> tuple[Any, bool] | None:
         place = parse(self.location)
-        return read_head(place.path, self.file_options, HEAD_ROWS) if isinstance(place, Folder) else None
+        return read_head(place.path, self.file_options, rows, columns) if isinstance(place, Folder) else None
 
 
 def uses_spark(engine: str | None, places: list[str], joined: dict[str, str] | None = None) -> bool:

@@ -7,12 +7,13 @@ from typing import Any, Protocol
 import pandas as pd
 import pyarrow as pa
 
-from foresel_udf.engines.columns.roles import lacks_ids
+from foresel_udf.engines.columns.names import time_names
+from foresel_udf.engines.columns.roles import lacks_ids, named_values
 from foresel_udf.engines.columns.text_times import TextTimes
 from foresel_udf.engines.columns.time_column import TimeFormat
 from foresel_udf.engines.local.local_columns import LocalColumns, frame_of_series
 from foresel_udf.engines.local.local_source import LocalSource
-from foresel_udf.engines.without_ids import ColumnTable, as_long
+from foresel_udf.engines.stacking import ColumnTable, as_long, by_measure, with_joined_time
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
 from foresel_udf.series.inputs.declaration import SideTable
@@ -38,13 +39,10 @@ def is_spark_frame(data: Any) -> bool:
     return any(isinstance(data, module.DataFrame) for module in modules)
 
 
-def with_ids(data: Any, options: Options) -> tuple[Any, dict[str, str]]:
+def with_ids(data: Any, options: Options) -> tuple[Any, dict[str, Any]]:
     """The data as a long table with an id column, and the options that name its columns, if they changed."""
     if isinstance(data, pd.Series):
-        data, columns = frame_of_series(data, options)
-        given = {name: getattr(options, name) for name in options.model_fields_set}
-        data, stacked = with_ids(data, Options.parse(given | columns))
-        return data, columns | stacked
+        return _continued(*frame_of_series(data, options), options)
     table: ColumnTable
     if isinstance(data, pd.DataFrame):
         table = LocalColumns(data, options)
@@ -54,7 +52,17 @@ def with_ids(data: Any, options: Options) -> tuple[Any, dict[str, str]]:
         table = SparkColumns(data)
     else:
         return data, {}
-    return as_long(table, options) if lacks_ids(table.names, options) else (data, {})
+    if len(time_names(table.names, options)) > 1:
+        return _continued(*with_joined_time(table, options), options)
+    if lacks_ids(table.names, options):
+        return as_long(table, options)
+    return by_measure(table, options) if len(named_values(table.names, options)) > 1 else (data, {})
+
+
+def _continued(data: Any, columns: dict[str, Any], options: Options) -> tuple[Any, dict[str, Any]]:
+    given = {name: getattr(options, name) for name in options.model_fields_set}
+    data, more = with_ids(data, Options.parse(given | columns))
+    return data, columns | more
 
 
 def source_of(

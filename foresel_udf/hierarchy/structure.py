@@ -26,7 +26,7 @@ class Structure:
     @staticmethod
     def of(options: Options) -> "Structure":
         assert options.hierarchy
-        return Structure(options.hierarchy_columns, levels_of(options.hierarchy, options.id_col))
+        return Structure(options.hierarchy_columns, levels_of(vars(options)))
 
     @property
     def names(self) -> list[str]:

@@ -10,7 +10,9 @@ REPAIR_LINES = {
     "trimmed": "Trimmed {total:,} leading zeros from {series:,} series",
     "filled": "Filled {total:,} absent periods in {series:,} series",
     "merged": "Merged {total:,} repeated rows in {series:,} series",
-    "set_aside": "Set aside {total:,} rows with a null or stray time or value in {series:,} series",
+    "set_aside": (
+        "Set aside {total:,} rows that are null, stray or in an incomplete first period, in {series:,} series"
+    ),
     "ended": "{series:,} series have ended",
     "shifted": "{series:,} series have shifted to a new level",
     "shocked": "Set aside a passing shock in {series:,} series",
@@ -25,8 +27,12 @@ REPAIR_LINES = {
 }
 SALES_ADVICE = "These look like sales, where an absent period means none were made. If so, set missing=zero."
 ORIGIN_ADVICE = (
-    "Their forecasts start after their own last rows, and so in the past. If no row means that none sold, "
-    "set origin=common."
+    "Their forecasts start after their own last rows, and so in the past. To start all at the table's end, "
+    "set origin=common{}."
+)
+SHORT_ADVICE = (
+    "Most series have too few values to learn from. If id_col names an amount, or the number of an order or "
+    "a row, take it out."
 )
 
 
@@ -55,7 +61,12 @@ def describe(record: dict[str, Any]) -> str:
     if hierarchy := record.get("hierarchy"):
         shares = ", ".join(f"{name} {share:.0%}" for name, share in hierarchy["shares"].items())
         lines.append(
-            f"{hierarchy['totals']:,} totals at {len(hierarchy['levels'])} levels, reconciled by {shares}"
+            agreeing(
+                "{totals:,} totals at {levels:,} levels",
+                totals=hierarchy["totals"],
+                levels=len(hierarchy["levels"]),
+            )
+            + f", reconciled by {shares}"
         )
     if overrides := record.get("overrides"):
         lines.append(
@@ -63,18 +74,35 @@ def describe(record: dict[str, Any]) -> str:
         )
     if orders := record.get("orders"):
         lines.append(
-            "Orders of {units:,.0f} units, for {ordered:,} of the {series:,} series in stock".format(**orders)
+            agreeing(
+                "Orders of {units:,} units, for {ordered:,} of the {series:,} series in stock",
+                **orders | {"units": round(orders["units"])},
+            )
         )
     for name, line in REPAIR_LINES.items():
-        if repair := record["repairs"].get(name):
+        # Of sales that all run to the table's end, it would only say who sold nothing lately.
+        is_idle = name == "behind" and (options.get("missing"), options.get("origin")) == ("zero", "common")
+        if not is_idle and (repair := record["repairs"].get(name)):
             lines.append(f"{agreeing(line, **repair)}, such as {id_text(repair['example'])}")
-            if name == "behind" and options.get("missing") == "zero" and options.get("origin") == "own":
-                lines.append(ORIGIN_ADVICE)
-    if record["repairs"].get("like_sales", {}).get("series", 0) * 4 >= counts["series"]:
-        lines.append(SALES_ADVICE)
+            if name == "behind" and options.get("origin") == "own":
+                is_zero = options.get("missing") == "zero"
+                lines.append(
+                    ORIGIN_ADVICE.format("" if is_zero else ", with missing=zero if no row means none")
+                )
+    lines += [SALES_ADVICE] if _looks_like_sales(record) else []
     lines += [*record.get("cautions", []), *record.get("advice", [])]
     for cause in record["causes"]:
         lines.append(
             f"{cause['series']:,} {cause['status']}, such as {id_text(cause['example'])}: {cause['reason']}"
         )
+        if cause["cause"] == "too short" and 2 * cause["series"] > counts["series"] > 1:
+            lines.append(SHORT_ADVICE)
     return "\n".join(lines)
+
+
+def _looks_like_sales(record: dict[str, Any]) -> bool:
+    """Whether gaps were interpolated where 0 is likelier: among sums of rows, or in many series of counts."""
+    repairs, options = record["repairs"], record["options"]
+    if options.get("aggregate") == "sum" and options.get("missing") == "interpolate" and "filled" in repairs:
+        return True
+    return repairs.get("like_sales", {}).get("series", 0) * 4 >= record["counts"]["series"]

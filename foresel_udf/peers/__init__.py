@@ -1,1 +1,1 @@
-"""Forecasting a new series from those like it, on arrays. `docs/new-series.md` describes the model."""
+"""Forecasting a new series from those like it, on arrays. `docs/new-series.md` outlines the model."""

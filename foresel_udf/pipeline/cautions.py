@@ -43,16 +43,16 @@ def id_cautions(rows: Shards[Rows], odd: OddIds, options: Options) -> Iterator[s
         )
 
 
-def roll_up_cautions(rows: Shards[Rows], roll_up: RollUp) -> Iterator[str]:
+def roll_up_cautions(coverage: Coverage, roll_up: RollUp) -> Iterator[str]:
     """A line for an incomplete last period, and one for a first: the table's, or else some series' own."""
-    coverage = rows.reduce(roll_up.coverage, Coverage.merge, "Rolling up") if roll_up.applies else None
-    if coverage is None:
-        return
     for end in ("last", "first"):
         start, whose = roll_up.table_cut(coverage, end), ""
         if start is None and (cut := coverage.cuts.get(end)):
             start, whose = cut.start, f" of {cut.series:,} series, such as {id_text(json.loads(cut.key))}"
         if start is None:
+            continue
+        if end == "first" and roll_up.first_whole(coverage) is not None:
+            yield f"The first period, from {roll_up.spell(start, coverage)}, is incomplete, and is set aside."
             continue
         if end == "first":
             remedy = f"Drop the rows before {roll_up.spell(roll_up.following(start), coverage)}"

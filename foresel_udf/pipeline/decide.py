@@ -8,6 +8,7 @@ import numpy as np
 from foresel_udf import measures
 from foresel_udf.arrays import Flags, Floats
 from foresel_udf.histories.movement import naive_error
+from foresel_udf.methods.method import FALLBACK
 from foresel_udf.pipeline.calibration import Calibration, CohortEntry
 from foresel_udf.pipeline.combine import clip, combine
 from foresel_udf.pipeline.decision import Decided, Decision
@@ -118,7 +119,9 @@ def _decide(
     reasons[observed < MIN_OBSERVATIONS] = TOO_SHORT
     earlier = slice(1, recent.stop)
     method_errors = measures.mae(actuals[:, 1 : candidates.shape[2]], candidates[:, :, 1:], axis=(2, 3)).T
-    benchmark = evidence.benchmark()
+    benchmark, naive = evidence.benchmark(), evidence.forecasts[:, :, evidence.methods.index(FALLBACK)]
+    # With under a cycle of history, the last value is the yardstick, as in a backtest.
+    yardstick = np.where(np.isnan(benchmark), transform.invert(naive), benchmark)
     return Decision(
         weights=combined.weights,
         # Every method moves to the mean by as much, so that the weights still account for the forecast.
@@ -126,7 +129,7 @@ def _decide(
         plain=final.moved(combined.unbounded[:, None], to_mean)[:, 0] * unit[:, None],
         typical=typical[:, 0] * unit[:, None],
         benchmark=benchmark[:, 0] * unit[:, None],
-        benchmark_error=measures.mae(actuals[:, earlier], benchmark[:, earlier], axis=(1, 2)) * unit,
+        benchmark_error=measures.mae(actuals[:, earlier], yardstick[:, earlier], axis=(1, 2)) * unit,
         forecasts=unadjusted[:, 0] * unit[:, None],
         **read,
         is_whole=is_whole,

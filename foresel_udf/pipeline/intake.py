@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from foresel_udf.errors import ForeselError
+from foresel_udf.errors import ForeselError, WrongColumns
 from foresel_udf.kernels.cores import single_threaded
 from foresel_udf.options import Options
 from foresel_udf.pipeline.cautions import id_cautions, roll_up_cautions, tell
@@ -15,7 +15,7 @@ from foresel_udf.pipeline.launch_intake import Launching, launching_of, without_
 from foresel_udf.pipeline.lineage_intake import with_lineage
 from foresel_udf.series.batch import Batch, Rejected, Unlaunched
 from foresel_udf.series.counts import SeriesCounts, id_text
-from foresel_udf.series.incomplete import RollUp
+from foresel_udf.series.incomplete import Coverage, RollUp
 from foresel_udf.series.inference.guesses import rolls_up
 from foresel_udf.series.inference.table_calendars import (
     CalendarVotes,
@@ -26,7 +26,7 @@ from foresel_udf.series.inference.table_calendars import (
 from foresel_udf.series.layout import Setting
 from foresel_udf.series.lineage.changeovers import with_changeovers
 from foresel_udf.series.odd_ids import OddIds
-from foresel_udf.series.reasons import AFTER_CUTOFF
+from foresel_udf.series.reasons import AFTER_CUTOFF, OF_LAYOUT
 from foresel_udf.series.regular import regularise
 from foresel_udf.series.rows import Rows
 from foresel_udf.series.sold import with_own_values, with_sold
@@ -66,10 +66,13 @@ def regular_batches(
         find = partial(find_votes, clock=clock, number_form=fiscal_form, options=options)
         number_form, votes = fiscal_form, rows.reduce(find, CalendarVotes.merge, "Reading") or votes
     lines = list(id_cautions(rows, odd_ids, options))
-    if rolls_up(options):
-        lines += roll_up_cautions(rows, RollUp(clock, number_form, options))
+    roll_up, first_whole = RollUp(clock, number_form, options), None
+    is_rolled = rolls_up(options) and roll_up.applies
+    if is_rolled and (coverage := rows.reduce(roll_up.coverage, Coverage.merge, "Rolling up")):
+        lines += roll_up_cautions(coverage, roll_up)
+        first_whole = roll_up.first_whole(coverage)
     empty_ids = tuple(options.id_col[position] for position in sorted(odd_ids.empty))
-    setting = Setting(clock, number_form, votes, options, empty_ids)
+    setting = Setting(clock, number_form, votes, options, empty_ids, first_whole)
     laid = rows.map(partial(_laid_if_small, setting=setting)).keep_if_free()
     held.callback(laid.release)
     batches = laid.map(partial(_laid, setting=setting))
@@ -145,7 +148,7 @@ def check_rejected(series: int, causes: SeriesCounts, options: Options) -> None:
     if rejected == series or rejected > options.max_rejected * series:
         limit = "" if rejected == series else f", above max_rejected={options.max_rejected:g}"
         remedy = _NOT_IN_TOTALS if limit and options.hierarchy else ""
-        raise ForeselError(
+        raise (WrongColumns if str(counts[0].reason).startswith(OF_LAYOUT) else ForeselError)(
             f"{rejected:,} of {series:,} series were rejected{limit}. "
             f"The commonest cause, as in {id_text(counts[0].example)}, is {counts[0].reason}{remedy}"
         )

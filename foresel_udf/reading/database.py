@@ -8,7 +8,7 @@ from zoneinfo import available_timezones
 
 import pyarrow as pa
 
-from foresel_udf.engines.columns.names import check_columns, named_columns
+from foresel_udf.engines.columns.names import check_columns, named_columns, time_names, value_names
 from foresel_udf.engines.columns.roles import lacks_ids
 from foresel_udf.engines.spark.session import session
 from foresel_udf.reading.files.shape import Wanted, WantedTable, regressor_names
@@ -43,7 +43,7 @@ def read_database(place: Database, options: Wanted, spark: Any, most_connections
             query = f"(SELECT min({column}) AS lo, max({column}) AS hi FROM {table}) bounds"
             low, high = read_shares(spark, place, query).first()
             frame = read_shares(spark, place, table, spans(column, low, high, count, place.product))
-    return frame.select(*map(quoted, named_columns(options)))
+    return frame.select(*map(quoted, named_columns(frame.columns, options)))
 
 
 def spans(column: str, low: Any, high: Any, count: int, product: str) -> list[str] | None:
@@ -77,8 +77,8 @@ def _read_in_python(place: Database, options: Wanted) -> Any:
             wanted = times = values = list(types)
         else:
             check_columns(list(types), options)
-            wanted, times = named_columns(options), [options.time_col]
-            values = [options.value_col, *regressor_names(options)]
+            wanted, times = named_columns(list(types), options), time_names(list(types), options)
+            values = [*value_names(list(types), options), *regressor_names(options)]
         types |= {name: pa.float64() for name in values if pa.types.is_decimal(types[name])}
         zone = connection.info.parameter_status("TimeZone")
         if zoned := [name for name in times if getattr(types[name], "tz", None)]:

@@ -4,17 +4,13 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
-import pandas as pd
-
 from foresel_udf.engines.choose import FrameSource, is_spark_frame, source_of, with_ids
 from foresel_udf.engines.columns.side_columns import blaming
 from foresel_udf.engines.spark.session import session
-from foresel_udf.errors import WrongColumns
 from foresel_udf.job import SideInputs
 from foresel_udf.options import Options
 from foresel_udf.pipeline.plan import Plan
 from foresel_udf.reading.event_table import read_events
-from foresel_udf.reading.guessing import HEAD_ROWS, with_likely_columns
 from foresel_udf.reading.joined_table import read_links, read_side_table
 from foresel_udf.reading.override_table import read_overrides
 from foresel_udf.reading.side_tables import JOINED, Located
@@ -44,18 +40,6 @@ def prepare(
     data: Any, given: dict[str, Any], spark: Any = None, target: str | os.PathLike[str] | None = None
 ) -> Prepared:
     """`spark` reaches locations if the data is in pandas. A session that starts here also suits `target`."""
-    try:
-        return _prepared(data, given, spark, target)
-    except WrongColumns as error:
-        head = (
-            data.limit(HEAD_ROWS).toPandas() if is_spark_frame(data) else pd.DataFrame(data).head(HEAD_ROWS)
-        )
-        raise with_likely_columns(error, head, Options.parse(given)) from None
-
-
-def _prepared(
-    data: Any, given: dict[str, Any], spark: Any, target: str | os.PathLike[str] | None
-) -> Prepared:
     options, on_spark = Options.parse(given), is_spark_frame(data)
     spark = data.sparkSession if on_spark else spark or _session_for(options, target)
     given = given | {"events": read_events(options.events, options.time_col, spark)}

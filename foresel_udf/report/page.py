@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from foresel_udf.methods.registry import CANDIDATES
+from foresel_udf.nesting import has_measures
 from foresel_udf.output.summary import REPAIR_LINES, SALES_ADVICE, describe
 from foresel_udf.publishing.series_rows import Row
 from foresel_udf.report import headline, style, why
@@ -80,6 +81,7 @@ def render(
         first_flagged=FIRST_FLAGGED,
         filters=[(kind, f"{title} ({kinds[kind]:,})") for kind, title in KINDS.items() if kinds[kind]],
         on_page=len(contents.rows),
+        subject="several measures" if has_measures(options) else options["value_col"],
         rule=None if len(set(options["methods"] or ())) == 1 else rule_of(options["selector"]),
         repairs=[
             (agreeing(line, **repair), repair["example"])

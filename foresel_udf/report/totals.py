@@ -45,7 +45,7 @@ def total_rows(record: dict[str, Any], frames: Mapping[str, Any]) -> list[Row]:
 
 def cells_of(level: str, place: Sequence[str | None], record: dict[str, Any]) -> Cells:
     """Of the total at that `level` which holds a `place`: a value of each of the hierarchy's columns."""
-    values = dict(zip(columns_of(record["options"]["hierarchy"]), place, strict=True))
+    values = dict(zip(columns_of(record["options"]), place, strict=True))
     return tuple((column, values[column]) for column in _columns(level))
 
 

@@ -10,7 +10,10 @@ import numpy as np
 from foresel_udf.arrays import Ints, Texts
 
 _SINGULARS = {
-    **{f"{noun}s": noun for noun in ("zero", "period", "row", "override", "forecast", "run")},
+    **{
+        f"{noun}s": noun
+        for noun in ("zero", "period", "row", "override", "forecast", "run", "unit", "total", "level")
+    },
     **{verb: f"{verb}s" for verb in ("end", "borrow", "inherit", "lie", "change", "get", "lack")},
     "values": "value",
     "categories": "category",

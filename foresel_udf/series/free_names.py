@@ -13,10 +13,7 @@ PREFIX = "foresel_"
 def free_name(name: str, options: Options | dict[str, Any]) -> str:
     """With PREFIX if an id, time or hierarchy column has the name. `options` may be a stored record's."""
     given = options if isinstance(options, dict) else vars(options)
-    taken = {
-        column.lower()
-        for column in (*given["id_col"], given["time_col"], *columns_of(given.get("hierarchy")))
-    }
+    taken = {column.lower() for column in (*given["id_col"], given["time_col"], *columns_of(given))}
     while name in taken:
         name = PREFIX + name
     return name
@@ -38,4 +35,4 @@ def own_names(columns: Iterable[str], options: dict[str, Any]) -> dict[str, str]
 
 def total_labels(options: Options | dict[str, Any]) -> tuple[str, ...]:
     """The columns that name a total."""
-    return (free_name("level", options), *columns_of(dict(options).get("hierarchy")))
+    return (free_name("level", options), *columns_of(dict(options)))

@@ -26,7 +26,7 @@ _MOST_STRETCHES = 16
 _FEWEST_STRETCHES = 2
 # This share of them must have a row. The rest may have been holidays.
 _HABIT = 0.85
-# A series that stops before the table does is named only if it misses this share of its period.
+# A series is named, and a first period left out, only if it misses this share of the period.
 _NOTABLE = 0.2
 # Times are rounded down to days or hours, or else to this many grains of a period.
 _GRAINS = 60
@@ -97,12 +97,21 @@ class RollUp:
                 cuts[end] = Cut(len(keys), keys.min(), int(starts[is_cut][keys.argmin()]))
         return Coverage(_ends(line.times), cuts, bool((tidy.line.times % DAY).any()), int(tidy.digits.max()))
 
-    def table_cut(self, coverage: Coverage, end: str) -> int | None:
+    def first_whole(self, coverage: Coverage) -> int | None:
+        """Where a table of sales starts to count, if it lacks much of its first period.
+
+        So low a sum looks like a launch, and a year later like a season.
+        """
+        is_sales = (self.options.aggregate, self.options.missing) == ("sum", "zero")
+        start = self.table_cut(coverage, "first", _NOTABLE) if is_sales else None
+        return None if start is None else self.following(start)
+
+    def table_cut(self, coverage: Coverage, end: str, least_share: float = 0.0) -> int | None:
         """The start of the table's `first` or `last` period, if that is incomplete."""
         times = coverage.times[:_TIMES_KEPT] if end == "first" else coverage.times[-_TIMES_KEPT:]
         if not len(times):
             return None
-        is_cut, starts = self._cut(Timeline(times, np.array([0, len(times)])), end, 0.0)
+        is_cut, starts = self._cut(Timeline(times, np.array([0, len(times)])), end, least_share)
         return int(starts[0]) if is_cut[0] else None
 
     def following(self, start: int) -> int:

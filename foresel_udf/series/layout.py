@@ -45,6 +45,7 @@ class Setting:
     calendar_votes: CalendarVotes
     options: Options
     empty_ids: tuple[str, ...] = ()  # the id columns that hold nothing
+    first_whole: int | None = None  # earlier rows are in a roll-up's incomplete first period
 
 
 @dataclass(frozen=True)

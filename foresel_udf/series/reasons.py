@@ -5,6 +5,9 @@ MAX_POINTS = 2_000_000
 # Periods without a value in one series, unless it has more with one.
 MAX_FILLED = 100_000
 
+# The causes that other ids or a roll-up may mend.
+OF_LAYOUT = ("duplicate rows", "no regular step")
+
 AFTER_CUTOFF = "after cutoff: the series starts later. Move cutoff to forecast it."
 NO_TIMES = "no usable time: each value's time is null, unreadable, stray or closed. Check the time column."
 NO_VALUES = "no values: every value is null. Check the value column."

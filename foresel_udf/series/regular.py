@@ -33,6 +33,7 @@ def regularise(rows: Rows, setting: Setting) -> Iterator[Batch | Rejected]:
     clock, options = setting.clock, setting.options
     rows = up_to_cutoff(rows, clock, options)
     tidy = _without_far_rows(tidy_up(rows, clock, setting.number_form, options), setting)
+    tidy = tidy if setting.first_whole is None else tidy.since(setting.first_whole)
     why, counts = _unplaced(rows, tidy, setting)
     votes, marks = setting.calendar_votes.calendars()
     if len(votes) == 1 and not setting.calendar_votes.unsure:  # all are sure of one calendar

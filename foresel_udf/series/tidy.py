@@ -79,6 +79,16 @@ class Tidy:
         )
         return fewer.take(np.flatnonzero(valued))
 
+    def since(self, start: int) -> "Tidy":
+        """The sales from that local time on. A series that had only earlier ones stays, with a 0."""
+        is_kept = self.local >= start
+        has_sold = np.bincount(self.owner, is_kept & ~np.isnan(self.values), len(self.series)) > 0
+        firsts = self.offsets[:-1][~has_sold]
+        shift, values = np.zeros_like(self.local), self.values.copy()
+        shift[firsts], values[firsts], is_kept[firsts] = start - self.local[firsts], 0, True
+        moved = replace(self, moments=self.moments + shift, local=self.local + shift, values=values)
+        return moved.where(is_kept)
+
 
 def is_dated(clock: Clock, number_form: NumberForm) -> bool:
     return clock.kind != "number" or number_form != "plain"

@@ -1,3 +1,4 @@
+import shlex
 from dataclasses import dataclass
 
 import pytest
@@ -20,7 +21,7 @@ def foresel(capsys, tmp_path, monkeypatch):
 
     def call(line):
         try:
-            main(line.split())
+            main(shlex.split(line) if "'" in line else line.split())
         except SystemExit as end:
             assert end.code, "Success must return, not exit."
             return Result(end.code, *capsys.readouterr())

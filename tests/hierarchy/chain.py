@@ -35,7 +35,7 @@ def grand_total(run, column="forecast"):
 
 def assert_adds_up(forecasts, totals, data, options=OPTIONS, column="forecast"):
     """Every total is the sum of its series, and every series is in a total of each level."""
-    ids, columns = options["id_col"].split(","), list(columns_of(options["hierarchy"]))
+    ids, columns = options["id_col"].split(","), list(columns_of(options))
     places = data.groupby(ids, dropna=False)[[name for name in columns if name not in ids]].first()
     series = forecasts.merge(places.reset_index(), on=ids)
     assert len(series) == len(forecasts) and totals[column].notna().all()

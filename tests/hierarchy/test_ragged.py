@@ -55,7 +55,7 @@ def test_a_series_that_stopped_long_ago_has_ended():
     run = fs.forecast(data, **OPTIONS)
     assert run.forecasts.loc[of_series(run.forecasts, 5), "forecast"].max() < 2
     assert_allclose(history_of_grand_total(run), data.groupby("ds")["y"].sum(), rtol=1e-5)
-    assert "1 series, such as '5', 'food', have long had no value" in run.summary()
+    assert "the 1 series that has long had no value, such as '5', 'food'" in run.summary()
 
 
 def test_own_origins_are_refused_where_they_differ():
@@ -70,7 +70,7 @@ def test_a_rejected_series_stops_the_run_unless_that_is_accepted():
         fs.forecast(data, **CHEAP)
     run = fs.forecast(data, max_rejected=0.1, **CHEAP)
     assert_allclose(grand_total(run), 1100, rtol=1e-3)
-    assert "1 rejected series, such as '5', 'toys', are in no total" in run.summary()
+    assert "The totals lack 1 rejected series, such as '5', 'toys'" in run.summary()
 
 
 def test_a_null_is_a_value_of_its_own(engine):

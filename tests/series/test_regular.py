@@ -119,6 +119,9 @@ def test_a_roll_up_is_what_pandas_resamples(freq, rule, aggregate, table, lay_ou
     amounts = rng.gamma(2, 3, 500)
     found = lay_out(table(a=(moments, amounts)), freq=freq, aggregate=aggregate, missing="zero")["a"]
     expected = pd.Series(amounts, moments).resample(rule).agg(aggregate).fillna(0)
+    # The rows start on 10 March, so these first periods lack over a fifth of their sales.
+    if aggregate == "sum" and freq in ("monthly", "ME", "Q", "QS-FEB", "YE-JUN"):
+        expected = expected[1:]
     np.testing.assert_allclose(found.values, expected)
     assert found.times + found.future == list(pd.date_range(expected.index[0], None, len(expected) + 3, rule))
 

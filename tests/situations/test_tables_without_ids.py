@@ -137,7 +137,6 @@ REFUSED = [
     (RIDES, {"value_col": "bus,metr"}, "no column 'metr'.*Set value_col to 'metro'"),
     (RIDES, {"value_col": "y"}, "no column 'y'"),
     (RIDES, {"value_col": "bus,date", "time_col": "date"}, "both time_col and value_col"),
-    (RIDES.assign(unique_id="a"), {"time_col": "date", "value_col": "bus,metro"}, "without an id column"),
     (RIDES.iloc[:, 1:], {}, "none holds dates; the table has 'bus', 'metro', 'train'. Set time_col"),
     (RIDES.iloc[:, 1:].assign(year=2021, month=STEP), {}, "spread over the columns 'year', 'month'"),
     (RIDES[["date"]].assign(note="n"), {}, "none holds numbers"),

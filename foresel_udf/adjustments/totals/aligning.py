@@ -16,7 +16,7 @@ from foresel_udf.pipeline.intake import NO_ROWS, check_rejected
 from foresel_udf.pipeline.splits import Split, Splits, known_of
 from foresel_udf.selectors.evidence import SPARSE
 from foresel_udf.series.batch import Batch, Rejected, Unlaunched, take
-from foresel_udf.series.counts import SeriesCounts, id_text
+from foresel_udf.series.counts import SeriesCounts, agreeing, id_text
 from foresel_udf.series.inputs.hierarchy import HIERARCHY
 from foresel_udf.series.keys import hashes_of
 from foresel_udf.series.planned import unobserved
@@ -27,9 +27,9 @@ MAX_TOTALS = 1_000_000
 MAX_TOTAL_STEPS = 15_000_000
 
 _CAUTIONS = {
-    "rejected": "{series:,} rejected series, such as {example}, are in no total.",
-    "ended": "{series:,} series, such as {example}, have long had no value. They count as ended, and as 0.",
-    "filled": "{total:,} absent values of {series:,} series, such as {example}, were filled to make totals. "
+    "rejected": "The totals lack {series:,} rejected series, such as {example}.",
+    "ended": "The totals count as 0 the {series:,} series that have long had no value, such as {example}.",
+    "filled": "To make totals, filled {total:,} absent values of {series:,} series, such as {example}. "
     "If absent means none, set missing=zero.",
 }
 
@@ -65,7 +65,7 @@ class Extent:
 
     def cautions(self) -> tuple[str, ...]:
         return tuple(
-            line.format(**vars(count), example=id_text(count.example))
+            agreeing(line, **vars(count), example=id_text(count.example))
             for name, line in _CAUTIONS.items()
             if (count := self.notes.counts.get(name))
         )

@@ -1,5 +1,6 @@
 """The checks of a table's column names, the same on every engine."""
 
+import csv
 from collections.abc import Sequence
 from difflib import get_close_matches
 
@@ -16,8 +17,8 @@ def check_columns(found: Sequence[str], options: Options) -> None:
     """Each column that the options name is there once, and none that comes back is named like ours."""
     wanted = {
         "id_col": options.id_col,
-        "time_col": (options.time_col,),
-        "value_col": (options.value_col,),
+        "time_col": time_names(found, options),
+        "value_col": value_names(found, options),
         **{one.option: one.names(options) for one in COLUMNS},
     }
     missing = [(option, name) for option, names in wanted.items() for name in names if name not in found]
@@ -71,14 +72,27 @@ def missing_column(option: str, name: str, found: Sequence[str], others: Sequenc
     remedy = f"Set {option} to {plain[nearest[0]]!r}." if nearest else f"Set {option} to one of them."
     if option in ("regressors", "hierarchy"):
         remedy = f"In {option}, name {repr(plain[nearest[0]]) if nearest else 'only those'}."
-    if option == "value_col" and "," in name and all(part.strip() in found for part in name.split(",")):
-        remedy = "Only a table without an id column may have several in value_col: name one."
     also = f" It also lacks {listed(others)}." if others else ""
     kind = WrongColumns if option in ("id_col", "time_col", "value_col") else ForeselError
     return kind(f"There is no column {name!r}; the table has {listed(found)}. {remedy}{also}")
 
 
-def named_columns(options: Options) -> list[str]:
+def time_names(found: Sequence[str], options: Options) -> list[str]:
+    return _parted(options.time_col, found)
+
+
+def value_names(found: Sequence[str], options: Options) -> list[str]:
+    return _parted(options.value_col, found)
+
+
+def _parted(text: str, found: Sequence[str]) -> list[str]:
+    """A comma parts names, unless it is part of one that is `found`."""
+    if "," not in text or folded_name(text) in map(folded_name, found):
+        return [text]
+    return list(dict.fromkeys(name if name in found else name.strip() for name in next(csv.reader([text]))))
+
+
+def named_columns(found: Sequence[str], options: Options) -> list[str]:
     """All that a run reads of a table with ids."""
-    names = [*options.id_col, *describing_names(options), options.time_col, options.value_col]
-    return list(dict.fromkeys(names))
+    own = [*time_names(found, options), *value_names(found, options)]
+    return list(dict.fromkeys([*options.id_col, *describing_names(options), *own]))

@@ -20,6 +20,7 @@ from foresel_udf.engines.columns.side_cells import (
 )
 from foresel_udf.engines.columns.side_columns import SideTimes
 from foresel_udf.errors import ForeselError
+from foresel_udf.nesting import MEASURE
 from foresel_udf.options import Options
 from foresel_udf.series.inputs.attributes import label_columns
 from foresel_udf.series.keys import texts_of
@@ -116,6 +117,9 @@ def overrides_of(
     _refuse(overrides, is_span != has_span, f"must have either {options.time_col!r}, or a start or an end.")
     _refuse(overrides, starts > ends, "ends before it starts. Swap those.")
     _refuse(overrides, np.isfinite(amounts).sum(axis=1) != 1, f"must have just one of {listed(KINDS)}.")
+    if options.has_measures:
+        is_mixed = labels[MEASURE].is_null().to_numpy(zero_copy_only=False) & (kinds != FACTOR)
+        _refuse(overrides, is_mixed, f"must say in a column {MEASURE!r} which value column its amount is of.")
     return overrides
 
 

@@ -1,6 +1,5 @@
 """Which column of a table without ids holds the times, and which hold series. Files and frames share this."""
 
-import csv
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -9,7 +8,7 @@ from typing import Literal
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from foresel_udf.engines.columns.names import listed, missing_column
+from foresel_udf.engines.columns.names import listed, missing_column, time_names, value_names
 from foresel_udf.engines.columns.value_column import NUMBER, without_null_words
 from foresel_udf.errors import ForeselError, WrongColumns
 from foresel_udf.options import Options
@@ -26,16 +25,26 @@ Kind = Literal["dates", "numbers", "empty", "other"]
 _UNNAMED = re.compile(r"|Unnamed: \d+|_c0|__index_level_\d+__|level_0|index|rownames")
 _ID = re.compile(r"(.* )?id")
 # English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.
+_UNITS = {
+    "year": ("year", "jahr", "annee", "ano", "anno", "jaar"),
+    "quarter": ("quarter", "quartal", "trimestre", "kwartaal"),
+    "month": ("month", "monat", "mois", "mes", "mese", "maand"),
+    "week": ("week", "woche", "semaine", "semana", "settimana"),
+    "day": ("day", "tag", "jour", "dia", "giorno", "dag"),
+}
 _TIME_WORDS = frozenset(
     (
         *("ds", "t", "time", "date", "datetime", "timestamp", "period", "yearmonth", "yyyymm", "yyyymmdd"),
-        *("year", "quarter", "month", "week", "day", "weekday", "hour"),
-        *("datum", "zeit", "periode", "jahr", "quartal", "monat", "woche", "tag"),
-        *("annee", "trimestre", "mois", "semaine", "jour"),
-        *("fecha", "periodo", "ano", "mes", "semana", "dia", "anno", "mese", "settimana", "giorno"),
-        *("jaar", "kwartaal", "maand", "dag"),
+        *("weekday", "hour", "datum", "zeit", "periode", "fecha", "periodo"),
+        *(word for words in _UNITS.values() for word in words),
     )
 )
+
+
+class SpreadTime(WrongColumns):
+    """No column holds the whole time. `parts` is the `time_col` that would join those that do, if any."""
+
+    parts: str | None = None
 
 
 def lacks_ids(found: Sequence[str], options: Options) -> bool:
@@ -49,6 +58,13 @@ def is_unnamed(name: str) -> bool:
 
 def is_time_word(name: str) -> bool:
     return words_of(name) in _TIME_WORDS
+
+
+def unit_of(name: str) -> str | None:
+    """The one unit of time that a name has, such as "month" for Order Month."""
+    words = set(words_of(name).split())
+    units = [unit for unit, own in _UNITS.items() if words.intersection(own)]
+    return units[0] if len(units) == 1 else None
 
 
 def kind_of_type(kind: pa.DataType) -> Kind | None:
@@ -83,8 +99,8 @@ def commonest_kind(counts: Counter[Kind]) -> Kind:
 def time_column(kinds: Mapping[str, Kind], options: Options) -> str:
     """The one that `time_col` names; or else one of dates, one named like a time, or an unnamed first."""
     names = list(kinds)
-    if options.time_col in kinds:
-        return options.time_col
+    if set(parts := time_names(names, options)) <= set(kinds):
+        return parts[0]
     if "time_col" in options.model_fields_set:
         raise missing_column("time_col", options.time_col, names)
     taken = (*named_values(names, options), *period_names(options))
@@ -94,9 +110,7 @@ def time_column(kinds: Mapping[str, Kind], options: Options) -> str:
     if dated:
         return next((name for name in dated if name in worded or is_unnamed(name)), dated[0])
     if len(worded) > 1:
-        raise ForeselError(
-            f"The time seems spread over the columns {listed(worded)}. Join them into one, or set time_col."
-        )
+        raise _spread_over(worded)
     # Numbers do not show that they are times, so their name or their place must.
     leading = [name for name in free if not is_unnamed(name)][:1]
     likely = [
@@ -112,6 +126,18 @@ def time_column(kinds: Mapping[str, Kind], options: Options) -> str:
     return likely[0]
 
 
+def _spread_over(names: list[str]) -> SpreadTime:
+    by_unit = {unit_of(name): name for name in names}
+    finest = (("year", "month", "day"), ("year", "week"), ("year", "month"), ("year", "quarter"))
+    parts = next(
+        (",".join(by_unit[u] for u in units) for units in finest if by_unit.keys() >= set(units)), None
+    )
+    remedy = f"Set time_col to {parts!r}." if parts else "Join them into one, or set time_col."
+    error = SpreadTime(f"The time seems spread over the columns {listed(names)}. {remedy}")
+    error.parts = parts
+    return error
+
+
 def value_columns(kinds: Mapping[str, Kind], time: str, options: Options) -> list[str]:
     """Those that `value_col` names; or else `y`; or else all that hold numbers.
 
@@ -122,13 +148,18 @@ def value_columns(kinds: Mapping[str, Kind], time: str, options: Options) -> lis
         for name in chosen:
             if name not in kinds:
                 raise missing_column("value_col", name, names)
-        if time in chosen:
-            raise ForeselError(f"Column {time!r} is both time_col and value_col. Give each its own column.")
+        for option, taken in {"time_col": [time], "id_col": options.id_col}.items():
+            if shared := [name for name in chosen if name in taken]:
+                raise ForeselError(
+                    f"Column {shared[0]!r} is both {option} and value_col. Give each its own column."
+                )
         for one in COLUMNS:
             if shared := [name for name in chosen if name in one.names(options)]:
                 raise ForeselError(f"Column {shared[0]!r} is in value_col. Leave it out of {one.option}.")
         return chosen
-    free = [name for name in names if name != time and name not in describing_names(options)]
+    free = [
+        name for name in names if name not in (time, *time_names(names, options), *describing_names(options))
+    ]
     # Beside an x, a y is just the next letter.
     if options.value_col in free and "x" not in free:
         return [options.value_col]
@@ -144,13 +175,8 @@ def value_columns(kinds: Mapping[str, Kind], time: str, options: Options) -> lis
 
 
 def named_values(found: Sequence[str], options: Options) -> list[str]:
-    """The columns that `value_col` names, if it is set. A comma parts names unless it is part of one."""
-    if "value_col" not in options.model_fields_set:
-        return []
-    if options.value_col in found or "," not in options.value_col:
-        return [options.value_col]
-    names = next(csv.reader([options.value_col]))
-    return list(dict.fromkeys(name if name in found else name.strip() for name in names))
+    """The columns that `value_col` names, if it is set."""
+    return value_names(found, options) if "value_col" in options.model_fields_set else []
 
 
 def words_of(name: str) -> str:

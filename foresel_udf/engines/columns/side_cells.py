@@ -55,7 +55,8 @@ def is_filled(cells: pa.Array) -> Flags:
 
 def check_each(name: str, cells: pa.Array, is_wrong: Flags, remedy: str) -> None:
     for row in np.flatnonzero(is_wrong)[:1]:
-        raise ForeselError(f"Column {name!r} holds {cells[row].as_py()!r}. {remedy}")
+        fault = f"holds {cells[row].as_py()!r}" if cells[row].is_valid else "has a cell without a value"
+        raise ForeselError(f"Column {name!r} {fault}. {remedy}")
 
 
 def key_texts(cells: pa.Array, kind: pa.DataType) -> tuple[pa.Array, Flags]:

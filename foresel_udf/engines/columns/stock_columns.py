@@ -18,6 +18,7 @@ from foresel_udf.engines.columns.side_cells import (
 )
 from foresel_udf.engines.columns.side_columns import blaming
 from foresel_udf.errors import ForeselError
+from foresel_udf.nesting import MEASURE
 from foresel_udf.options import Options
 from foresel_udf.ordering.positions import OPTION, Positions
 from foresel_udf.series.keys import plain
@@ -44,6 +45,8 @@ def stock_columns(found: Sequence[str], options: Options) -> tuple[dict[str, int
     terms = {name: places[own] for name in TERMS if (own := own_name(name, options)) in places}
     needs = {
         f"one of the id columns {listed(options.id_col)}": bool(ids),
+        f"a column {MEASURE!r}, with the value column that is stocked": MEASURE in ids
+        or not options.has_measures,
         "'on_hand' and 'lead_time'": {"on_hand", "lead_time"} <= terms.keys(),
         f"'service_level', or both {listed(_COSTS)}": "service_level" in terms or set(_COSTS) <= terms.keys(),
         "just one column for what is due in each step, from 'due_1' on": len(set(steps.values()) - {0})

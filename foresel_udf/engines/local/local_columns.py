@@ -1,5 +1,6 @@
 """A pandas frame or series whose columns may be series."""
 
+import re
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from foresel_udf.engines.columns import roles
+from foresel_udf.engines.columns import roles, time_parts
 from foresel_udf.engines.columns.roles import Kind
 from foresel_udf.engines.local.conversion import labelled, read_values, time_array
 from foresel_udf.errors import ForeselError
@@ -57,6 +58,17 @@ class LocalColumns:
         # Text without a digit, such as NA, is no time.
         repeats = [time for time in times[times.duplicated()].unique() if any(map(str.isdigit, str(time)))]
         return min(repeats, key=str, default=None)
+
+    def joined(self, spelling: Sequence[tuple[str, str, bool]], name: str) -> pd.DataFrame:
+        text: Any = ""
+        for lead, part, has_two_digits in spelling:
+            # Each distinct cell is spelled once, and a null stays one.
+            places, cells = pd.factorize(self._column(part))
+            bare = [re.sub(time_parts.NUMBER, r"\1", str(cell)).zfill(2 * has_two_digits) for cell in cells]
+            text = text + pd.Series([lead + cell for cell in bare] + [None], dtype=object).take(
+                places
+            ).reset_index(drop=True)
+        return self._frame.assign(**{name: text.to_numpy()})
 
     def stacked(
         self, kept: dict[str, str], values: Sequence[str], id_col: str, value_col: str

@@ -7,7 +7,7 @@ from typing import Any
 import pyarrow as pa
 from pyspark.sql import functions
 
-from foresel_udf.engines.columns import roles
+from foresel_udf.engines.columns import roles, time_parts
 from foresel_udf.engines.columns.roles import Kind
 from foresel_udf.engines.columns.value_column import check_values
 from foresel_udf.engines.spark.scans import check_batch, reduce_batches
@@ -48,6 +48,18 @@ class SparkColumns:
         texts = counted.selectExpr(f"string({self._sent[name]}) AS time").where("time RLIKE '[0-9]'")
         with watched(self._spark, "Reading"):
             return texts.selectExpr("min(time)").first()[0]
+
+    def joined(self, spelling: Sequence[tuple[str, str, bool]], name: str) -> Any:
+        texts = []
+        for lead, part, has_two_digits in spelling:
+            bare = functions.regexp_replace(
+                functions.col(self._sent[part]).cast("string"), time_parts.NUMBER, "$1"
+            )
+            texts += [
+                functions.lit(lead),
+                functions.regexp_replace(bare, r"^(\d)$", "0$1") if has_two_digits else bare,
+            ]
+        return self._frame.select("*", functions.concat(*texts)).toDF(*self.names, name)
 
     def stacked(self, kept: dict[str, str], values: Sequence[str], id_col: str, value_col: str) -> Any:
         types = {name: self._type(name) for name in values}

@@ -25,12 +25,11 @@ from foresel_udf.reading.files.numbers import (
 )
 from foresel_udf.reading.files.reader import Reader
 from foresel_udf.reading.files.regressor_text import RegressorSpelling
-from foresel_udf.reading.files.shape import NOTES, PADDED, Shape, Wanted, WantedTable, column_names
+from foresel_udf.reading.files.shape import NOTES, PADDED, TOTALS, Shape, Wanted, WantedTable, column_names
 from foresel_udf.reading.files.text import LEGACY
 from foresel_udf.reading.files.time_cells import TimeSpelling, note_times, time_spelling
 
 _log = logging.getLogger("foresel")
-PERIODLESS_SHOWN = 10
 
 
 def long_columns(
@@ -76,7 +75,7 @@ def names_of(shape: Shape, options: Wanted) -> list[str]:
     return (
         list(shape.side_names)
         if isinstance(options, WantedTable)
-        else list(shape.names) or column_names(options)
+        else list(shape.names) or column_names(shape.header, options)
     )
 
 
@@ -98,8 +97,9 @@ class FileSpelling:
         findings.warn(LEGACY, "Cells that are not UTF-8, which are read as cp1252 (see encoding)")
         findings.warn(PADDED, "Ids whose padding is trimmed")
         findings.warn(NOTES, "Totals and notes without a time, which are left out")
+        findings.warn(TOTALS, "Rows that look like totals, which are forecast as series of their own")
         if unused := sorted({name for reader in readers for name in reader.shape.periodless}):
-            _log.warning("Columns that are no period are left out: %s.", str(unused[:PERIODLESS_SHOWN])[1:-1])
+            _log.warning("Columns that are no period are left out: %s.", listed(unused))
         time_col, times = _time_name(readers, options), None
         if "times" in findings.counts and not _leaves_times(options, findings, file_options):
             is_json = all(isinstance(reader, JsonLines) for reader in readers)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
@@ -20,7 +20,7 @@ from foresel_udf.errors import ForeselError
 from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.findings import Findings
 from foresel_udf.reading.files.reader import BATCH_ROWS, Reader, literal
-from foresel_udf.reading.files.series_header import find_header_without_ids, no_header
+from foresel_udf.reading.files.series_header import find_other_header, no_header
 from foresel_udf.reading.files.shape import HEAD_ROWS, Wanted, find_header, flags
 from foresel_udf.reading.files.text import decode, encoding_of, head_text, is_wide, java_name, trim, trim_one
 from foresel_udf.reading.files.time_cells import are_periods
@@ -33,6 +33,8 @@ SPARE_CELLS = 4
 BINARY_SHARE = 0.02
 # Arrow reads this much at a time, and no row may be longer.
 BLOCK_BYTES = 2**24
+# So much of a file is read to look at its first rows.
+FIRST_BYTES = 2**27
 # Spark fails on a row with more cells than a limit. This is far above any row that is merely ragged.
 _SPARE_CELLS_ON_SPARK = 2**16
 # Latin-1 maps every byte to a character and back, so that the bytes reach `decode` untouched.
@@ -60,7 +62,7 @@ class Delimited(Reader):
         given = file_options.delimiter or (declared and declared[1])
         tries = {mark: _head_rows(text, mark) for mark in ([given] if given else DELIMITERS)}
         likeliest = sorted(tries, key=lambda mark: -_agreement(tries[mark]))
-        for find, marks in ((find_header, list(tries)), (find_header_without_ids, likeliest[:1])):
+        for find, marks in ((find_header, list(tries)), (find_other_header, likeliest[:1])):
             for delimiter in marks:
                 if found := find(tries[delimiter], options, file_options):
                     number, shape = found
@@ -69,6 +71,17 @@ class Delimited(Reader):
         raise no_header(path, tries[likeliest[0]], options, file_options)
 
     def batches(self, path: str) -> Iterator[pa.RecordBatch]:
+        with open_file(path) as file:
+            yield from self._batches_of(file)
+
+    def first_batches(self, path: str) -> Iterator[pa.RecordBatch]:
+        with open_file(path) as file:
+            start = file.read(FIRST_BYTES)
+        if len(start) == FIRST_BYTES and not is_wide(self.encoding):
+            start = start[: start.rfind(b"\n") + 1]
+        return self._batches_of(io.BytesIO(start))
+
+    def _batches_of(self, file: BinaryIO) -> Iterator[pa.RecordBatch]:
         ragged: list[str] = []
 
         def keep(row: Any) -> str:
@@ -76,22 +89,21 @@ class Delimited(Reader):
             return "skip"
 
         names = self._names()
-        with open_file(path) as file:
-            if file.read(len(codecs.BOM_UTF8)) != codecs.BOM_UTF8:
-                file.seek(0)
-            table = pyarrow.csv.read_csv(
-                file,
-                pyarrow.csv.ReadOptions(
-                    use_threads=False,
-                    block_size=BLOCK_BYTES,
-                    column_names=names[: self.width],
-                    encoding=self._charset(),
-                ),
-                pyarrow.csv.ParseOptions(
-                    delimiter=self.delimiter, newlines_in_values=True, invalid_row_handler=keep
-                ),
-                pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
-            )
+        if file.read(len(codecs.BOM_UTF8)) != codecs.BOM_UTF8:
+            file.seek(0)
+        table = pyarrow.csv.read_csv(
+            file,
+            pyarrow.csv.ReadOptions(
+                use_threads=False,
+                block_size=BLOCK_BYTES,
+                column_names=names[: self.width],
+                encoding=self._charset(),
+            ),
+            pyarrow.csv.ParseOptions(
+                delimiter=self.delimiter, newlines_in_values=True, invalid_row_handler=keep
+            ),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
         for batch in table.to_batches(BATCH_ROWS):
             spare = [pa.nulls(len(batch), pa.string())] * SPARE_CELLS
             yield pa.record_batch([*batch.columns, *spare], names=names)

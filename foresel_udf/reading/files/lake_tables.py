@@ -84,7 +84,7 @@ def _in_python(table: LakeTable, options: Wanted) -> pd.DataFrame:
         if isinstance(options, WantedTable) or lacks_ids(names, options):
             return names
         check_columns(names, options)
-        return named_columns(options)
+        return named_columns(names, options)
 
     try:
         rows = (_delta if table.format == "delta" else _iceberg)(table.path, choose)

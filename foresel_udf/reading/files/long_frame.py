@@ -1,23 +1,23 @@
 """A file or a folder of files as a long frame."""
 
-import logging
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
-from itertools import islice
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
+from foresel_udf import progress
+from foresel_udf.engines.columns.roles import SpreadTime
 from foresel_udf.engines.spark.session import session
 from foresel_udf.errors import ForeselError
 from foresel_udf.options import Options
 from foresel_udf.reading.files import remote_bytes
 from foresel_udf.reading.files import streaming as on_spark
 from foresel_udf.reading.files.convert import FileSpelling, long_columns, names_of, note_spellings
-from foresel_udf.reading.files.delimited import Delimited
+from foresel_udf.reading.files.delimited import FIRST_BYTES, Delimited
 from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.findings import Findings
 from foresel_udf.reading.files.json_array import is_array
@@ -67,22 +67,25 @@ def read_file(path: str | Path, options: Wanted, file_options: FileOptions, spar
     return frame if spark is None else to_spark(frame, spark)
 
 
-def read_head(path: str, file_options: FileOptions, rows: int) -> pd.DataFrame | None:
-    """About the first `rows` of the first file at a local path, with all columns. None if that fails."""
-    unnamed, log = Options.parse({"horizon": 1}), logging.getLogger("foresel")
-    # Its findings are about columns that nobody asked for.
-    was_disabled, log.disabled = log.disabled, True
-    try:
-        place = local_path(path)
-        files = None if place is None else listing_here(place)
-        if place is None or not isinstance(files, list):
-            return None
-        reader = _local_reader(files[0], place, unnamed, file_options)
-        return _read_here({files[0]: reader}, unnamed, file_options, batches=1).head(rows)
-    except ForeselError:
-        return None
-    finally:
-        log.disabled = was_disabled
+def read_head(
+    path: str, file_options: FileOptions, rows: int, columns: dict[str, Any] | None = None
+) -> tuple[pd.DataFrame, bool] | None:
+    """The first `rows` of the first file at a local path, and whether that is all. None if that fails.
+
+    It has every column, unless `columns` has options that name some.
+    """
+    options, place = Options.parse({"horizon": 1} | (columns or {})), local_path(path)
+    with progress.silenced(), suppress(ForeselError):
+        if place is not None and isinstance(files := listing_here(place), list):
+            try:
+                reader = _local_reader(files[0], place, options, file_options)
+            except SpreadTime as error:
+                options = Options.parse({"horizon": 1, "time_col": error.parts})
+                reader = _local_reader(files[0], place, options, file_options)
+            head = _read_here({files[0]: reader}, options, file_options, rows).head(rows)
+            is_cut = isinstance(reader, Delimited) and unpacked_size([Path(files[0])]) >= FIRST_BYTES
+            return head, len(files) == 1 and len(head) < rows and not is_cut
+    return None
 
 
 def _local_reader(path: str, root: Path, options: Wanted, file_options: FileOptions) -> Reader:
@@ -131,14 +134,16 @@ def _format_of(path: str, head: bytes) -> str:
 
 
 def _read_here(
-    readers: dict[str, Reader], options: Wanted, file_options: FileOptions, batches: int | None = None
+    readers: dict[str, Reader], options: Wanted, file_options: FileOptions, rows: int | None = None
 ) -> pd.DataFrame:
     findings, parts = Findings(), []
     for path, reader in readers.items():
         with _naming(path):
-            for raw in islice(reader.batches(path), batches):
+            for raw in reader.batches(path) if rows is None else reader.first_batches(path):
                 parts.append((reader.shape, long_columns(reader, raw, file_options, findings)))
                 note_spellings(*parts[-1], file_options, findings)
+                if rows is not None and findings.counts["rows"] >= rows:
+                    break
     spelling = FileSpelling.of(list(readers.values()), findings, options, file_options)
     tables = [
         pa.table(spelling.convert(shape, columns), names_of(shape, options)) for shape, columns in parts

@@ -76,7 +76,10 @@ def decimal_mark(name: str, findings: Findings, delimiter: str | None, given: st
             "Check value_col and decimal, or list the text in null_values."
         )
     for kind in unread:
-        findings.warn(kind, "Values that are no numbers, whose series are rejected (see null_values)")
+        findings.warn(
+            kind,
+            "Text among numbers, which gets its series rejected if the column is forecast (see null_values)",
+        )
     return mark
 
 
@@ -127,6 +130,8 @@ def _bare(cells: pa.Array) -> pa.Array:
         return cells
     cells = pc.utf8_trim_whitespace(ascii_digits(cells))
     for pattern, replacement in (
+        # A spreadsheet's accounting format shows 0 as a dash beside the currency.
+        (r"^(?:\p{Sc}\s*-|-\s*\p{Sc})$", "0"),
         (rf"\s*{_UNIT}\s*|^'", ""),
         (r"\x{2013}", "-"),
         (r"[\s'\x{2019}]+", " "),

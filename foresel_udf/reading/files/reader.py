@@ -24,6 +24,10 @@ class Reader(ABC):
     def batches(self, path: str) -> Iterator[pa.RecordBatch]:
         """The raw content of a file on this machine."""
 
+    def first_batches(self, path: str) -> Iterator[pa.RecordBatch]:
+        """The same for a caller that stops early. They need not go on to the end of a large file."""
+        return self.batches(path)
+
     @abstractmethod
     def frame(self, spark: Any, paths: list[str]) -> Any:
         """The same raw content as a Spark frame."""

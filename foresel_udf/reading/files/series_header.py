@@ -9,15 +9,17 @@ import numpy as np
 import pyarrow as pa
 
 from foresel_udf.engines.columns import roles
-from foresel_udf.engines.columns.names import check_once, missing_column
+from foresel_udf.engines.columns.names import check_once, listed, missing_column, time_names
 from foresel_udf.engines.columns.roles import Kind
-from foresel_udf.errors import ForeselError
+from foresel_udf.errors import ForeselError, WrongColumns, about
 from foresel_udf.options import Options
 from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.numbers import are_numbers, without_null_words
+from foresel_udf.reading.files.period_headers import periods_in
 from foresel_udf.reading.files.shape import (
     Shape,
     Wanted,
+    counts_up,
     filled_cells,
     find_header,
     missing_header,
@@ -32,7 +34,18 @@ Table = Sequence[Sequence[str]]
 _CELLS_OF_DATA = 2
 
 
-def find_header_without_ids(
+class UnnamedIds(WrongColumns):
+    """A wide file has several columns before its periods, and `id_col` is unset."""
+
+
+def find_other_header(rows: Table, options: Wanted, file_options: FileOptions) -> tuple[int, Shape] | None:
+    """Where `find_header` finds none. P1, P2 and P3 are series if they can be, and only else periods."""
+    return _find_header_without_ids(rows, options, file_options) or find_header(
+        rows, options, file_options, counted=True
+    )
+
+
+def _find_header_without_ids(
     rows: Table, options: Wanted, file_options: FileOptions
 ) -> tuple[int, Shape] | None:
     """Of the rows above the data, the one most like its header, and the shape. None if there is none."""
@@ -51,13 +64,33 @@ def find_header_without_ids(
 def no_header(path: str, rows: Table, options: Wanted, file_options: FileOptions) -> ForeselError:
     """The error for a file with no usable header. It names the column that is missing."""
     above = rows[: _first_data_row(rows, file_options)]
+    if error := _ids_not_named(path, rows, options, file_options):
+        return error
     if isinstance(options, Options) and may_lack_ids(rows, options) and any(map(filled_cells, above)):
         try:
             shape_without_ids(max(above, key=filled_cells), column_kinds(rows, file_options), options)
         except ForeselError as error:
-            return ForeselError(f"{path}: {error}")
-    advice = " If that is a row of data, add a header." if rows and not above else ""
-    return ForeselError(f"{missing_header(path, rows, options, file_options.layout)}{advice}")
+            return about(path, error)
+    missing = missing_header(path, rows, options, file_options.layout)
+    return (
+        type(missing)(f"{missing} If that is a row of data, add a header.") if rows and not above else missing
+    )
+
+
+def _ids_not_named(path: str, rows: Table, options: Wanted, file_options: FileOptions) -> UnnamedIds | None:
+    if not (isinstance(options, Options) and may_lack_ids(rows, options) and rows):
+        return None
+    header = [trim_one(cell) for cell in max(rows, key=filled_cells)]
+    periods = periods_in(header, (), file_options, counted=True)
+    leading = [name for name in header[: min(periods, default=0)] if not roles.is_unnamed(name)]
+    # A row of data has numbers too, but they seldom rise from each to the next.
+    times = list(periods.values())
+    if len(leading) < 2 or not (are_dates(times).all() or counts_up(times)):
+        return None
+    cause = (
+        f"{path} has a column per period, after {listed(leading)}. Set id_col to those that name a series."
+    )
+    return UnnamedIds(cause, {"id_col": leading})
 
 
 def shape_of_names(
@@ -70,13 +103,17 @@ def shape_of_names(
     """For a format that names its columns itself. Their `kinds` are asked for only if it has no ids."""
     if found := find_header([names], options, file_options):
         return found[1]
-    if not (isinstance(options, Options) and any(names) and may_lack_ids([names], options)):
-        raise missing_header(path, [names], options, file_options.layout)
-    known = kinds()
-    try:
-        return shape_without_ids(names, known, options)
-    except ForeselError as error:
-        raise ForeselError(f"{path}: {error}") from None
+    if isinstance(options, Options) and any(names) and may_lack_ids([names], options):
+        known = kinds()
+        try:
+            return shape_without_ids(names, known, options)
+        except ForeselError as error:
+            fault = _ids_not_named(path, [names], options, file_options) or about(path, error)
+    else:
+        fault = missing_header(path, [names], options, file_options.layout)
+    if found := find_header([names], options, file_options, counted=True):
+        return found[1]
+    raise fault
 
 
 def may_lack_ids(rows: Table, options: Options) -> bool:
@@ -89,7 +126,11 @@ def shape_without_ids(row: Sequence[str], kinds: Sequence[Kind], options: Option
     names = [cell or f"Unnamed: {at}" for at, cell in enumerate(header)]
     regressors = tuple(name for name in period_names(options) if name not in options.id_col)
     # As in any file, the options may spell a name in another case, and the column then takes theirs.
-    for name in (options.time_col, *roles.named_values(header, options), *describing_names(options)):
+    for name in (
+        *time_names(header, options),
+        *roles.named_values(header, options),
+        *describing_names(options),
+    ):
         if (at := position_of(name, header)) is not None:
             names[at] = name
     for name in names:

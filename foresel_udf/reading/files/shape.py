@@ -9,15 +9,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from foresel_udf.engines.columns.names import check_columns, folded_name
+from foresel_udf.engines.columns.names import check_columns, folded_name, time_names, value_names
 from foresel_udf.engines.columns.roles import is_time_word, is_unnamed, lacks_ids
 from foresel_udf.engines.columns.text_times import whole_numbers
-from foresel_udf.errors import ForeselError
+from foresel_udf.errors import ForeselError, about
 from foresel_udf.options import Options
 from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.findings import Findings
+from foresel_udf.reading.files.period_headers import periods_in
 from foresel_udf.reading.files.text import trim, trim_one
-from foresel_udf.reading.files.time_cells import are_dates, are_periods
+from foresel_udf.reading.files.time_cells import are_dates
 from foresel_udf.series.inputs.registry import period_names, series_names
 from foresel_udf.times import codes
 from foresel_udf.times.clock import NO_TIME
@@ -26,19 +27,19 @@ Column = TypeVar("Column")
 
 # How far down the header may lie.
 HEAD_ROWS = 100
-# Headers that must read as times before a file is taken to be wide.
-MIN_PERIODS = 3
 # The steps between whole numbers that count periods: 1, or from a December to its January.
 _STEPS = {1, 202501 - 202412}
 # The kinds of findings that are counted here.
 PADDED = "padded ids"
 NOTES = "notes"
+TOTALS = "totals"
+_TOTAL = r"(?i)^(grand |sub)?totals?:?$"
 _NOTE = r"(?i)^ *((grand |sub)?(totals?|sum) *:? *$|#|source:|notes?:|$)"
 
 
 @dataclass(frozen=True)
 class Shape:
-    """Where the columns lie. A long file has a `time` and one of `values`; a wide one has `periods`.
+    """Where the columns lie. A long file has a `time` and its `values`; a wide one has `periods`.
 
     A file without ids has a `time`, and all its other columns are `values`. It has `names` for them all.
     In any file, the last of `values` are the `regressors`.
@@ -59,7 +60,7 @@ class Shape:
         return self.values[: len(self.values) - len(self.regressors)]
 
     def value_name(self, place: int) -> str | None:
-        """Of a column among the values that `split` gives. None for the one value of a file with ids."""
+        """Of a column among the values that `split` gives. None for the values of a file with ids."""
         if self.names:
             return self.names[place + 1]
         return self.regressors[place - len(self.series)] if place >= len(self.series) else None
@@ -102,6 +103,10 @@ class Shape:
         for position in self.labels:
             padded = pc.and_(kept, pc.not_equal(columns[position], trimmed[position]))
             findings.add_cells(PADDED, columns[position], padded)
+            if self.periods:
+                findings.add_cells(
+                    TOTALS, trimmed[position], pc.match_substring_regex(trimmed[position], _TOTAL)
+                )
         return self.long({position: cells.filter(kept) for position, cells in trimmed.items()})
 
     def _notes(self, cells: dict[int, pa.Array], filled: np.ndarray, findings: Findings) -> np.ndarray:
@@ -145,14 +150,19 @@ def regressor_names(options: Options) -> list[str]:
     return [name for name in period_names(options) if name not in label_names(options)]
 
 
-def column_names(options: Options) -> list[str]:
-    return [*label_names(options), options.time_col, options.value_col, *regressor_names(options)]
+def column_names(header: Sequence[str], options: Options) -> list[str]:
+    """Of a time in several columns, the reader takes the first for the time, and the others for labels."""
+    time, *parts = time_names(header, options)
+    return [*label_names(options), *parts, time, *value_names(header, options), *regressor_names(options)]
 
 
 def find_header(
-    rows: Sequence[Sequence[str]], options: Wanted, file_options: FileOptions
+    rows: Sequence[Sequence[str]], options: Wanted, file_options: FileOptions, counted: bool = False
 ) -> tuple[int, Shape] | None:
-    """The first row that can be the header of a file with ids, and its shape."""
+    """The first row that can be the header of a file with ids, and its shape.
+
+    With `counted`, headers such as W1, W2 and W3 may be periods.
+    """
     if isinstance(options, WantedTable):
         for number, row in enumerate(rows):
             with suppress(ForeselError):
@@ -165,7 +175,7 @@ def find_header(
         # A wide header may lack a name above the ids, but only in the first row that is not a title.
         first = under_title and filled_cells(row) >= fullest - 1
         under_title &= not first
-        shape = _long(header, options, file_options) or _wide(header, options, file_options, first)
+        shape = _long(header, options, file_options) or _wide(header, options, file_options, first, counted)
         if shape is not None and not _has_numbered_series(shape, rows[number + 1 :], options, file_options):
             if shape.periods and period_names(options):
                 raise ForeselError(
@@ -180,7 +190,7 @@ def missing_header(
     path: str, rows: Sequence[Sequence[str]], options: Wanted, layout: str | None
 ) -> ForeselError:
     """Names a missing column, beside those of the row that looks most like a header."""
-    wanted = options.names if isinstance(options, WantedTable) else column_names(options)
+    wanted = options.names if isinstance(options, WantedTable) else column_names((), options)
 
     def likeness(row: Sequence[str]) -> tuple[int, int]:
         return sum(position_of(name, row) is not None for name in wanted), filled_cells(row)
@@ -198,44 +208,43 @@ def missing_header(
         if isinstance(options, WantedTable):
             return ForeselError(f"{path}: {error}")
         if layout != "wide" or any(position_of(name, header) is None for name in label_names(options)):
-            return type(error)(f"{path}: {error}")
+            return about(path, error)
     return ForeselError(f"No header of {path} reads as a time. Check layout, or set time_format.")
 
 
 def _long(header: tuple[str, ...], options: Options, file_options: FileOptions) -> Shape | None:
-    names = column_names(options)
+    names = column_names(header, options)
     positions = [at for name in names if (at := position_of(name, header)) is not None]
     if file_options.layout == "wide" or len(positions) < len(names):
         return None
-    count, regressors = len(label_names(options)), tuple(regressor_names(options))
+    count = len(label_names(options)) + len(time_names(header, options)) - 1
+    regressors = tuple(regressor_names(options))
     labels, (time, *values) = positions[:count], positions[count:]
     return Shape(header, tuple(labels), tuple(values), time, regressors=regressors)
 
 
-def _wide(header: tuple[str, ...], options: Options, file_options: FileOptions, first: bool) -> Shape | None:
-    if file_options.layout == "long":
-        return None
+def _wide(
+    header: tuple[str, ...], options: Options, file_options: FileOptions, first: bool, counted: bool
+) -> Shape | None:
     names, stated = label_names(options), file_options.layout == "wide"
     labels = [at for name in names if (at := position_of(name, header)) is not None]
     if len(labels) < len(names) and not first:
         return None
-    values = [
-        at
-        for at in np.flatnonzero(are_periods(header, file_options.time_format)).tolist()
-        if at not in labels
-    ]
-    periods = tuple(header[at] for at in values)
-    if len(periods) < (1 if stated else MIN_PERIODS):
+    found = periods_in(header, labels, file_options, counted or stated)
+    values, periods = list(found), tuple(found.values())
+    if not periods:
         return None
     if len(labels) < len(names):
         # With no id_col given, the one column before the dates holds the ids, whatever it is called.
-        dated = stated or are_dates(periods).all() or _counts_up(periods)
+        dated = stated or are_dates(periods).all() or counts_up(periods)
         leading = [at for at in range(values[0]) if at not in labels]
         others = names[1:]
         is_plain = all(position_of(name, header) is not None for name in others)
         if "id_col" in options.model_fields_set or not is_plain or len(leading) != 1 or not dated:
             return None
         labels = [*leading, *labels]
+    if len(time_names((), options) + value_names((), options)) > 2:
+        raise ForeselError("The file has a column per period. Leave time_col and value_col unset.")
     return Shape(header, tuple(labels), tuple(values), periods=periods)
 
 
@@ -266,7 +275,7 @@ def _spell_dates(periods: tuple[str, ...]) -> bool:
     return bool(are_dates(periods).any() or are_spelled.all())
 
 
-def _counts_up(periods: tuple[str, ...]) -> bool:
+def counts_up(periods: Sequence[str]) -> bool:
     return all(period.isdecimal() for period in periods) and set(np.diff(list(map(int, periods)))) <= _STEPS
 
 

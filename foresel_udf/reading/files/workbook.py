@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import islice
-from typing import Any
+from typing import Any, BinaryIO
 
 import pyarrow as pa
 
@@ -17,7 +17,7 @@ from foresel_udf.reading.files.file_options import FileOptions
 from foresel_udf.reading.files.findings import Findings
 from foresel_udf.reading.files.numbers import exact
 from foresel_udf.reading.files.reader import Reader
-from foresel_udf.reading.files.series_header import find_header_without_ids, no_header
+from foresel_udf.reading.files.series_header import find_other_header, no_header
 from foresel_udf.reading.files.shape import HEAD_ROWS, Wanted, find_header
 from foresel_udf.times.codes import SERIAL_DATES
 from foresel_udf.times.dates import DAY, SECOND
@@ -53,9 +53,7 @@ class Workbook(Reader):
         heads = {name: _texts(rows) for name, rows in cells.items()}
         found = {name: at for name, rows in dated.items() if (at := find_header(rows, options, file_options))}
         found = found or {
-            name: at
-            for name, rows in heads.items()
-            if (at := find_header_without_ids(rows, options, file_options))
+            name: at for name, rows in heads.items() if (at := find_other_header(rows, options, file_options))
         }
         if not found:
             raise no_header(path, [row for rows in heads.values() for row in rows], options, file_options)
@@ -107,8 +105,6 @@ class Workbook(Reader):
 
 @contextmanager
 def _open(path: str) -> Iterator[Any]:
-    import openpyxl
-
     try:
         with zipfile.ZipFile(path) as archive:
             names, size = archive.namelist(), sum(entry.file_size for entry in archive.infolist())
@@ -123,9 +119,26 @@ def _open(path: str) -> Iterator[Any]:
             )
         with open(path, "rb") as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
-            yield openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+            yield _load(path, file)
     except (zipfile.BadZipFile, KeyError, SyntaxError) as error:
         raise ForeselError(f"{path} is a damaged workbook ({error}). Save it again.") from None
+
+
+def _load(path: str, file: BinaryIO) -> Any:
+    """Only the parts that hold cells. openpyxl fails on others, such as print titles that are #N/A."""
+    from openpyxl.reader.excel import ExcelReader
+    from openpyxl.styles.stylesheet import apply_stylesheet
+
+    reader = ExcelReader(file, read_only=True, data_only=True, keep_links=False)
+    try:
+        reader.read_manifest()
+        reader.read_strings()
+        reader.read_workbook()
+        apply_stylesheet(reader.archive, reader.wb)  # the formats show which numbers are dates
+        reader.read_worksheets()
+    except (ValueError, TypeError, IndexError) as error:
+        raise ForeselError(f"{path} is a workbook that cannot be read ({error}). Save it as CSV.") from None
+    return reader.wb
 
 
 def _head(sheet: Any) -> list[list[Any]]:
