@@ -1,4 +1,4 @@
-"""The figures of docs/input.md: how cost grows with the input, and how fast a limit refuses.
+"""For benchmarks/speed.md: how cost grows with the input, and how fast a limit refuses.
 
 python -m benchmarks.growth tenfold     CPU time and peak memory of a run, at two sizes
 python -m benchmarks.growth limits      inputs past each limit, under a 2 GB cap on memory (Linux)

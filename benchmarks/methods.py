@@ -1,6 +1,7 @@
-"""The figures and tables of docs/methods.md and docs/features.md.
+"""The tables of docs/methods.md and docs/features.md, and figures about their entries.
 
 python -m benchmarks.methods tables           rewrite both pages' tables from the registries
+python -m benchmarks.methods costs            the CPU of each method and feature
 python -m benchmarks.methods smoothing | trend | arma      agreement with statsmodels
 """
 
@@ -14,6 +15,7 @@ import numpy as np
 
 from foresel_udf.features.registry import FEATURES
 from foresel_udf.histories.views import View, Views
+from foresel_udf.methods.registry import METHODS
 from foresel_udf.options import Options
 from tests.methods import oracles
 from tests.methods.manual import DOCS, GENERATED, feature_table, method_table
@@ -39,22 +41,23 @@ def main() -> None:
 @main.command()
 def tables() -> None:
     """Rewrite the tables of methods and features."""
-    options = Options.parse({"horizon": 18})
-    views = oracles.views_of(oracles.m3_sample(COST_SAMPLE, "monthly"), options, (12,))
-
-    def family_cost(name: str) -> str:
-        family = FEATURES[name]
-        return _microseconds(partial(family.run, views)) if name == next(iter(family.features)) else "″"
-
-    pages = {
-        "methods.md": method_table(lambda method: _microseconds(partial(method.run, views, options))),
-        "features.md": feature_table(family_cost),
-    }
-    for page, table in pages.items():
+    for page, table in {"methods.md": method_table(), "features.md": feature_table()}.items():
         before, after = GENERATED.split((DOCS / page).read_text("utf-8"))
         (DOCS / page).write_text(before + table + after, "utf-8")
-    adjusting = _microseconds(lambda: Views(views.histories, options)[View.CLASSICAL])
-    print(f"Wrote {' and '.join(pages)}. Classical adjustment takes {adjusting} µs a series.")
+
+
+@main.command()
+def costs() -> None:
+    """Print the microseconds of each method, and of each family of features by its first."""
+    options = Options.parse({"horizon": 18})
+    views = oracles.views_of(oracles.m3_sample(COST_SAMPLE, "monthly"), options, (12,))
+    work: dict[str, Callable[[], object]] = {
+        n: partial(one.run, views, options) for n, one in METHODS.items()
+    }
+    work |= {next(iter(family.features)): partial(family.run, views) for family in FEATURES.values()}
+    work["classical adjustment"] = lambda: Views(views.histories, options)[View.CLASSICAL]
+    for name, run in work.items():
+        print(f"{name:24}{_microseconds(run):>8}")
 
 
 @main.command()

@@ -5,11 +5,13 @@ from datetime import UTC, datetime
 from airflow.providers.apache.spark.operators.spark_submit import SparkSubmitOperator
 from airflow.sdk import DAG
 
-# A retry keeps Airflow's run id, so it cannot publish twice.
+# A retry keeps Airflow's run id, so it cannot publish twice. A failed check fails the task.
 ARGUMENTS = [
     "s3a://shop/sales",
     "--output=s3a://shop/demand",
     "--config=/opt/foresel/conf/monthly.toml",
+    "--overrides=s3a://shop/overrides",
+    "--stock=s3a://shop/stock",
     "--run-id={{ run_id }}",
 ]
 

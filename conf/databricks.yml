@@ -21,6 +21,9 @@ variables:
   output:
     description: The prefix of the tables to publish.
     default: table:main.shop.demand
+  checks:
+    description: With stop, a failed check fails the job and nothing is published. With warn, it is published.
+    default: stop
   scratch:
     description: A schema for the tables that stand in for a cache. They are dropped after each run.
     default: table:main.shop
@@ -49,6 +52,7 @@ resources:
               - ${var.input}
               - --output=${var.output}
               - --scratch=${var.scratch}
+              - --checks=${var.checks}
               - --config=${workspace.file_path}/conf/monthly.toml
               - --run-id={{job.run_id}}
 

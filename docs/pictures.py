@@ -5,6 +5,7 @@ Needs the dev extra, and Chromium on the path.
 
 import shutil
 import tempfile
+import tomllib
 from pathlib import Path
 
 import nbformat
@@ -16,20 +17,12 @@ from playwright.sync_api import sync_playwright
 import foresel_udf as fs
 
 DOCS = Path(__file__).parent
-TUTORIAL = {
-    "horizon": 8,
-    "id_col": ["Store", "Product"],
-    "time_col": "Week",
-    "value_col": "Units",
-    "regressors": ["Price", "Promo"],
-    "holidays": "GB-ENG",
-    "hierarchy": "Region/Store * Product",
-}
+TUTORIAL = tomllib.loads((DOCS / "tutorial.md").read_text("utf-8").split("```toml")[1].split("```")[0])
 
 
 def report_picture(folder: Path) -> None:
-    sales = pd.read_csv(DOCS / "sales.csv", parse_dates=["Week"], dayfirst=True)
-    fs.forecast(sales, **TUTORIAL).report(folder / "report.html")
+    orders = pd.read_csv(DOCS / "orders.csv", parse_dates=["Date"])
+    fs.forecast(orders, **TUTORIAL | {"future": DOCS / "plan.csv"}).report(folder / "report.html")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": 1240, "height": 1000})

@@ -100,5 +100,5 @@ def test_the_page_of_the_api_is_current_and_has_every_public_name():
 @pytest.mark.studies
 def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert tutorial.follow() == (7, 5)
+    assert tutorial.follow() == (11, 5)
     assert "Leeds · Chocolate" in (tmp_path / "report.html").read_text("utf-8")

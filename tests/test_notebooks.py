@@ -60,7 +60,8 @@ def test_the_databricks_notebook_reads_and_writes_catalog_tables(spark):
         for cell in nbformat.read(FOLDER / "databricks.ipynb", as_version=4).cells:
             if cell.cell_type == "code":
                 exec(cell.source, names)
-        latest, _, figure, page = shown
+        latest, _, checks, tracking, figure, page = shown
+        assert "passed" in checks.columns and 0 < tracking.count() <= 8
         assert latest.count() == 8 * 3
         assert len(figure.axes) == 4
         assert "8 of 8 series are forecast." in page and "Three periods ahead." in page

@@ -19,19 +19,20 @@ LOOSELY = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 def _command(line, shown):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     done = subprocess.run(line, shell=True, env=environment, capture_output=True, text=True, check=False)
-    fails = shown.startswith("foresel: ")
-    assert done.returncode == (2 if fails else 0), f"{line}\n{done.stderr}"
-    printed = done.stderr if fails else done.stdout
+    code = 2 if shown.startswith("foresel: ") else 3 if shown.startswith("Failed ") else 0
+    assert done.returncode == code, f"{line}\n{done.stderr}"
+    printed = done.stderr if code == 2 else done.stdout
     assert doctest.OutputChecker().check_output(shown, printed, LOOSELY), f"{line} printed:\n{printed}"
 
 
 def follow():
     """Gives the number of commands and of Python statements."""
-    shutil.copy(PAGE.with_name("sales.csv"), ".")
+    for name in ("orders.csv", "plan.csv"):
+        shutil.copy(PAGE.with_name(name), ".")
     commands, names, runner = 0, {}, doctest.DocTestRunner(optionflags=LOOSELY)
     for kind, text in re.findall(r"^```(\w+)\n(.*?)^```$", PAGE.read_text("utf-8"), re.MULTILINE | re.DOTALL):
         if kind == "toml":
-            Path("sales.toml").write_text(text, "utf-8")
+            Path("orders.toml").write_text(text, "utf-8")
         elif kind == "console":
             for step in re.split(r"^\$ ", text, flags=re.MULTILINE)[1:]:
                 _command(*step.split("\n", 1))

@@ -31,6 +31,14 @@ def test_the_monthly_config_runs(foresel, sales_csv):
     assert json.loads(result.out)["counts"]["ok"] == 60
 
 
+def test_the_weekly_config_runs_on_the_tutorials_files(foresel):
+    for path in (CONF / "weekly.toml", *CONF.with_name("docs").glob("*.csv")):
+        Path(path.name).write_bytes(path.read_bytes())
+    facts = json.loads(foresel("refresh orders.csv --output demand --config weekly.toml --json").out)
+    assert (facts["counts"]["ok"], facts["refresh"]["checks"]["failed"]) == (15, 0)
+    assert Path("demand/latest/total_buckets").is_dir()
+
+
 def test_the_databricks_job_fits_the_vendors_model():
     described = yaml.safe_load((CONF / "databricks.yml").read_text())["resources"]["jobs"]["refresh"]
     job = Job.from_dict(described)
