@@ -80,6 +80,17 @@ def test_a_last_period_that_has_barely_begun_is_left_out(lines, end, cutoff):
     assert caught.value.likely.get("cutoff") == cutoff
 
 
+@pytest.mark.parametrize(
+    ("freq", "cutoff"),
+    [("MS", "2023-11-30"), ("monthly", "2023-11-30"), ("weekly", "2023-12-03"), ("W-TUE", None), ("D", None)],
+)
+def test_the_last_period_is_that_of_the_users_step(lines, freq, cutoff):
+    with pytest.raises(fs.ForeselError) as caught:
+        fs.forecast(lines[lines["Day"] <= "2023-12-05"], freq=freq, **NAIVE)
+    assert caught.value.likely["aggregate"] == "sum"
+    assert caught.value.likely.get("cutoff") == cutoff
+
+
 @pytest.mark.parametrize("zone", [None, "America/New_York"])
 @pytest.mark.parametrize(("start", "is_kept"), [("2023-01-03", True), ("2023-01-25", False)])
 def test_a_first_period_that_is_mostly_missing_is_set_aside(start, is_kept, zone):

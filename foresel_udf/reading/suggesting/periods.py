@@ -13,6 +13,7 @@ from foresel_udf.series.keys import is_text
 from foresel_udf.times import codes
 from foresel_udf.times.clock import NO_TIME
 from foresel_udf.times.dates import DAY
+from foresel_udf.times.frequency import parse_frequency
 
 # The numbers that spell a day, such as 20240131.
 _DAY_DIGITS = 8
@@ -21,6 +22,12 @@ _EPOCH_WEEKDAY = 3
 # A last period serves if it has this share of its days.
 _WHOLE = 0.9
 _MONTHS = {"M": 1, "Q": 3, "Y": 12}
+
+
+def letter_of(freq: str) -> str | None:
+    """D, W, M, Q or Y for any spelling of such a step, as MS or weekly are."""
+    calendar = parse_frequency(freq).calendar
+    return next((letter for letter in "DWMQY" if parse_frequency(letter).calendar == calendar), None)
 
 
 @dataclass(frozen=True)
@@ -63,14 +70,18 @@ class RowTimes:
 
     def cutoff(self, freq: str | None) -> str | None:
         """The one that leaves out the last period, if the rows stop well before its end."""
-        if not self.is_dated or freq not in ("W", *_MONTHS):
+        letter = freq and letter_of(freq)
+        if not self.is_dated or not freq or not letter or letter == "D":
+            return None
+        # Periods with an anchor of their own, as in W-FRI, end on other days.
+        if parse_frequency(freq).start != parse_frequency(letter).start:
             return None
         last = pd.Timestamp(np.datetime64(int(self.times.max()), "us")).normalize()
-        period = last.to_period(freq)
+        period = last.to_period(letter)
         days = pd.date_range(period.start_time, period.end_time)
         # Each day counts by the rows that its weekday has, since a week that ends on Friday may be whole.
         rows = np.bincount((self.times // DAY + _EPOCH_WEEKDAY) % 7, minlength=7)[days.dayofweek]
-        if not self.periods(freq).any() or rows[days <= last].sum() >= _WHOLE * rows.sum():
+        if not self.periods(letter).any() or rows[days <= last].sum() >= _WHOLE * rows.sum():
             return None
         before = period.start_time - pd.Timedelta(seconds=1)
         return before.isoformat() if (self.times % DAY).any() else before.date().isoformat()

@@ -14,7 +14,7 @@ from foresel_udf.arrays import Ints
 from foresel_udf.options import Options
 from foresel_udf.pipeline.decide import MIN_OBSERVATIONS
 from foresel_udf.reading.suggesting.column_meanings import Meanings, Topic, is_key, is_named_as_sales
-from foresel_udf.reading.suggesting.periods import RowTimes
+from foresel_udf.reading.suggesting.periods import RowTimes, letter_of
 from foresel_udf.series.inputs.registry import series_names
 from foresel_udf.times.clock import NO_TIME
 
@@ -27,13 +27,15 @@ _DENSE = 0.2
 _PANEL_ROWS = 6
 # Order lines are summed so that the typical line's series sells in this many periods, or in half of all.
 _PERIODS = 24
+# Their period is the shortest of which that series sells in this share.
+_SELLING_SHARE = 0.5
 # A notable share of periods that lack a row, or of series that stop before the table does.
 _NOTABLE = 0.05
 _ROLL_UP = {"aggregate": "sum", "missing": "zero", "origin": "common"}
 
 
 def readings_of(table: pd.DataFrame, options: Options, is_whole: bool) -> Iterator[Likely]:
-    """Options for the table, or for its start unless it `is_whole`. None overrules the user's roll-up."""
+    """Options for the table, or for its start unless it `is_whole`. The user's own roll-up is kept."""
     export = _Export(table, options, is_whole)
     columns = {"time_col": export.meanings.time, "value_col": export.meanings.value}
     if export.meanings.value in options.value_col.split(","):
@@ -69,10 +71,10 @@ class _Export:
         for ids in self._line_ids(given, self._times.periods(freqs[-1])):
             ids = self._with_described(ids)
             typical = {freq: self._typical_share(ids, self._times.periods(freq)) for freq in freqs}
-            freq = next((freq for freq in freqs if typical[freq] >= 0.5), freqs[-1])
+            freq = next((freq for freq in freqs if typical[freq] >= _SELLING_SHARE), freqs[-1])
             rolled = ({"freq": freq} if freq else {}) | _ROLL_UP
-            is_summed = self._is_whole and freq != self._times.step and self._options.freq in (None, freq)
-            if is_summed and (cutoff := self._times.cutoff(freq)):
+            is_summed = self._is_whole and freq != self._times.step
+            if is_summed and (cutoff := self._times.cutoff(self._options.freq or freq)):
                 yield ids, rolled | {"cutoff": cutoff}
             yield ids, rolled
 
@@ -136,7 +138,7 @@ class _Export:
         """The periods to sum over, from the rows' own to the longest that leaves enough of them."""
         step, asked = self._times.step, self._options.freq
         if asked or step not in ("D", "W"):
-            return [asked[0].upper() if asked else step]
+            return [letter_of(asked) if asked else step]
         longer = "DWM"["DWM".index(step) + 1 :]
         return [step, *(freq for freq in longer if self._times.periods(freq).max() + 1 >= _PERIODS)]
 
