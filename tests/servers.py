@@ -7,7 +7,7 @@ import signal
 import socket
 import subprocess
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pyspark
@@ -19,12 +19,17 @@ from tests.jvm_settings import BRIEF_JVM, INTERPRETED
 HOST = "127.0.0.1"
 START_SECONDS = 600
 SMALL_JVM = f"-XX:+UseSerialGC {BRIEF_JVM}"
+# A server binds its ports a while after they are chosen. So none is given twice, each process starts at
+# its own, and all lie below those that the system hands to whoever asks.
+_PORTS = iter(range(20_000 + os.getpid() % 300 * 40, 32_768))
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind((HOST, 0))
-        return probe.getsockname()[1]
+    for port in _PORTS:
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind((HOST, port))
+            return port
+    raise AssertionError("No port is free.")
 
 
 @contextmanager
