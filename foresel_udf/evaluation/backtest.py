@@ -13,7 +13,7 @@ from pydantic import Field
 from foresel_udf.adjustments.adjustment import Forecasts
 from foresel_udf.adjustments.registry import Stages
 from foresel_udf.arrays import Floats
-from foresel_udf.errors import ForeselError, WrongColumns
+from foresel_udf.errors import ForeselError
 from foresel_udf.evaluation import audit
 from foresel_udf.evaluation.compared_totals import partial_totals, score_totals
 from foresel_udf.evaluation.result import Backtest, small_tables, summary_of
@@ -37,7 +37,7 @@ from foresel_udf.series.batch import Batch, Rejected, Unlaunched, take
 from foresel_udf.series.counts import id_text
 from foresel_udf.series.inputs.compare import COMPARE
 from foresel_udf.series.known import is_word
-from foresel_udf.series.reasons import AFTER_CUTOFF, OF_LAYOUT
+from foresel_udf.series.reasons import AFTER_CUTOFF, error_for
 from foresel_udf.series.source import Named, Shards, Source, kept
 
 NOT_STARTED = "not started: the series has no value before the window, and is in no total there."
@@ -95,9 +95,8 @@ def score_windows(source: Source, plans: Sequence[Plan], windows: int) -> Backte
             causes = total.left_out.largest_first()
             if not causes:
                 raise ForeselError(NO_ROWS)
-            reason = str(causes[0][1].reason)
-            kind = WrongColumns if reason.startswith(OF_LAYOUT) else ForeselError
-            raise kind(f"No series can be scored. The commonest cause is {reason}")
+            reason = causes[0][1].reason
+            raise error_for(reason, f"No series can be scored. The commonest cause is {reason}")
         tables = small_tables(total, [*(plan.options.selector for plan in plans), *options.compare], options)
         frames = {name: source.small_frame(table) for name, table in tables.items()}
         frames |= audit.frames_of(stored, tables["accuracy"].to_pandas(), source, options)

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from foresel_udf.errors import ForeselError, WrongColumns
+from foresel_udf.errors import ForeselError
 from foresel_udf.kernels.cores import single_threaded
 from foresel_udf.options import Options
 from foresel_udf.pipeline.cautions import id_cautions, roll_up_cautions, tell
@@ -26,7 +26,7 @@ from foresel_udf.series.inference.table_calendars import (
 from foresel_udf.series.layout import Setting
 from foresel_udf.series.lineage.changeovers import with_changeovers
 from foresel_udf.series.odd_ids import OddIds
-from foresel_udf.series.reasons import AFTER_CUTOFF, OF_LAYOUT
+from foresel_udf.series.reasons import AFTER_CUTOFF, error_for
 from foresel_udf.series.regular import regularise
 from foresel_udf.series.rows import Rows
 from foresel_udf.series.sold import with_own_values, with_sold
@@ -148,7 +148,8 @@ def check_rejected(series: int, causes: SeriesCounts, options: Options) -> None:
     if rejected == series or rejected > options.max_rejected * series:
         limit = "" if rejected == series else f", above max_rejected={options.max_rejected:g}"
         remedy = _NOT_IN_TOTALS if limit and options.hierarchy else ""
-        raise (WrongColumns if str(counts[0].reason).startswith(OF_LAYOUT) else ForeselError)(
+        raise error_for(
+            counts[0].reason,
             f"{rejected:,} of {series:,} series were rejected{limit}. "
-            f"The commonest cause, as in {id_text(counts[0].example)}, is {counts[0].reason}{remedy}"
+            f"The commonest cause, as in {id_text(counts[0].example)}, is {counts[0].reason}{remedy}",
         )

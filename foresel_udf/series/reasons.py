@@ -1,5 +1,7 @@
 """Why a series is rejected. A reason reads "cause: detail and remedy"."""
 
+from foresel_udf.errors import ForeselError, WrongColumns
+
 # Periods from a series' first value to its end.
 MAX_POINTS = 2_000_000
 # Periods without a value in one series, unless it has more with one.
@@ -49,3 +51,9 @@ TOO_SPARSE = (
 OUT_OF_RANGE = (
     "out of range: the forecast would pass the year 9999 or the largest whole number. Lower horizon."
 )
+
+
+def error_for(reason: str | None, message: str) -> ForeselError:
+    """For a run that ends on this reason. One of layout is of the kind that gets a suggestion."""
+    kind = WrongColumns if str(reason).startswith(OF_LAYOUT) else ForeselError
+    return kind(message)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from foresel_udf.arrays import Floats, Ints
-from foresel_udf.times.dates import A_MONDAY, DAY, MONTH, WEEK, YEAR, first_day, month_of
+from foresel_udf.times.dates import DAY, MONTH, WEEK, YEAR, first_day, month_of, weekday
 
 # The typical length of each.
 BUCKETS = {"W": WEEK, "M": MONTH, "Q": 3 * MONTH, "Y": YEAR}
@@ -16,7 +16,7 @@ def edges_of(bucket: str, start: int, stop: int, step: int) -> Ints:
     """
     days = np.array([start, stop - 1]) // DAY
     if bucket == "W":
-        first = days[0] - (0 if step == WEEK else (days[0] - A_MONDAY) % 7)
+        first = days[0] - (0 if step == WEEK else weekday(days)[0])
         return np.arange(first, days[1] + 8, 7) * DAY
     months = BUCKETS[bucket] // MONTH
     first, last = month_of(days) // months

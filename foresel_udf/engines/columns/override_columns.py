@@ -11,6 +11,7 @@ from foresel_udf.arrays import Flags
 from foresel_udf.engines.columns.names import listed
 from foresel_udf.engines.columns.side_cells import (
     check_each,
+    is_filled,
     key_texts,
     known_columns,
     numbers_in,
@@ -79,11 +80,9 @@ def overrides_of(
 ) -> Overrides:
     """`columns` are those of `override_columns`, and `types` the data's. Blank rows are dropped."""
     columns = {name: without_blanks(cells) for name, cells in columns.items()}
-    is_blank = np.logical_and.reduce(
-        [cells.is_null().to_numpy(zero_copy_only=False) for cells in columns.values()]
-    )
-    columns = {name: cells.filter(pa.array(~is_blank)) for name, cells in columns.items()}
-    null = pa.nulls(int((~is_blank).sum()), pa.string())
+    is_used = np.logical_or.reduce([is_filled(cells) for cells in columns.values()])
+    columns = {name: cells.filter(pa.array(is_used)) for name, cells in columns.items()}
+    null = pa.nulls(int(is_used.sum()), pa.string())
     given = {name: columns.get(name, null) for name in override_names(options)}
     labels = {name: key_texts(given[name], types[name])[0] for name in label_columns(options)}
     time, start, end = (
@@ -118,7 +117,7 @@ def overrides_of(
     _refuse(overrides, starts > ends, "ends before it starts. Swap those.")
     _refuse(overrides, np.isfinite(amounts).sum(axis=1) != 1, f"must have just one of {listed(KINDS)}.")
     if options.has_measures:
-        is_mixed = labels[MEASURE].is_null().to_numpy(zero_copy_only=False) & (kinds != FACTOR)
+        is_mixed = ~is_filled(labels[MEASURE]) & (kinds != FACTOR)
         _refuse(overrides, is_mixed, f"must say in a column {MEASURE!r} which value column its amount is of.")
     return overrides
 

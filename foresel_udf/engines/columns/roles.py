@@ -32,6 +32,13 @@ _UNITS = {
     "week": ("week", "woche", "semaine", "semana", "settimana"),
     "day": ("day", "tag", "jour", "dia", "giorno", "dag"),
 }
+# The units that make a time, finest first, and the text that goes before each.
+TIME_PARTS = {
+    ("year", "month", "day"): ("", "-", "-"),
+    ("year", "week"): ("", "-W"),
+    ("year", "month"): ("", "-"),
+    ("year", "quarter"): ("", "-Q"),
+}
 _TIME_WORDS = frozenset(
     (
         *("ds", "t", "time", "date", "datetime", "timestamp", "period", "yearmonth", "yyyymm", "yyyymmdd"),
@@ -128,9 +135,8 @@ def time_column(kinds: Mapping[str, Kind], options: Options) -> str:
 
 def _spread_over(names: list[str]) -> SpreadTime:
     by_unit = {unit_of(name): name for name in names}
-    finest = (("year", "month", "day"), ("year", "week"), ("year", "month"), ("year", "quarter"))
     parts = next(
-        (",".join(by_unit[u] for u in units) for units in finest if by_unit.keys() >= set(units)), None
+        (",".join(by_unit[u] for u in units) for units in TIME_PARTS if by_unit.keys() >= set(units)), None
     )
     remedy = f"Set time_col to {parts!r}." if parts else "Join them into one, or set time_col."
     error = SpreadTime(f"The time seems spread over the columns {listed(names)}. {remedy}")

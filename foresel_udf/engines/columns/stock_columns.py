@@ -11,6 +11,7 @@ from foresel_udf.engines.columns.names import folded_name, listed
 from foresel_udf.engines.columns.side_cells import (
     check_each,
     flags_in,
+    is_filled,
     known_columns,
     numbers_in,
     own_name,
@@ -61,9 +62,7 @@ def stock_columns(found: Sequence[str], options: Options) -> tuple[dict[str, int
 def positions_in(rows: pa.Table) -> Iterator[pa.Table]:
     """Of a table with KEY and the other columns of `stock_columns`. Blank rows are dropped."""
     cells = {name: without_blanks(plain(rows[name])) for name in rows.column_names if name != KEY}
-    is_used = pa.array(
-        np.logical_or.reduce([one.is_valid().to_numpy(zero_copy_only=False) for one in cells.values()])
-    )
+    is_used = pa.array(np.logical_or.reduce([is_filled(one) for one in cells.values()]))
     with blaming(OPTION):
         yield _read({name: one.filter(is_used) for name, one in cells.items()}).as_table(
             plain(rows[KEY]).filter(is_used)

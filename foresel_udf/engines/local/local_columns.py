@@ -65,9 +65,8 @@ class LocalColumns:
             # Each distinct cell is spelled once, and a null stays one.
             places, cells = pd.factorize(self._column(part))
             bare = [re.sub(time_parts.NUMBER, r"\1", str(cell)).zfill(2 * has_two_digits) for cell in cells]
-            text = text + pd.Series([lead + cell for cell in bare] + [None], dtype=object).take(
-                places
-            ).reset_index(drop=True)
+            spelled = pd.Series([lead + cell for cell in bare] + [None], dtype=object)
+            text = text + spelled.take(places).reset_index(drop=True)
         return self._frame.assign(**{name: text.to_numpy()})
 
     def stacked(

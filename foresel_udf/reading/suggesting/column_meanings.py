@@ -55,7 +55,8 @@ class Meanings:
     @staticmethod
     def of(table: pd.DataFrame, options: Options) -> "Meanings":
         """A column that `options` names and the table has keeps its role."""
-        kinds, time = _kinds(table), time_column_of(table, options)
+        kinds = _kinds(table)
+        time = _time_column(kinds, options)
         free = [name for name in table if name not in (time, *period_names(options))]
         free = [name for name in free if not (roles.is_unnamed(name) or roles.is_time_word(name))]
         values = roles.named_values(list(table), options) or [options.value_col]
@@ -68,12 +69,11 @@ class Meanings:
         return Meanings(time, values[0], {name: topic for name, topic in topics.items() if topic})
 
 
-def time_column_of(table: pd.DataFrame, options: Options) -> str:
+def _time_column(kinds: dict[str, roles.Kind], options: Options) -> str:
     """That of `time_col` if the table has it, unless it is only a part of the time, such as Month."""
     named = Options.model_fields["time_col"].default
     if not all(map(roles.unit_of, options.time_col.split(","))):
         named = options.time_col
-    kinds = _kinds(table)
     if kinds.get(options.time_col) == "dates":
         return options.time_col
     return roles.time_column(

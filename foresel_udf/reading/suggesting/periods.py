@@ -12,13 +12,11 @@ from foresel_udf.engines.local.conversion import over_distinct, time_array
 from foresel_udf.series.keys import is_text
 from foresel_udf.times import codes
 from foresel_udf.times.clock import NO_TIME
-from foresel_udf.times.dates import DAY
+from foresel_udf.times.dates import A_MONDAY, DAY, month_of, weekday
 from foresel_udf.times.frequency import parse_frequency
 
 # The numbers that spell a day, such as 20240131.
 _DAY_DIGITS = 8
-# 1 January 1970 was this many days after a Monday.
-_EPOCH_WEEKDAY = 3
 # A last period serves if it has this share of its days.
 _WHOLE = 0.9
 _MONTHS = {"M": 1, "Q": 3, "Y": 12}
@@ -63,9 +61,9 @@ class RowTimes:
             return np.unique(self.times, return_inverse=True)[1]
         days = self.times // DAY
         if freq in _MONTHS:
-            numbers = days.astype("M8[D]").astype("M8[M]").astype(np.int64) // _MONTHS[freq]
+            numbers = month_of(days) // _MONTHS[freq]
         else:
-            numbers = days if freq == "D" else (days + _EPOCH_WEEKDAY) // 7
+            numbers = days if freq == "D" else (days - A_MONDAY) // 7
         return numbers - numbers.min()
 
     def cutoff(self, freq: str | None) -> str | None:
@@ -80,7 +78,7 @@ class RowTimes:
         period = last.to_period(letter)
         days = pd.date_range(period.start_time, period.end_time)
         # Each day counts by the rows that its weekday has, since a week that ends on Friday may be whole.
-        rows = np.bincount((self.times // DAY + _EPOCH_WEEKDAY) % 7, minlength=7)[days.dayofweek]
+        rows = np.bincount(weekday(self.times // DAY), minlength=7)[days.dayofweek]
         if not self.periods(letter).any() or rows[days <= last].sum() >= _WHOLE * rows.sum():
             return None
         before = period.start_time - pd.Timedelta(seconds=1)

@@ -17,7 +17,6 @@ from foresel_udf.options import Options
 from foresel_udf.pipeline.intake import regular_batches
 from foresel_udf.reading.files.period_headers import periods_in
 from foresel_udf.reading.side_tables import DETECTED, JOINED
-from foresel_udf.reading.suggesting.column_meanings import time_column_of
 from foresel_udf.reading.suggesting.readings import Likely, readings_of
 from foresel_udf.series.batch import Rejected, Unlaunched
 from foresel_udf.series.reasons import OF_LAYOUT
@@ -63,7 +62,7 @@ def with_likely_options(
 def _readings(table: pd.DataFrame, options: Options, is_whole: bool) -> Iterator[Likely]:
     """A time in several columns is joined first, also where `time_col` names only one of them."""
     try:
-        time_column_of(table, options)
+        yield from readings_of(table, options, is_whole)
     except SpreadTime as error:
         if error.parts is None:
             return
@@ -72,8 +71,6 @@ def _readings(table: pd.DataFrame, options: Options, is_whole: bool) -> Iterator
         )
         for likely in readings_of(joined, options.model_copy(update=columns), is_whole):
             yield likely | {"time_col": error.parts}
-    else:
-        yield from readings_of(table, options, is_whole)
 
 
 def runs(table: pd.DataFrame, given: Likely) -> bool:
